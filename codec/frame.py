@@ -1,0 +1,103 @@
+"""Pictures as they enter and leave the codec."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Plane: TypeAlias = NDArray[np.uint8]
+
+MAX_SIDE = 16384
+MAX_PIXELS = 8192 * 4352
+MAX_SECONDS = 2.0**42  # In microseconds, twice this still fits 64 bits.
+MAX_RATIO_TERM = 2**31 - 1
+UNSPECIFIED = 2  # ITU-T H.273's code point for a matrix, primaries or transfer that is not known.
+
+
+def check_size(width: int, height: int) -> None:
+    """Raise ValueError unless the codec takes pictures of this size."""
+    if width < 1 or height < 1:
+        raise ValueError(f"a picture of {width}x{height} is empty")
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise ValueError(
+            f"a picture of {width}x{height} is too large: "
+            f"the limits are {MAX_SIDE} a side and {MAX_PIXELS} pixels"
+        )
+
+
+def _check_seconds(name: str, seconds: float) -> None:
+    if not (math.isfinite(seconds) and abs(seconds) < MAX_SECONDS):
+        raise ValueError(f"{name} must be a finite number of seconds, not {seconds}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class VideoFormat:
+    """How a stream's pictures are meant to be shown. The codec carries this and never acts on it.
+
+    `matrix`, `primaries` and `transfer` are ITU-T H.273 code points, as in FFmpeg.
+    `start_time` is the Unix time of timestamp zero. `display_size` is (width, height), for a
+    stream that is to be shown at another size than it was coded.
+    """
+
+    frame_rate: Fraction | None = None
+    pixel_aspect: Fraction = Fraction(1)
+    full_range: bool = False
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    start_time: float | None = None
+    display_size: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("frame_rate", "pixel_aspect"):
+            if (value := getattr(self, name)) is None and name == "frame_rate":
+                continue
+            ratio = Fraction(value).limit_denominator(1_000_000)
+            if not 0 < ratio.numerator <= MAX_RATIO_TERM:
+                raise ValueError(f"{name} must be a positive ratio of modest size, not {value}")
+            object.__setattr__(self, name, ratio)
+        for name in ("matrix", "primaries", "transfer"):
+            if not 0 <= getattr(self, name) <= 255:
+                raise ValueError(f"{name} must be an H.273 code point from 0 to 255")
+        if self.start_time is not None:
+            _check_seconds("start_time", self.start_time)
+        if self.display_size is not None:
+            check_size(*self.display_size)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An 8-bit 4:2:0 picture. `u` and `v` are half the size of `y`, rounded up.
+
+    `timestamp` is in seconds, and is carried to the microsecond.
+    """
+
+    y: Plane
+    u: Plane
+    v: Plane
+    timestamp: float = 0.0
+    format: VideoFormat = VideoFormat()
+
+    def __post_init__(self) -> None:
+        for name, plane in (("y", self.y), ("u", self.u), ("v", self.v)):
+            if not isinstance(plane, np.ndarray) or plane.dtype != np.uint8 or plane.ndim != 2:
+                raise ValueError(f"plane {name} must be a two-dimensional array of uint8")
+        check_size(self.width, self.height)
+        chroma = ((self.height + 1) // 2, (self.width + 1) // 2)
+        if self.u.shape != chroma or self.v.shape != chroma:
+            raise ValueError(
+                f"with y of shape {self.y.shape}, u and v must have shape {chroma}, "
+                f"not {self.u.shape} and {self.v.shape}"
+            )
+        _check_seconds("timestamp", self.timestamp)
+
+    @property
+    def width(self) -> int:
+        return int(self.y.shape[1])
+
+    @property
+    def height(self) -> int:
+        return int(self.y.shape[0])

@@ -1,0 +1,5 @@
+"""The exception for failures that the user can act on."""
+
+
+class StreamerError(Exception):
+    """Its message is one line that names the cause. Commands print it with no traceback."""
