@@ -1,0 +1,46 @@
+"""The `streamer` command: its subcommands, and how failures reach the user."""
+
+import inspect
+import logging
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from streamer.cli.console import SayHandler, say
+from streamer.errors import StreamerError
+
+COMMANDS = ("key", "send", "receive", "encode", "decode", "info", "bench")
+
+
+def _keep_examples(docstring: str) -> str:
+    """Mark the paragraphs that have indented lines, which the help would otherwise reflow."""
+    paragraphs = inspect.cleandoc(docstring).split("\n\n")
+    return "\n\n".join(f"\b\n{text}" if "\n " in f"\n{text}" else text for text in paragraphs)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="A live video link for cameras that mostly stand still, over thin or lossy links.",
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in COMMANDS:
+        if find_spec(f"streamer.cli.{name}"):
+            command = getattr(import_module(f"streamer.cli.{name}"), name)
+            app.command(name, help=_keep_examples(command.__doc__ or ""))(command)
+    return app
+
+
+def main() -> None:
+    logging.getLogger("streamer").addHandler(SayHandler())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Unwind, so that outputs close.
+    try:
+        build_app()(prog_name="streamer")
+    except StreamerError as error:
+        say(f"error: {error}")
+        sys.exit(1)

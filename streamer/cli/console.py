@@ -1,0 +1,49 @@
+"""Messages and progress bars. All go to standard error, since standard output may carry video."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot forge a line or drive the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(text: str) -> None:
+    """Print one line of plain text."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+class SayHandler(logging.Handler):
+    """Shows what the layers below the command line log."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"{record.levelname.lower()}: {record.getMessage()}")
+
+
+def progress(iterable: Iterable[T], total: int | None, label: str) -> Iterator[T]:
+    """Yield the items, with a progress bar if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield from iterable
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn() if total else bars.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(printable(label), total=total)
+        for item in iterable:
+            yield item
+            bar.advance(task)

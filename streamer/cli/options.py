@@ -1,0 +1,76 @@
+"""Options that several commands share, so that each is spelled and checked in one way."""
+
+import re
+from typing import Annotated
+
+import typer
+
+MIN_BITRATE = 1e3  # Anything lower is a forgotten "k".
+MAX_BITRATE = 1e10
+MAX_THREADS = 64
+
+_BITRATE = re.compile(r"(\d+\.?\d*|\.\d+) *([kmg]?)(?:b|bits?)?(?:ps|/s)?", re.IGNORECASE)
+_MULTIPLIERS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+def parse_bitrate(text: str) -> float:
+    """Bits a second, from the likes of 600k, 0.6M, 600kbps and 600 kbit/s."""
+    if not (match := _BITRATE.fullmatch(text.strip())):
+        raise typer.BadParameter(f"{text!r} is not a bitrate such as 600k or 1.5M")
+    bitrate = float(match[1]) * _MULTIPLIERS[match[2].lower()]
+    if not MIN_BITRATE <= bitrate <= MAX_BITRATE:
+        raise typer.BadParameter(f"{text!r} is not between 1k and 10G bits a second")
+    return bitrate
+
+
+def parse_quality(text: str) -> float:
+    try:
+        if 0 <= (quality := float(text)) <= 100:
+            return quality
+    except ValueError:
+        pass
+    raise typer.BadParameter(f"{text!r} is not a number from 0 to 100")
+
+
+def parse_preset(text: str) -> str:
+    from codec.presets import PRESETS
+
+    if (name := text.lower()) not in PRESETS:
+        raise typer.BadParameter(f"{text!r} is not one of {', '.join(PRESETS)}")
+    return name
+
+
+Quality = Annotated[
+    float | None,
+    typer.Option(
+        "--quality",
+        "-q",
+        parser=parse_quality,
+        metavar="Q",
+        help="Picture quality from 0 to 100. Default: 55, or the best that fits --bitrate.",
+    ),
+]
+Bitrate = Annotated[
+    float | None,
+    typer.Option(
+        "--bitrate",
+        "-b",
+        parser=parse_bitrate,
+        metavar="RATE",
+        help="The most bits a second to spend, such as 600k or 1.5M.",
+    ),
+]
+Preset = Annotated[
+    str,
+    typer.Option(
+        "--preset",
+        parser=parse_preset,
+        metavar="NAME",
+        help="'default', or 'fast', which gives up some compression for speed.",
+    ),
+]
+Threads = Annotated[
+    int, typer.Option("--threads", min=1, max=MAX_THREADS, metavar="N", help="Codec threads.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that already exist.")]
+Recording = Annotated[str, typer.Argument(metavar="IN.fsv", help="The recording to read.")]

@@ -1,0 +1,1 @@
+"""Sources, outputs and recordings. This package knows nothing of the link."""

@@ -1,0 +1,95 @@
+"""The bytes of an .fsv file: sync marks and checksummed records. See docs/recordings.md."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+from enum import IntEnum
+from mmap import mmap
+
+SIGNATURE = b"\x89FSV\r\n\x1a\n"
+VERSION = 1
+
+KIND_BITS = 3
+MAX_TAG_BYTES = 5
+MAX_PAYLOAD_BYTES = 1 << 30
+CHECKSUM_BYTES = 4
+_MARK = struct.Struct("<8sBQQ")
+
+
+class Kind(IntEnum):
+    """Kind 0 is never valid, and kind 1 is the signature's first byte. Readers skip 4 to 7."""
+
+    PACKET = 2
+    SNAPSHOT = 3
+
+
+class DamageError(Exception):
+    """The bytes at some offset are not a whole mark or record."""
+
+
+class CutShortError(DamageError):
+    """A mark or record runs past the end of the file."""
+
+
+def _seal(body: bytes) -> bytes:
+    return body + zlib.crc32(body).to_bytes(CHECKSUM_BYTES, "little")
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A place where reading can start, with the index and time of the frame that follows."""
+
+    index: int
+    microseconds: int
+
+    def pack(self) -> bytes:
+        return _seal(_MARK.pack(SIGNATURE, VERSION, self.index, self.microseconds))
+
+
+@dataclass(frozen=True)
+class Record:
+    kind: int
+    payload: bytes
+
+    def pack(self) -> bytes:
+        value, tag = len(self.payload) << KIND_BITS | self.kind, bytearray()
+        while value > 0x7F:
+            tag.append(value & 0x7F | 0x80)
+            value >>= 7
+        return _seal(bytes([*tag, value]) + self.payload)
+
+
+def _unseal(data: bytes | mmap, start: int, size: int) -> tuple[bytes, int]:
+    end = start + size + CHECKSUM_BYTES
+    if end > len(data):
+        raise CutShortError
+    body = data[start : start + size]
+    if zlib.crc32(body) != int.from_bytes(data[start + size : end], "little"):
+        raise DamageError
+    return body, end
+
+
+def _read_tag(data: bytes | mmap, start: int) -> tuple[int, int]:
+    """The tag's value, and its size in bytes."""
+    value, window = 0, data[start : start + MAX_TAG_BYTES]
+    for index, byte in enumerate(window):
+        value |= (byte & 0x7F) << 7 * index
+        if byte < 0x80:
+            return value, index + 1
+    raise CutShortError if len(window) < MAX_TAG_BYTES else DamageError
+
+
+def unpack(data: bytes | mmap, start: int) -> tuple[Mark | Record, int]:
+    """The mark or record at `start`, and the offset of the next."""
+    if data[start] == SIGNATURE[0]:
+        body, end = _unseal(data, start, _MARK.size)
+        signature, version, index, microseconds = _MARK.unpack(body)
+        if (signature, version) != (SIGNATURE, VERSION):
+            raise DamageError
+        return Mark(index, microseconds), end
+    tag, tag_bytes = _read_tag(data, start)
+    size, kind = divmod(tag, 1 << KIND_BITS)
+    if kind < min(Kind) or size > MAX_PAYLOAD_BYTES:
+        raise DamageError
+    body, end = _unseal(data, start, tag_bytes + size)
+    return Record(kind, body[tag_bytes:]), end

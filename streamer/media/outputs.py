@@ -1,0 +1,75 @@
+"""Where decoded frames go. The target's extension chooses the format."""
+
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Self, TypeAlias
+
+from codec import Decoder, Frame
+from streamer.errors import StreamerError
+from streamer.media.h264 import H264Writer
+from streamer.media.recorder import Recorder
+from streamer.media.target import Target
+from streamer.media.y4m import Y4mWriter
+
+Writer: TypeAlias = Recorder | Y4mWriter | H264Writer
+Opener: TypeAlias = Callable[[Target, Frame], Writer]
+
+_OPENERS: dict[str, Opener] = {
+    ".fsv": lambda target, _: Recorder(target),
+    ".mp4": partial(H264Writer, muxer="mp4"),
+    ".mkv": partial(H264Writer, muxer="matroska"),
+    ".y4m": Y4mWriter,
+}
+
+
+class Output:
+    """Creates or replaces its file with the first frame, so an early failure costs nothing."""
+
+    def __init__(self, target: Target, opener: Opener) -> None:
+        self._target = target
+        self._opener = opener
+        self._writer: Writer | None = None
+
+    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+        """Call this right after `decoder.decode(packet)` has returned `frame`."""
+        with self._target.naming_errors():
+            self._writer = self._writer or self._opener(self._target, frame)
+            if isinstance(self._writer, Recorder):
+                self._writer.write(frame, packet, decoder)
+            else:
+                self._writer.write(frame)
+
+    def close(self) -> None:
+        writer, self._writer = self._writer, None
+        with self._target.naming_errors(), closing(self._target):
+            if isinstance(writer, H264Writer):
+                writer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def open_output(target: str, *, overwrite: bool = False) -> Output:
+    """Check a path, or '-' for Y4M on standard output, and return the output that writes it."""
+    opener = _OPENERS.get(".y4m" if target == "-" else Path(target).suffix.lower())
+    if opener is None:
+        raise StreamerError(
+            f"cannot tell what to write to {target}: "
+            f"give a name that ends in {', '.join(_OPENERS)}, or '-' for standard output"
+        )
+    return Output(Target(target, overwrite), opener)
+
+
+def refuse_same_file(source: str, target: str) -> None:
+    """Even --overwrite must not destroy the file that is being read."""
+    try:
+        same = "-" not in (source, target) and Path(source).samefile(target)
+    except OSError:
+        return
+    if same:
+        raise StreamerError(f"{target} is the input: give the output another name")

@@ -1,0 +1,84 @@
+"""Where frames come from."""
+
+import os
+import stat
+import sys
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
+from io import FileIO
+from itertools import chain
+from typing import Self
+
+from codec.frame import Frame
+from streamer.errors import StreamerError
+from streamer.media.demux import Demuxer
+from streamer.media.y4m import read_y4m
+
+PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
+
+
+class Source:
+    """Frames as fast as they can be read, with timestamps that rise from zero.
+
+    A live source sets its own pace. `frame_count` is an estimate, where one can be made.
+    """
+
+    def __init__(
+        self,
+        frames: Generator[Frame],
+        *,
+        is_live: bool,
+        frame_count: int | None = None,
+        already_read: Iterable[Frame] = (),
+    ) -> None:
+        self.is_live = is_live
+        self.frame_count = frame_count
+        self._reader = frames
+        self._frames = chain(already_read, frames)
+        self._closed = False
+
+    def __iter__(self) -> Iterator[Frame]:
+        for frame in self._frames:
+            if self._closed:
+                break
+            yield frame
+        self.close()
+
+    def close(self) -> None:
+        """Safe from any thread: one that is waiting for a frame stops when the frame comes."""
+        self._closed = True
+        with suppress(ValueError):  # That thread is inside the generator.
+            self._reader.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _open_standard_input() -> Source:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise StreamerError("'-' reads Y4M from standard input, but nothing is piped to it")
+    # Unbuffered, since Python aborts at exit if a thread still waits inside `sys.stdin`.
+    pipe = FileIO(sys.stdin.fileno(), closefd=False)
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):  # A frame then takes one read, not one for every 64 KiB.
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+    is_file = stat.S_ISREG(os.fstat(pipe.fileno()).st_mode)
+    return Source(read_y4m(pipe, "standard input"), is_live=not is_file)
+
+
+def open_source(name: str, *, loop: bool = False) -> Source:
+    """Open a file, a device, a URL, or '-' for Y4M on standard input. Only files loop."""
+    if name == "-":
+        if loop:
+            raise StreamerError("standard input cannot loop: give the file's name instead")
+        return _open_standard_input()
+    demuxer = Demuxer(name)
+    frames = demuxer.frames(loop)
+    first = next(frames)  # Most faults show here, before any work starts.
+    frame_count = None if loop else demuxer.frame_count
+    return Source(frames, is_live=demuxer.is_live, frame_count=frame_count, already_read=[first])
