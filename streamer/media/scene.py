@@ -28,7 +28,7 @@ _GLASS, _DARK, _WHITE = (62, 88, 112), (30, 30, 34), (240, 238, 230)
 
 
 def _yuv(colour: Colour) -> Field:
-    return (_TO_YUV @ colour + (16, 128, 128)).astype(np.float32).reshape(3, 1, 1)
+    return np.array(_TO_YUV @ colour + (16, 128, 128), np.float32).reshape(3, 1, 1)
 
 
 class _Canvas:

@@ -21,16 +21,19 @@ class Source:
     """Frames as fast as they can be read, with timestamps that rise from zero.
 
     A live source sets its own pace. `frame_count` is an estimate, where one can be made.
+    `label` is the name to show: it holds no password.
     """
 
     def __init__(
         self,
+        label: str,
         frames: Generator[Frame],
         *,
         is_live: bool,
         frame_count: int | None = None,
         already_read: Iterable[Frame] = (),
     ) -> None:
+        self.label = label
         self.is_live = is_live
         self.frame_count = frame_count
         self._reader = frames
@@ -68,7 +71,8 @@ def _open_standard_input() -> Source:
         with suppress(OSError):  # A frame then takes one read, not one for every 64 KiB.
             fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
     is_file = stat.S_ISREG(os.fstat(pipe.fileno()).st_mode)
-    return Source(read_y4m(pipe, "standard input"), is_live=not is_file)
+    label = "standard input"
+    return Source(label, read_y4m(pipe, label), is_live=not is_file)
 
 
 def open_source(name: str, *, loop: bool = False) -> Source:
@@ -81,4 +85,10 @@ def open_source(name: str, *, loop: bool = False) -> Source:
     frames = demuxer.frames(loop)
     first = next(frames)  # Most faults show here, before any work starts.
     frame_count = None if loop else demuxer.frame_count
-    return Source(frames, is_live=demuxer.is_live, frame_count=frame_count, already_read=[first])
+    return Source(
+        demuxer.label,
+        frames,
+        is_live=demuxer.is_live,
+        frame_count=frame_count,
+        already_read=[first],
+    )
