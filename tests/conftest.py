@@ -1,0 +1,26 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real footage beside the checkout. Tests that need it skip without it."""
+    if not (SHARED / "clips").is_dir():
+        pytest.skip("there is no ../shared")
+    return SHARED
+
+
+@pytest.fixture
+def run_streamer(tmp_path):
+    """Runs the command as a process in the test's own folder."""
+
+    def run(*arguments, stdin=b""):
+        command = [sys.executable, "-m", "streamer", *map(str, arguments)]
+        return subprocess.run(command, input=stdin, capture_output=True, cwd=tmp_path, timeout=60)
+
+    return run
