@@ -4,15 +4,20 @@ import inspect
 import logging
 import signal
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
+from streamer.cli.bench import bench
 from streamer.cli.console import SayHandler, say
+from streamer.cli.decode import decode
+from streamer.cli.encode import encode
+from streamer.cli.info import info
+from streamer.cli.key import key
+from streamer.cli.receive import receive
+from streamer.cli.send import send
 from streamer.errors import StreamerError
 
-COMMANDS = ("key", "send", "receive", "encode", "decode", "info", "bench")
+COMMANDS = (key, send, receive, encode, decode, info, bench)
 
 
 def _keep_examples(docstring: str) -> str:
@@ -29,10 +34,8 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name in COMMANDS:
-        if find_spec(f"streamer.cli.{name}"):
-            command = getattr(import_module(f"streamer.cli.{name}"), name)
-            app.command(name, help=_keep_examples(command.__doc__ or ""))(command)
+    for command in COMMANDS:
+        app.command(help=_keep_examples(command.__doc__ or ""))(command)
     return app
 
 

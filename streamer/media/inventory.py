@@ -56,9 +56,13 @@ class _Group:
         yield _bits_row(f"{self.title} ({self.packets:,})", sum(self.bits.values()), file_bits)
         for mode, blocks in self.blocks.items():
             area = self.pixels[mode] / max(self.pixels.total(), 1)
-            yield _bits_row(f"  {mode}", self.bits[mode], file_bits, f"{blocks:,}", f"{area:.1%}")
+            cells = f"{blocks:,}", f"{area:.1%}"
+            if mode in self.bits:
+                yield _bits_row(f"  {mode}", self.bits[mode], file_bits, *cells)
+            else:  # A base's ranges are paid for together, as its maps.
+                yield _row(f"  {mode}", "", "", *cells)
         for part, bits in self.bits.items():
-            if bits and part not in self.blocks:
+            if part not in self.blocks:
                 yield _bits_row(f"  {part}", bits, file_bits)
 
 

@@ -1,0 +1,23 @@
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from streamer.cli.app import COMMANDS, build_app
+
+
+@pytest.mark.parametrize("name", [command.__name__ for command in COMMANDS])
+def test_help_shows_an_example_on_a_line_of_its_own(name):
+    result = CliRunner().invoke(build_app(), [name, "--help"])
+    assert result.exit_code == 0
+    assert any(
+        line.startswith("    ") and f"streamer {name}" in line for line in result.output.split("\n")
+    )
+
+
+def test_help_loads_no_heavy_library():
+    script = "import sys, streamer.cli.app as app; app.build_app(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "typer" in loaded
+    assert not {"aioquic", "av", "codec", "numpy"} & set(loaded)

@@ -1,0 +1,146 @@
+"""The recorder and playback, which are only right together."""
+
+import re
+from itertools import islice
+
+import numpy as np
+import pytest
+from footage import coded, pixels
+
+from codec import Decoder, Encoder, Frame
+from codec.packet import read_header
+from streamer.errors import StreamerError
+from streamer.media import fsv, recorder
+from streamer.media.outputs import open_output
+from streamer.media.playback import Playback
+from streamer.media.scene import generated_scene
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.fsv"
+
+
+@pytest.fixture
+def many_snapshots(monkeypatch):
+    monkeypatch.setattr(recorder, "SNAPSHOT_SHARE", 30)
+
+
+def record(path, steps):
+    with open_output(str(path)) as output:
+        return [output.write(*step) or pixels(step[0]) for step in steps]
+
+
+def play(path, data=None):
+    if data is not None:
+        path = path.with_name("altered.fsv")
+        path.write_bytes(data)
+    with Playback(path) as playback:
+        return [pixels(played.frame) for played in playback]
+
+
+def marks(data):
+    starts = (match.start() for match in re.finditer(re.escape(fsv.SIGNATURE), data))
+    return {start: fsv.unpack(data, start)[0] for start in starts}
+
+
+def with_losses(frames):
+    """Confirmations come three frames late, and every seventh packet is lost."""
+    encoder, decoder, unconfirmed = Encoder(rewindable=True), Decoder(), []
+    for index, frame in enumerate(frames):
+        packet = encoder.encode(frame)
+        if index % 7 == 6:
+            encoder.rewind()
+            unconfirmed.clear()
+            continue
+        yield decoder.decode(packet), packet, decoder
+        unconfirmed.append(read_header(packet).number)
+        if len(unconfirmed) > 3:
+            encoder.confirm(unconfirmed.pop(0))
+
+
+@pytest.mark.parametrize("stream", [coded, with_losses])
+def test_reading_can_start_at_every_mark(path, many_snapshots, stream):
+    frames = record(path, stream(generated_scene(96, 54, 60)))
+    data = path.read_bytes()
+    assert len(marks(data)) > 3
+    for start, mark in marks(data).items():
+        assert play(path, data[start:]) == frames[mark.index :]
+
+
+def test_marks_give_the_time_of_the_next_frame(path, many_snapshots):
+    record(path, coded(generated_scene(96, 54, 30)))
+    *_, last = marks(path.read_bytes()).values()
+    assert last.microseconds == 40_000 * last.index > 0
+    with Playback(path) as playback:
+        assert playback.count_frames() == 30
+
+
+@pytest.mark.parametrize("start", range(4, 11))
+def test_a_recording_that_joins_a_lossy_stream_has_all_that_later_packets_need(path, start):
+    frames = record(path, islice(with_losses(generated_scene(96, 54, 24)), start, None))
+    assert play(path) == frames
+
+
+def test_a_recording_that_cannot_get_its_first_parent_starts_a_frame_later(path):
+    frames = record(path, islice(coded(generated_scene(96, 54, 10)), 4, None))
+    assert play(path) == frames[1:]
+
+
+def test_snapshots_add_a_tenth_at_most(path):
+    rng = np.random.default_rng(0)
+    still, grey = rng.integers(60, 200, (32, 32)), np.full((16, 16), 128, np.uint8)
+    noisy = (still + rng.integers(-12, 12, still.shape) for _ in range(400))
+    frames = (Frame(y.astype(np.uint8), grey, grey, index / 25) for index, y in enumerate(noisy))
+    record(path, coded(frames, quality=80))
+    with Playback(path) as playback:
+        packet_bytes = sum(len(played.packet) for played in playback)
+    assert 0 < playback.snapshot_bytes <= packet_bytes / 10
+
+
+def test_damage_costs_only_the_frames_up_to_the_next_mark(path, many_snapshots, caplog):
+    frames = record(path, coded(generated_scene(96, 54, 60)))
+    data = bytearray(path.read_bytes())
+    (start, second), (_, third) = list(marks(bytes(data)).items())[1:3]
+    data[start + 40] ^= 1
+    path.write_bytes(data)
+    with Playback(path) as playback:
+        played = [pixels(played.frame) for played in playback]
+    assert played == frames[: second.index] + frames[third.index :]
+    assert f"lost after frame {second.index}" in caplog.text
+    with pytest.raises(StreamerError, match="is damaged"):
+        playback.raise_if_damaged()
+
+
+def test_a_cut_file_gives_every_whole_frame(path, caplog):
+    frames = record(path, coded(generated_scene(32, 18, 5)))
+    assert play(path, path.read_bytes()[:-3]) == frames[:-1]
+    assert "cut short" in caplog.text
+
+
+def test_a_sound_record_with_a_bad_packet_is_passed(path, caplog):
+    frames = record(path, coded(generated_scene(32, 18, 3)))
+    data = path.read_bytes()
+    assert play(path, data + fsv.Record(fsv.Kind.PACKET, b"\xff" * 9).pack() + data) == frames * 2
+    assert "14 bytes are lost after frame 3" in caplog.text
+
+
+def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
+    frames = record(path, coded(generated_scene(32, 18, 3)))
+    data = path.read_bytes()
+    assert play(path, data + fsv.Record(5, b"later").pack() + data) == frames * 2
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"", "not an .fsv recording"),
+        (b"YUV4MPEG2 W2 H2\n", "not an .fsv recording"),
+        (fsv.SIGNATURE + b"\x02", "version 2, which needs a newer"),
+        (fsv.Mark(0, 0).pack(), "has no frames"),
+    ],
+)
+def test_other_files_are_refused(path, data, cause):
+    with pytest.raises(StreamerError, match=cause):
+        play(path, data)
