@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.21)
+project(fractal_streamer LANGUAGES CXX)
+
+option(WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS codec/native/*.cpp)
+
+# The same sources are built once for each instruction set, and codec/native/__init__.py picks one.
+function(add_kernels name)
+  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
+  target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
+  # Every machine must give the same bytes: sums wrap, and no multiply is fused with an add.
+  target_compile_options(${name} PRIVATE -O3 -fwrapv -ffp-contract=off -Wall -Wextra ${ARGN})
+  if(WARNINGS_AS_ERRORS)
+    target_compile_options(${name} PRIVATE -Werror)
+  endif()
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  install(TARGETS ${name} LIBRARY DESTINATION codec/native)
+endfunction()
+
+add_kernels(_portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  add_kernels(_avx2 -mavx2)
+endif()

@@ -1,0 +1,87 @@
+"""The decoder: one packet in, one frame out."""
+
+from collections.abc import Callable
+from functools import partial
+
+from codec.base import BaseCoding
+from codec.difference import DifferenceCoding
+from codec.errors import CodecError, MissingStateError
+from codec.frame import MAX_SECONDS, Frame
+from codec.header import MICROSECONDS, StreamHeader
+from codec.native import kernels
+from codec.packet import PacketHeader, check_holds, unpack
+from codec.picture import Workspace
+from codec.report import PacketReport, make_report
+from codec.snapshot import read_snapshot, write_snapshot
+from codec.state import Advance, Timeline
+
+
+class Decoder:
+    """Decodes the packets of any preset. It keeps the states that the encoder may still name."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self._work = Workspace((1, 1), threads)
+        self._timeline = Timeline()
+        self._report: Callable[[], PacketReport] | None = None
+
+    def decode(self, packet: bytes) -> Frame:
+        """Return the packet's frame, in arrays of its own.
+
+        Raises MissingStateError if the packet builds on a state that is not held, and CodecError
+        if it is damaged. Either way the decoder stays as it was.
+        """
+        packet = bytes(memoryview(packet))
+        header, payload = unpack(packet)
+        abandoned = [] if header.parent is None else self._timeline.rewind(header.parent)
+        reader = kernels.Reader(payload)
+        advance, blocks = self._reconstruct(header, reader)
+        state = advance.state
+        if not check_holds(packet, state.digest) or abs(state.time) >= MAX_SECONDS * MICROSECONDS:
+            advance.undo()
+            self._timeline.resume(abandoned)
+            raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
+        self._timeline.add(advance, header.oldest)
+        is_base = header.parent is None
+        self._report = partial(make_report, state.stream, is_base, len(packet), blocks, reader)
+        return state.frame()
+
+    def holds(self, number: int) -> bool:
+        """Whether the state after a packet is still held."""
+        return self._timeline.holds(number)
+
+    def snapshot(self, number: int | None = None) -> bytes:
+        """The newest state, or the one after packet `number`, as bytes for `restore`."""
+        if self._timeline.state is None:
+            raise MissingStateError("nothing has been decoded yet")
+        number = self._timeline.state.number if number is None else number
+        with self._timeline.visiting(number) as state:
+            return write_snapshot(state)
+
+    def restore(self, snapshot: bytes) -> None:
+        """Replace all that is held by a snapshot's state. Raises CodecError if it is damaged."""
+        self._timeline = Timeline(read_snapshot(bytes(memoryview(snapshot))))
+
+    def report(self) -> PacketReport:
+        """Where the last packet's bits went. The names in it are internal, and may change."""
+        if self._report is None:
+            raise MissingStateError("nothing has been decoded yet")
+        return self._report()
+
+    def _reconstruct(
+        self, header: PacketHeader, reader: kernels.Reader
+    ) -> tuple[Advance, kernels.Partition]:
+        if header.stream is not None:
+            base = BaseCoding(header.stream, header.step or 0, self._workspace(header.stream))
+            base.decode(reader)
+            return Advance(base.finish(header)), base.blocks
+        parent = self._timeline.state
+        assert parent is not None
+        frame = DifferenceCoding(parent, header.step or 0, self._workspace(parent.stream))
+        if not header.unchanged:
+            frame.decode(reader)
+        return frame.finish(header), frame.blocks
+
+    def _workspace(self, stream: StreamHeader) -> Workspace:
+        if stream.cells != self._work.size:
+            self._work = Workspace(stream.cells, self._work.threads)
+        return self._work

@@ -1,0 +1,173 @@
+"""The encoder: one frame in, one packet out."""
+
+import math
+
+import numpy as np
+
+from codec import packet
+from codec.base import BaseCoding
+from codec.difference import DifferenceCoding
+from codec.frame import Frame
+from codec.header import CELL, MICROSECONDS, StreamHeader
+from codec.native import kernels
+from codec.packet import NUMBERS, PacketHeader
+from codec.picture import Workspace, blank_picture, load_frame
+from codec.presets import PRESETS
+from codec.rate import RateControl
+from codec.state import Advance, State, Timeline
+
+CUT_SHARE = 0.6  # A frame is a scene cut if no reference helps this share of its cells.
+MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
+INDEX_FRAMES = 256  # The index of the base's domains is renewed this often.
+
+
+class Encoder:
+    """Codes frames at a constant quality, or to a bitrate.
+
+    `quality` runs from 0 to 100. `bitrate`, in bits a second of the frames' timestamps, asks for
+    the best picture that fits; with a quality too, it is only a cap. With neither, quality is 55.
+    The packets are the same for any number of `threads`.
+
+    A `rewindable` encoder serves a link that loses packets: it keeps the states since the newest
+    one that the receiver confirmed, and can go on from there.
+    """
+
+    def __init__(
+        self,
+        quality: float | None = None,
+        preset: str = "default",
+        threads: int = 1,
+        *,
+        bitrate: float | None = None,
+        rewindable: bool = False,
+    ) -> None:
+        if quality is not None and not 0 <= quality <= 100:
+            raise ValueError(f"quality must be from 0 to 100, not {quality}")
+        if preset not in PRESETS:
+            raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
+        self._preset = PRESETS[preset]
+        self._work = Workspace((1, 1), threads)
+        self._target = blank_picture((1, 1))
+        self._rate = RateControl(quality, None)
+        self.bitrate = bitrate
+        self._rewindable = rewindable
+        self._timeline = Timeline()
+        self._confirmed = False  # Whether the oldest state of the timeline is.
+        self._number = 0
+        self._domains: kernels.DomainIndex | None = None
+        self._was_novel = False
+
+    @property
+    def bitrate(self) -> float | None:
+        """Bits a second, or None. It may be changed between any two frames."""
+        return self._rate.bitrate
+
+    @bitrate.setter
+    def bitrate(self, bitrate: float | None) -> None:
+        if bitrate is not None and not 1 <= bitrate < math.inf:
+            raise ValueError(f"bitrate must be a positive number of bits a second, not {bitrate}")
+        self._rate.bitrate = bitrate
+
+    @property
+    def picture(self) -> Frame:
+        """Exactly what the decoder will show for the last packet."""
+        if self._timeline.state is None:
+            raise ValueError("no frame has been encoded yet")
+        return self._timeline.state.frame()
+
+    @property
+    def history_full(self) -> bool:
+        """Whether so much is unconfirmed that `encode` would first have to `rewind`."""
+        oldest = self._timeline.oldest
+        far = oldest is not None and (self._number - oldest.number) % NUMBERS >= NUMBERS // 2
+        return self._timeline.full or far
+
+    def encode(self, frame: Frame) -> bytes:
+        if self.history_full:
+            self.rewind()
+        if self.history_full:  # The confirmed state is so old that its number would come round.
+            self.restart()
+        stream = self._load(frame)
+        time = round(frame.timestamp * MICROSECONDS)
+        step = self._rate.start_frame(frame.timestamp)
+        parent = self._timeline.state
+        coded = None
+        if parent is not None and parent.stream == stream:
+            coded = self._encode_difference(parent, time, step)
+        header, payload, advance = coded or self._encode_base(stream, time, step)
+        self._timeline.add(advance, header.oldest)
+        self._number = (self._number + 1) % NUMBERS
+        return packet.pack(header, payload, advance.state.digest)
+
+    def confirm(self, number: int) -> None:
+        """Note that the receiver has decoded a packet. One that `rewind` abandoned is ignored."""
+        if self._timeline.holds(number):
+            self._timeline.forget_before(number)
+            self._confirmed = True
+
+    def rewind(self) -> None:
+        """Build the next packet on the newest confirmed state, or start a base if there is none."""
+        if self._confirmed and self._rewindable and (oldest := self._timeline.oldest) is not None:
+            self._timeline.rewind(oldest.number)
+        else:
+            self.restart()
+
+    def restart(self) -> None:
+        """Forget every state: the next packet is a base."""
+        self._timeline, self._confirmed = Timeline(), False
+
+    def _load(self, frame: Frame) -> StreamHeader:
+        preset = self._preset
+        stream = StreamHeader(
+            frame.width, frame.height, preset.tools, preset.chroma_offset, frame.format
+        )
+        if stream.cells != self._work.size:
+            self._work = Workspace(stream.cells, self._work.threads)
+            self._target = blank_picture(stream.cells)
+        load_frame(frame, self._target, self._work.threads)
+        return stream
+
+    def _oldest(self) -> int:
+        oldest = self._timeline.oldest
+        return oldest.number if self._rewindable and oldest is not None else self._number
+
+    def _encode_base(
+        self, stream: StreamHeader, time: int, step: int
+    ) -> tuple[PacketHeader, bytes, Advance]:
+        for attempt in range(MAX_ATTEMPTS):
+            coding = BaseCoding(stream, max(0, step + self._preset.base_offset), self._work)
+            payload = coding.encode(self._target, self._preset)
+            coarser = self._rate.coarser(step, len(payload), is_base=True)
+            if coarser is None or attempt == MAX_ATTEMPTS - 1:
+                break
+            step = coarser
+        header = PacketHeader(self._number, None, self._oldest(), time, coding.step, stream)
+        self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base=True)
+        self._domains = None
+        return header, payload, Advance(coding.finish(header))
+
+    def _encode_difference(
+        self, parent: State, time: int, step: int
+    ) -> tuple[PacketHeader, bytes, Advance] | None:
+        """None at a scene cut."""
+        fineness = np.zeros(self._work.size, np.uint8)
+        if self._preset.thorough and (self._domains is None or self._number % INDEX_FRAMES == 0):
+            self._domains = kernels.DomainIndex(parent.base, CELL, CELL)
+        for attempt in range(MAX_ATTEMPTS):
+            coding = DifferenceCoding(parent, step, self._work)
+            novel = coding.search(self._target, fineness, self._domains, self._preset) > CUT_SHARE
+            # Where every frame is new, as in heavy rain, a base would not last either.
+            is_cut, self._was_novel = novel and not self._was_novel, novel
+            if is_cut:
+                return None
+            payload = coding.encode(self._target, fineness, self._preset)
+            coarser = self._rate.coarser(step, len(payload or b""), is_base=False)
+            if coarser is None or attempt == MAX_ATTEMPTS - 1:
+                break
+            step = coarser
+        change = time - parent.time - parent.interval
+        coded_step = None if payload is None else step
+        header = PacketHeader(self._number, parent.number, self._oldest(), change, coded_step)
+        payload = payload or b""
+        self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base=False)
+        return header, payload, coding.finish(header)

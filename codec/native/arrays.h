@@ -1,0 +1,97 @@
+// NumPy arrays as the kernels' views. Every shape is checked here, so kernels need not.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <memory>
+#include <stdexcept>
+
+#include "contexts.h"
+#include "partition.h"
+
+namespace codec {
+
+namespace nb = nanobind;
+
+constexpr int kMaxSide = 16384;
+
+template <class T, int Dimensions>
+using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+using PictureArray = Array<Sample, 2>;  // The luma rows, then half as many chroma rows.
+using MaskArray = Array<const bool, 2>;
+
+// Releases the GIL for a whole call. nanobind takes it back to free the arrays.
+using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+
+inline void require(bool condition, const char* complaint) {
+  if (!condition) throw std::invalid_argument(complaint);
+}
+
+template <class T>
+Grid<T> grid_of(const Array<T, 2>& array) {
+  require(array.size() > 0 && array.shape(0) <= 2 * kMaxSide && array.shape(1) <= kMaxSide,
+          "an array is empty or too large");
+  return {array.data(), static_cast<int>(array.shape(1)), static_cast<int>(array.shape(0))};
+}
+
+template <class T>
+Grid<T> grid_of(const Array<T, 2>& array, int width, int height) {
+  const Grid<T> grid = grid_of(array);
+  require(grid.width == width && grid.height == height, "arrays differ in size");
+  return grid;
+}
+
+inline Picture picture_of(const PictureArray& array) {
+  const Grid<Sample> all = grid_of(array);
+  require(all.width % kCell == 0 && all.height % kCellRows == 0, "a picture must be whole cells");
+  const int height = all.height / 3 * 2;
+  return {{all.data, all.width, height}, {all.row(height), all.width, height / 2}};
+}
+
+inline Picture picture_of(const PictureArray& array, int columns, int rows) {
+  grid_of(array, columns * kCell, rows * kCellRows);
+  return picture_of(array);
+}
+
+inline Picture picture_of(const PictureArray& array, const Partition& partition) {
+  return picture_of(array, partition.width / kCell, partition.height / kCell);
+}
+
+inline Picture picture_of(const PictureArray& array, const Region& region) {
+  return picture_of(array, region.columns, region.rows);
+}
+
+template <class T>
+Grid<T> per_cell(const Array<T, 2>& array, const Partition& partition) {
+  return grid_of(array, partition.width / kCell, partition.height / kCell);
+}
+
+// An array with a row of kCellSamples for each live cell, as Cell, Coefficients or Levels.
+template <class Item, class T>
+Span<Item> cells_of(const Array<T, 2>& array, int count) {
+  static_assert(sizeof(Item) == kCellSamples * sizeof(T));
+  require(array.shape(0) == static_cast<size_t>(count) && array.shape(1) == kCellSamples,
+          "an array of cells must have a row for each live cell");
+  return {reinterpret_cast<Item*>(array.data()), count};
+}
+
+using ContextArray = Array<uint16_t, 1>;
+
+inline Contexts& contexts_of(const ContextArray& array) {
+  require(array.nbytes() == sizeof(Contexts), "the array of contexts has the wrong size");
+  return *reinterpret_cast<Contexts*>(array.data());
+}
+
+template <class T>
+using Owned = nb::ndarray<nb::numpy, T>;
+
+template <class T>
+Owned<T> to_numpy(std::vector<T> values, std::initializer_list<size_t> shape) {
+  auto held = std::make_unique<std::vector<T>>(std::move(values));
+  T* data = held->data();
+  nb::capsule owner(held.release(), [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+  return {data, shape, owner};
+}
+
+}  // namespace codec

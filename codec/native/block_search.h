@@ -1,0 +1,24 @@
+// The encoder's choice of blocks for a difference frame, by rate and distortion.
+#pragma once
+
+#include "block_syntax.h"
+#include "fractal_search.h"
+#include "quantiser.h"
+
+namespace codec {
+
+struct SearchTask {
+  Picture target;
+  References references;
+  Past past;
+  Steps steps;
+  Grid<const uint8_t> fineness;
+  float bit_price;             // In squared steps.
+  bool thorough;               // Whether to try the smallest blocks and the rarer modes.
+  const DomainIndex* domains;  // Of the base. With none, no fractal map is tried.
+};
+
+// Returns the share of all cells that are live and that no reference helps to predict.
+float search_blocks(const SearchTask& task, BlockContexts& contexts, Partition& blocks, int threads);
+
+}  // namespace codec

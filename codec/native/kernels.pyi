@@ -1,0 +1,135 @@
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Bytes: TypeAlias = NDArray[np.uint8]
+_Picture: TypeAlias = NDArray[np.int16]
+_Cells: TypeAlias = NDArray[np.int16]
+_Vectors: TypeAlias = NDArray[np.int16]
+_Coefficients: TypeAlias = NDArray[np.int32]
+_Contexts: TypeAlias = NDArray[np.uint16]
+_Steps: TypeAlias = tuple[int, int]
+
+class Region:
+    def __init__(self, live: NDArray[np.bool_], /) -> None: ...
+    @property
+    def count(self) -> int: ...
+
+class Partition:
+    """A block is 13 integers: x, y, size, mode, the vector's x and y, symmetry, gain, the contrast
+    of luma and of chroma, and the offsets of Y, U and V."""
+
+    def __init__(self, columns: int, rows: int, smallest: int, /) -> None: ...
+    def place(self, block: Sequence[int], /) -> None: ...
+    def blocks(self) -> NDArray[np.int16]: ...
+    def summarise(self, live: NDArray[np.bool_], motion: _Vectors, /) -> None: ...
+
+class Writer:
+    def finish(self) -> bytes: ...
+
+class Reader:
+    def __init__(self, payload: bytes, /) -> None: ...
+    def ledger(self) -> list[int]: ...
+
+class DomainIndex:
+    def __init__(self, picture: _Picture, smallest: int, largest: int, /) -> None: ...
+
+def has_avx2() -> bool: ...
+def fresh_contexts() -> _Contexts: ...
+def load_picture(y: _Bytes, u: _Bytes, v: _Bytes, picture: _Picture, threads: int, /) -> None: ...
+def store_picture(picture: _Picture, y: _Bytes, u: _Bytes, v: _Bytes, /) -> None: ...
+def read_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
+def swap_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
+def digest_cells(cells: _Cells, /) -> int: ...
+def search_ranges(
+    picture: _Picture,
+    step: int,
+    bit_price: float,
+    smallest: int,
+    contexts: _Contexts,
+    ranges: Partition,
+    threads: int,
+    /,
+) -> None: ...
+def apply_maps(ranges: Partition, domains: _Picture, out: _Picture, threads: int, /) -> None: ...
+def soften(picture: _Picture, /) -> None: ...
+def search_blocks(
+    *,
+    target: _Picture,
+    previous: _Picture,
+    base: _Picture,
+    still: _Bytes,
+    motion: _Vectors,
+    steps: _Steps,
+    fineness: _Bytes,
+    bit_price: float,
+    thorough: bool,
+    domains: DomainIndex | None,
+    contexts: _Contexts,
+    blocks: Partition,
+    threads: int,
+) -> float: ...
+def predict(
+    previous: _Picture,
+    base: _Picture,
+    blocks: Partition,
+    region: Region,
+    cells: _Cells,
+    threads: int,
+    /,
+) -> None: ...
+def analyse(
+    target: _Picture,
+    region: Region,
+    prediction: _Cells,
+    coefficients: _Coefficients,
+    threads: int,
+    /,
+) -> None: ...
+def synthesise(
+    region: Region, coefficients: _Coefficients, cells: _Cells, threads: int, /
+) -> None: ...
+def quantise(
+    coefficients: _Coefficients,
+    steps: _Steps,
+    bit_price: float,
+    contexts: _Contexts,
+    blocks: Partition,
+    region: Region,
+    levels: _Cells,
+    fineness: _Bytes,
+    threads: int,
+    /,
+) -> None: ...
+def dequantise(
+    region: Region,
+    levels: _Cells,
+    fineness: _Bytes,
+    steps: _Steps,
+    coefficients: _Coefficients,
+    threads: int,
+    /,
+) -> None: ...
+def code_ranges(
+    coder: Writer | Reader, contexts: _Contexts, ranges: Partition, step: int, /
+) -> None: ...
+def code_blocks(
+    coder: Writer | Reader,
+    contexts: _Contexts,
+    blocks: Partition,
+    still: _Bytes,
+    motion: _Vectors,
+    step: int,
+    /,
+) -> None: ...
+def code_residual(
+    coder: Writer | Reader,
+    contexts: _Contexts,
+    blocks: Partition,
+    region: Region,
+    levels: _Cells,
+    fineness: _Bytes,
+    /,
+) -> None: ...

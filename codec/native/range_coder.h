@@ -1,0 +1,216 @@
+// The adaptive binary range coder. Each piece of syntax is written once, as a template over a
+// coder: a Writer sends the value it is given, a Reader ignores it and returns the one it reads,
+// and a Meter only adds up what the value would cost.
+#pragma once
+
+#include <cmath>
+#include <cstdlib>
+#include <utility>
+
+#include "views.h"
+
+namespace codec {
+
+constexpr int kProbabilityBits = 15;
+constexpr int kBit = 256;  // Costs are counted in 256ths of a bit.
+
+// The chance of a one, estimated at two speeds. Both start quick and slow down as symbols are seen.
+struct Context {
+  static constexpr int kFastShift = 5, kSlowShift = 8, kSettled = 255;
+  uint16_t fast = 1 << 15, slow = 1 << 15, seen = 0;
+
+  uint32_t chance() const { return (fast + slow) >> 2 | 1; }
+  void update(bool bit) {
+    const int shift = bit_width((seen & kSettled) + 2);
+    adapt(fast, bit, std::min(shift, kFastShift));
+    adapt(slow, bit, std::min(shift, kSlowShift));
+    seen += seen < kSettled;
+  }
+
+ private:
+  static void adapt(uint16_t& estimate, bool bit, int shift) {
+    estimate += bit ? (0xffff - estimate) >> shift : -(estimate >> shift);
+  }
+};
+
+// kBit * log2(1 + i / 256), by repeated squaring, so that no machine's libm has a say.
+inline constexpr auto kLogFraction = [] {
+  std::array<uint8_t, 256> table{};
+  for (int i = 0; i < 256; ++i) {
+    uint64_t x = uint64_t(256 + i) << 22;
+    for (int bit = 7; bit >= 0; --bit) {
+      x = x * x >> 30;
+      if (x >> 31) table[i] |= 1 << bit, x >>= 1;
+    }
+  }
+  return table;
+}();
+
+// kBit * log2(value), for a value above zero.
+constexpr int log_cost(uint32_t value) {
+  const int zeros = __builtin_clz(value);
+  return (31 - zeros) * kBit + kLogFraction[value << zeros >> 23 & 255];
+}
+
+inline int cost(const Context& context, bool bit) {
+  const uint32_t chance = context.chance();
+  return kProbabilityBits * kBit - log_cost(bit ? chance : (1 << kProbabilityBits) - chance);
+}
+
+// What a Reader books its bits to. The first four are the block modes, in their order.
+enum class Account {
+  kZero,
+  kMotion,
+  kBackground,
+  kFractal,
+  kPartition,
+  kBaseMaps,
+  kCellFlags,
+  kLL,
+  kHL,
+  kLH,
+  kHH,
+  kPolyadic,
+  kCount
+};
+
+constexpr uint32_t kRangeFloor = 1 << 24;
+
+class Writer {
+ public:
+  static constexpr bool kReads = false;
+
+  bool bit(Context& context, bool value) {
+    const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
+    narrow(value ? 0 : split, value ? split : range_ - split);
+    context.update(value);
+    return value;
+  }
+
+  // One of `count` equally likely values, for a count up to 2^16.
+  uint32_t uniform(uint32_t value, uint32_t count) {
+    const uint32_t share = range_ / count;
+    narrow(value * share, share);
+    return value;
+  }
+
+  void charge(Account) {}
+
+  // The shortest ending that decodes rightly, given that a Reader sees zeros past the end.
+  std::vector<uint8_t> finish() {
+    const uint64_t whole = (uint64_t{1} << 32) - 1;
+    const uint64_t mask = ((low_ + whole) & ~whole) < low_ + range_ ? whole : kRangeFloor - 1;
+    low_ = (low_ + mask) & ~mask;
+    shift_out();
+    while (!bytes_.empty() && bytes_.back() == 0) bytes_.pop_back();
+    return std::move(bytes_);
+  }
+
+ private:
+  void narrow(uint32_t start, uint32_t size) {
+    low_ += start;
+    for (range_ = size; range_ < kRangeFloor; range_ <<= 8) shift_out();
+  }
+
+  void shift_out() {
+    if (low_ >> 32)
+      for (auto byte = bytes_.rbegin(); byte != bytes_.rend() && ++*byte == 0;) ++byte;
+    bytes_.push_back(static_cast<uint8_t>(low_ >> 24));
+    low_ = (low_ & (kRangeFloor - 1)) << 8;
+  }
+
+  uint64_t low_ = 0;
+  uint32_t range_ = 0xffffffff;
+  std::vector<uint8_t> bytes_;
+};
+
+class Reader {
+ public:
+  static constexpr bool kReads = true;
+  using Ledger = std::array<int64_t, static_cast<int>(Account::kCount)>;
+
+  explicit Reader(std::vector<uint8_t> bytes) : bytes_(std::move(bytes)) {
+    for (int i = 0; i < 4; ++i) shift_in();
+    booked_ = position();
+  }
+
+  bool bit(Context& context, bool) {
+    const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
+    const bool value = code_ < split;
+    narrow(value ? 0 : split, value ? split : range_ - split);
+    context.update(value);
+    return value;
+  }
+
+  uint32_t uniform(uint32_t, uint32_t count) {
+    const uint32_t share = range_ / count, value = std::min(code_ / share, count - 1);
+    narrow(value * share, share);
+    return value;
+  }
+
+  // Books all that was read since the last charge.
+  void charge(Account account) {
+    const int64_t now = position();
+    ledger_[static_cast<int>(account)] += now - std::exchange(booked_, now);
+  }
+
+  const Ledger& ledger() const { return ledger_; }
+
+ private:
+  void narrow(uint32_t start, uint32_t size) {
+    code_ -= start;
+    for (range_ = size; range_ < kRangeFloor; range_ <<= 8) shift_in();
+  }
+
+  void shift_in() {
+    code_ = code_ << 8 | (next_ < bytes_.size() ? bytes_[next_] : 0);
+    ++next_;
+  }
+
+  int64_t position() const { return static_cast<int64_t>(next_) * 8 * kBit - log_cost(range_); }
+
+  std::vector<uint8_t> bytes_;
+  size_t next_ = 0;
+  uint32_t code_ = 0, range_ = 0xffffffff;
+  int64_t booked_;
+  Ledger ledger_{};
+};
+
+struct Meter {
+  static constexpr bool kReads = false;
+  int total = 0;
+
+  bool bit(const Context& context, bool value) {
+    total += cost(context, value);
+    return value;
+  }
+  uint32_t uniform(uint32_t value, uint32_t count) {
+    total += log_cost(count);
+    return value;
+  }
+  void charge(Account) {}
+};
+
+// Unary up to `limit`. The last context serves all later bits.
+template <class Coder, size_t N>
+int code_unary(Coder& coder, Context (&contexts)[N], int value, int limit) {
+  int count = 0;
+  while (count < limit && coder.bit(contexts[std::min<size_t>(count, N - 1)], value > count))
+    ++count;
+  return count;
+}
+
+// Exp-Golomb with an adaptive prefix, for values below 2^17 - 1.
+template <class Coder, size_t N>
+int code_unsigned(Coder& coder, Context (&contexts)[N], int value) {
+  const int first = 1 << code_unary(coder, contexts, bit_width(value + 1) - 1, 16);
+  return first - 1 + (first > 1 ? coder.uniform(value + 1 - first, first) : 0);
+}
+
+template <class Coder, size_t N>
+int code_signed(Coder& coder, Context (&contexts)[N], int value) {
+  const int magnitude = code_unsigned(coder, contexts, std::abs(value));
+  return magnitude && coder.uniform(value < 0, 2) ? -magnitude : magnitude;
+}
+
+}  // namespace codec

@@ -1,0 +1,56 @@
+// A quick estimate of what a prediction error will come to, in distortion and bits, once it has
+// been through the wavelet and the quantiser. An 8x8 Hadamard transform stands in for the wavelet.
+#pragma once
+
+#include "simd.h"
+#include "tune.h"
+#include "views.h"
+
+namespace codec {
+
+// Costs are squared errors in 256ths of a squared step. Bits are converted to the same unit.
+constexpr int kStepCost = 256;
+
+class CostModel {
+ public:
+  explicit CostModel(int step) : per_step_(Row::all(std::min(32767, (16 << 15) / step))) {}
+
+  // Of the two 8x8 blocks of luma in eight rows, or of the U and V in them. `coded` counts what
+  // the residual would leave and cost. `uncoded`, if given, counts the error with no residual.
+  template <bool Chroma>
+  void add(const Row* target, const Row* prediction, Sums& coded, Sums* uncoded = nullptr) const {
+    Row rows[8];
+    for (int i = 0; i < 8; ++i) rows[i] = (target[i] - prediction[i] + Row::all(4)) >> 3;
+    for (int distance : {1, 2, 4})
+      for (int i = 0; i < 8; ++i)
+        if (!(i & distance)) {
+          const Row a = rows[i], b = rows[i + distance];
+          rows[i] = a + b, rows[i + distance] = a - b;
+        }
+    Row sum = Row::all(0);
+    for (Row row : rows) {
+      row = butterfly<Chroma ? 8 : 1>(butterfly<2>(butterfly<4>(row)));
+      const Row size = min(scale(abs(row), per_step_), Row::all(2047));  // In 16ths of a step.
+      const Row dropped = min(size, dead_zone_), beyond = size - dropped;
+      sum = sum + dropped * dropped + min(beyond * slope_, beyond + knee_);
+      if (uncoded) uncoded->add(size, size);
+    }
+    coded.add(sum);
+  }
+
+ private:
+  template <int Distance>
+  static Row butterfly(Row row) {
+    static constexpr auto kSigns = [] {
+      std::array<int16_t, 16> signs{};
+      for (int i = 0; i < 16; ++i) signs[i] = i & Distance ? -1 : 1;
+      return signs;
+    }();
+    return exchange<Distance>(row) + row * Row::load(kSigns.data());
+  }
+
+  Row per_step_;
+  Row dead_zone_ = Row::all(TUNE(DZ, 14)), slope_ = Row::all(TUNE(SLOPE, 4)), knee_ = Row::all(TUNE(KNEE, 70));
+};
+
+}  // namespace codec

@@ -1,0 +1,137 @@
+// Sixteen 16-bit lanes: one row of a cell. All code that is specific to a machine is here, and
+// every variant gives the same result.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+namespace codec {
+namespace simd {
+
+#if defined(__AVX2__)
+constexpr int kBytes = 32;
+#else
+constexpr int kBytes = 16;
+#endif
+constexpr int kParts = 32 / kBytes;
+using Shorts = int16_t __attribute__((vector_size(kBytes)));
+using Ints = int32_t __attribute__((vector_size(kBytes)));
+
+// Products of neighbouring lanes, added in pairs.
+inline Ints dot(Shorts a, Shorts b) {
+#if defined(__AVX2__)
+  return Ints(_mm256_madd_epi16(__m256i(a), __m256i(b)));
+#elif defined(__aarch64__)
+  return vpaddq_s32(vmull_s16(vget_low_s16(a), vget_low_s16(b)), vmull_high_s16(a, b));
+#else
+  return (Ints(a) << 16 >> 16) * (Ints(b) << 16 >> 16) + (Ints(a) >> 16) * (Ints(b) >> 16);
+#endif
+}
+
+// (a * b + 2^14) >> 15. Machines disagree when both are -32768, so b never is.
+inline Shorts scale(Shorts a, Shorts b) {
+#if defined(__AVX2__)
+  return Shorts(_mm256_mulhrs_epi16(__m256i(a), __m256i(b)));
+#elif defined(__aarch64__)
+  return vqrdmulhq_s16(a, b);
+#else
+  using Wide = int32_t __attribute__((vector_size(2 * kBytes)));
+  const Wide product = __builtin_convertvector(a, Wide) * __builtin_convertvector(b, Wide);
+  return __builtin_convertvector((product + (1 << 14)) >> 15, Shorts);
+#endif
+}
+
+// Lane i takes lane i ^ Distance, for a distance of 1, 2 or 4.
+template <int Distance>
+Shorts exchange(Shorts a) {
+  constexpr int d = Distance;
+#if defined(__AVX2__)
+  return __builtin_shufflevector(a, a, 0 ^ d, 1 ^ d, 2 ^ d, 3 ^ d, 4 ^ d, 5 ^ d, 6 ^ d, 7 ^ d,
+                                 8 ^ d, 9 ^ d, 10 ^ d, 11 ^ d, 12 ^ d, 13 ^ d, 14 ^ d, 15 ^ d);
+#else
+  return __builtin_shufflevector(a, a, 0 ^ d, 1 ^ d, 2 ^ d, 3 ^ d, 4 ^ d, 5 ^ d, 6 ^ d, 7 ^ d);
+#endif
+}
+
+}  // namespace simd
+
+struct Row {
+  simd::Shorts part[simd::kParts];
+
+  static Row load(const int16_t* from) {
+    Row row;
+    for (int i = 0; i < simd::kParts; ++i) std::memcpy(&row.part[i], from + 8 * i, simd::kBytes);
+    return row;
+  }
+  static Row all(int value) {
+    Row row;
+    for (auto& lanes : row.part) lanes = simd::Shorts{} + static_cast<int16_t>(value);
+    return row;
+  }
+  void store(int16_t* to) const {
+    for (int i = 0; i < simd::kParts; ++i) std::memcpy(to + 8 * i, &part[i], simd::kBytes);
+  }
+};
+
+template <class Operation, class... Rows>
+Row lanewise(Operation operation, Rows... rows) {
+  Row result;
+  for (int i = 0; i < simd::kParts; ++i) result.part[i] = operation(rows.part[i]...);
+  return result;
+}
+
+// clang-format off
+inline Row operator+(Row a, Row b) { return lanewise([](auto x, auto y) { return x + y; }, a, b); }
+inline Row operator-(Row a, Row b) { return lanewise([](auto x, auto y) { return x - y; }, a, b); }
+inline Row operator*(Row a, Row b) { return lanewise([](auto x, auto y) { return x * y; }, a, b); }
+inline Row operator&(Row a, Row b) { return lanewise([](auto x, auto y) { return x & y; }, a, b); }
+inline Row operator>(Row a, Row b) { return lanewise([](auto x, auto y) { return x > y; }, a, b); }
+inline Row operator>>(Row a, int bits) { return lanewise([=](auto x) { return x >> bits; }, a); }
+inline Row operator<<(Row a, int bits) { return lanewise([=](auto x) { return x << bits; }, a); }
+inline Row min(Row a, Row b) { return lanewise([](auto x, auto y) { return x < y ? x : y; }, a, b); }
+inline Row max(Row a, Row b) { return lanewise([](auto x, auto y) { return x > y ? x : y; }, a, b); }
+inline Row abs(Row a) { return lanewise([](auto x) { return x < 0 ? -x : x; }, a); }
+// clang-format on
+inline Row clamp(Row a, int low, int high) { return min(max(a, Row::all(low)), Row::all(high)); }
+inline Row scale(Row a, Row q15) { return lanewise(simd::scale, a, q15); }
+
+// Lane i takes lane i ^ Distance.
+template <int Distance>
+Row exchange(Row a) {
+  if constexpr (Distance < 8) {
+    return lanewise(simd::exchange<Distance>, a);
+  } else {
+#if defined(__AVX2__)
+    return {{simd::Shorts(_mm256_permute4x64_epi64(__m256i(a.part[0]), 0x4e))}};
+#else
+    return {{a.part[1], a.part[0]}};
+#endif
+  }
+}
+
+// 32-bit sums of products, kept apart for the left and the right eight lanes.
+class Sums {
+ public:
+  void add(Row a, Row b = Row::all(1)) {
+    for (int i = 0; i < simd::kParts; ++i) part_[i] += simd::dot(a.part[i], b.part[i]);
+  }
+  int half(int side) const {
+    using Quad = int32_t __attribute__((vector_size(16)));
+    Quad quads[2];
+    std::memcpy(quads, part_, sizeof quads);
+    const Quad pairs = quads[side] + __builtin_shufflevector(quads[side], quads[side], 2, 3, 0, 1);
+    return pairs[0] + pairs[1];
+  }
+  int total() const { return half(0) + half(1); }
+
+ private:
+  simd::Ints part_[simd::kParts] = {};
+};
+
+}  // namespace codec
