@@ -1,0 +1,154 @@
+"""The receiver's key, and all that is derived from it: certificate, pin, tokens, camera keys."""
+
+import codecs
+import hmac
+import os
+import re
+import secrets
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from streamer.errors import StreamerError
+
+KEY_VARIABLE = "STREAMER_KEY"
+SECRET_BYTES = 16
+TOKEN_BYTES = 16
+MAX_NAME_BYTES = 64
+MAX_KEY_FILE_BYTES = 8192
+
+_KEY = re.compile(r"[0-9a-fA-F]{32}")
+_CAMERA_KEY = re.compile(r"camera1\.(?P<name>\S+)\.(?P<token>[0-9a-f]{32})(?P<pin>[0-9a-f]{64})")
+
+
+def check_name(name: str) -> None:
+    """Raise StreamerError unless a camera may have this name."""
+    if not (name.strip() and name.isprintable() and len(name.encode()) <= MAX_NAME_BYTES):
+        raise StreamerError(
+            f"a camera's name must be printable text of 1 to {MAX_NAME_BYTES} bytes, not {name!r}"
+        )
+
+
+def pin_of(certificate: x509.Certificate) -> bytes | None:
+    """The public key that a sender compares with its pin, or None if it is of another kind."""
+    public = certificate.public_key()
+    return public.public_bytes_raw() if isinstance(public, Ed25519PublicKey) else None
+
+
+@dataclass(frozen=True)
+class CameraKey:
+    """Lets one camera recognise its receiver and prove its own name, and nothing more."""
+
+    name: str
+    token: bytes = field(repr=False)
+    pin: bytes
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+
+    def export(self) -> str:
+        return f"camera1.{quote(self.name, safe='')}.{self.token.hex()}{self.pin.hex()}"
+
+    def camera(self, name: str) -> "CameraKey":
+        if name != self.name:
+            raise StreamerError(f"this is the key of camera {self.name!r}, not of {name!r}")
+        return self
+
+
+@dataclass(frozen=True)
+class Key:
+    """The receiver's secret. Whoever holds it can act as the receiver and as any camera."""
+
+    secret: bytes = field(repr=False)
+
+    @classmethod
+    def generate(cls) -> "Key":
+        return cls(secrets.token_bytes(SECRET_BYTES))
+
+    def export(self) -> str:
+        return self.secret.hex()
+
+    def camera(self, name: str) -> CameraKey:
+        check_name(name)
+        pin = self.private_key().public_key().public_bytes_raw()
+        return CameraKey(name, self._token(name), pin)
+
+    def admits(self, name: str, token: bytes) -> bool:
+        return hmac.compare_digest(token, self._token(name))
+
+    def private_key(self) -> Ed25519PrivateKey:
+        return Ed25519PrivateKey.from_private_bytes(self._derive(b"certificate", 32))
+
+    def certificate(self) -> x509.Certificate:
+        """Self-signed, and valid at any date: small boards boot with no clock."""
+        private = self.private_key()
+        subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "receiver")])
+        return x509.CertificateBuilder(
+            issuer_name=subject,
+            subject_name=subject,
+            public_key=private.public_key(),
+            serial_number=1,
+            not_valid_before=datetime(1950, 1, 1, tzinfo=UTC),
+            not_valid_after=datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC),
+        ).sign(private, None)
+
+    def _token(self, name: str) -> bytes:
+        return self._derive(b"token " + name.encode(), TOKEN_BYTES)
+
+    def _derive(self, purpose: bytes, length: int) -> bytes:
+        label = b"fractal-streamer 1 " + purpose
+        return HKDF(SHA256(), length, salt=None, info=label).derive(self.secret)
+
+
+def parse_key(text: str, origin: str) -> Key | CameraKey:
+    """Read either kind of key. Errors name `origin` and never quote the text, which is secret."""
+    text = text.strip().strip("\"'")
+    if _KEY.fullmatch(text):
+        return Key(bytes.fromhex(text))
+    if match := _CAMERA_KEY.fullmatch(text):
+        token, pin = bytes.fromhex(match["token"]), bytes.fromhex(match["pin"])
+        return CameraKey(unquote(match["name"]), token, pin)
+    raise StreamerError(
+        f"{origin} does not hold a key: expected the one line that `streamer key` prints "
+        "(32 hex digits, or a camera key)"
+    )
+
+
+def load_key(path: Path | None = None) -> Key | CameraKey:
+    """The key in this file, or else the one in the environment."""
+    if path is not None:
+        return parse_key(_read_key_file(path), str(path))
+    if text := os.environ.get(KEY_VARIABLE):
+        return parse_key(text, KEY_VARIABLE)
+    raise StreamerError(
+        f"no key: make one with `streamer key`, and give it to both ends in {KEY_VARIABLE} "
+        "or with --key-file"
+    )
+
+
+def load_receiver_key(path: Path | None = None) -> Key:
+    key = load_key(path)
+    if isinstance(key, CameraKey):
+        raise StreamerError(
+            f"this is the key of camera {key.name!r}, which can only send: "
+            "use the key that it was made from"
+        )
+    return key
+
+
+def _read_key_file(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_KEY_FILE_BYTES)
+    except OSError as error:
+        raise StreamerError(f"cannot read the key file {path}: {error.strerror}") from error
+    # Windows PowerShell writes UTF-16 for `streamer key > file`.
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").splitlines()
+    return "\n".join(line for line in lines if not line.lstrip().startswith("#"))
