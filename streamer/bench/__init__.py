@@ -1,0 +1,1 @@
+"""Measures the link on the user's own footage."""

@@ -1,0 +1,65 @@
+"""`streamer send`: a video to a receiver."""
+
+import socket
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from streamer.cli.console import progress, say
+from streamer.cli.key import KeyFile
+from streamer.cli.options import Bitrate, Preset, Quality, Threads
+
+
+def send(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="SOURCE", help="A video file, device or URL, or '-' for piped Y4M."),
+    ],
+    receiver: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The receiver's address.")],
+    bitrate: Bitrate = None,
+    quality: Quality = None,
+    preset: Preset = "default",
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--name",
+            metavar="NAME",
+            help="The camera's name. Default: the one in a camera key, or this host's.",
+        ),
+    ] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Repeat a file without end.")] = False,
+    pace: Annotated[
+        bool, typer.Option("--pace", help="Send a pipe at its frame rate, not as it comes.")
+    ] = False,
+    threads: Threads = 1,
+    key_file: KeyFile = None,
+) -> None:
+    """Send a camera or a video to a receiver.
+
+    --bitrate caps all that goes on the wire, headers included. Frames for which the link or the
+    processor has no room are dropped before they are coded.
+
+    Example:
+      streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
+    """
+    from codec import Encoder
+    from streamer.link.address import Address
+    from streamer.link.dialer import Dialer
+    from streamer.link.keys import CameraKey, load_key
+    from streamer.media.source import open_source
+    from streamer.sending import dated, in_real_time, send_all
+
+    address, key = Address.parse(receiver), load_key(key_file)
+    if name is None:
+        name = key.name if isinstance(key, CameraKey) else socket.gethostname()
+    encoder = Encoder(quality, preset, threads, bitrate=bitrate, rewindable=True)
+    dialer = Dialer(address, key.camera(name), encoder, bitrate, say)
+    with suppress(KeyboardInterrupt), open_source(source, loop=loop) as video, dialer:
+        frames = dated(video) if video.is_live and not pace else in_real_time(video, dialer)
+        send_all(progress(frames, video.frame_count, "sending"), dialer)
+    counts = dialer.counts
+    say(
+        f"{counts.offered} frames, {counts.dropped} of them dropped before coding; "
+        f"{dialer.wire_bytes / 1000:,.0f} kB on the wire"
+    )

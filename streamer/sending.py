@@ -1,0 +1,41 @@
+"""Feeds a source's frames to the link."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from codec import Frame
+from streamer.link.dialer import Dialer
+
+PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
+
+
+def in_real_time(frames: Iterable[Frame], dialer: Dialer) -> Iterator[Frame]:
+    """Yield each frame when it is due, for the caller to offer to `dialer`.
+
+    The clock starts when the first frame is confirmed, so a file is not spent on a receiver that
+    is absent, or still waiting for the base.
+    """
+    origin = None
+    for frame in frames:
+        if origin is not None:
+            time.sleep(max(0, origin + frame.timestamp - time.monotonic()))
+        yield frame
+        if origin is None:
+            dialer.flush()
+            origin = time.monotonic() - frame.timestamp
+
+
+def dated(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Mark a live source's frames with the wall-clock time of its start."""
+    start = None
+    for frame in frames:
+        start = start or time.time() - frame.timestamp
+        yield replace(frame, format=replace(frame.format, start_time=start))
+
+
+def send_all(frames: Iterable[Frame], dialer: Dialer) -> None:
+    """Offer frames as they come, and return when the receiver has the last."""
+    for frame in frames:
+        dialer.offer(frame)
+    dialer.flush(PATIENCE)

@@ -1,0 +1,126 @@
+"""`key`, `send`, `receive` and `bench`, each as a process of its own."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from footage import pixels, plane_of, read_video
+
+from streamer.link.address import Address, bind
+from streamer.link.keys import Key
+from streamer.media.scene import generated_scene
+
+KEY = Key.generate().export()
+FRAMES = list(generated_scene(160, 96, 15))
+Y4M = b"YUV4MPEG2 W160 H96 F25:1\n" + b"".join(b"FRAME\n" + pixels(frame) for frame in FRAMES)
+TIMEOUT = 60
+
+
+@pytest.fixture
+def start(tmp_path):
+    (tmp_path / "in.y4m").write_bytes(Y4M)
+    processes = []
+
+    def start(command, key=KEY):
+        arguments = [sys.executable, "-m", "streamer", *command.split()]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        environment = {**os.environ, "STREAMER_KEY": key}
+        processes.append(subprocess.Popen(arguments, cwd=tmp_path, env=environment, **pipes))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()
+
+
+def finish(process, data=None):
+    output, errors = process.communicate(data, timeout=TIMEOUT)
+    assert process.returncode == 0, errors
+    return output
+
+
+def failure(process):
+    _, errors = process.communicate(timeout=TIMEOUT)
+    assert process.returncode == 1
+    (line,) = errors.decode().splitlines()
+    return line
+
+
+def start_receiver(start, options):
+    receiver = start(f"receive --listen 127.0.0.1:0 {options}")
+    line = receiver.stderr.readline().decode()
+    assert line.startswith("listening on 127.0.0.1:")
+    return receiver, line.split()[-1]
+
+
+def lumas(path):
+    return [plane_of(picture).astype(int) for picture in read_video(path)]
+
+
+def test_a_file_crosses_from_one_process_to_another(start, tmp_path):
+    (tmp_path / "yard.key").write_bytes(finish(start("key --camera yard")))
+    receiver, address = start_receiver(start, "--once -o out.y4m -o out.fsv")
+    finish(start(f"send in.y4m {address} --key-file yard.key", key=""))
+    finish(receiver)
+    shown = lumas(tmp_path / "out.y4m")
+    errors = [np.square(shown[-1] - frame.y).mean() for frame in FRAMES]
+    assert np.argmin(errors) == len(FRAMES) - 1
+    assert errors[-1] < 65  # 30 dB.
+    finish(start("decode out.fsv again.y4m"))
+    assert np.array_equal(lumas(tmp_path / "again.y4m"), shown)
+
+
+@pytest.mark.parametrize(("option", "fewest", "most"), [("", 1, 14), ("--pace", 3, 15)])
+def test_a_pipe_is_live_unless_paced(start, option, fewest, most):
+    receiver, address = start_receiver(start, "--once -o out.fsv")
+    finish(start(f"send - {address} --bitrate 300k {option}"), Y4M)
+    _, errors = receiver.communicate(timeout=TIMEOUT)
+    assert fewest <= int(re.search(rb"(\d+) frames? received", errors)[1]) <= most
+
+
+def test_outputs_take_one_camera_and_stopping_it_ends_the_stream(start):
+    receiver, address = start_receiver(start, "--once -o out.fsv")
+    sender = start(f"send in.y4m {address} --loop --name yard")
+    assert b"'yard' connected" in receiver.stderr.readline()
+    assert "in use by another camera" in failure(start(f"send in.y4m {address} --name gate"))
+    sender.terminate()
+    finish(sender)
+    finish(receiver)
+
+
+def test_a_wrong_key(start, tmp_path):
+    receiver, address = start_receiver(start, "-o out.y4m")
+    assert "wrong key" in failure(start(f"send in.y4m {address}", key=Key.generate().export()))
+    receiver.terminate()
+    finish(receiver)
+    assert not (tmp_path / "out.y4m").exists()
+
+
+def test_a_busy_port(start):
+    with bind(Address("127.0.0.1", 0)) as taken:
+        address = Address.of(taken.getsockname())
+        assert "already in use" in failure(start(f"receive --listen {address}"))
+
+
+@pytest.mark.parametrize("command", ["send in.y4m 127.0.0.1:0", "receive --listen 127.0.0.1:0"])
+def test_no_key(start, command):
+    assert "`streamer key`" in failure(start(command, key=""))
+
+
+def test_each_key_is_new(start):
+    first, second = (finish(start("key")) for _ in range(2))
+    assert re.fullmatch(rb"[0-9a-f]{32}\n", first)
+    assert first != second
+
+
+def test_bench_measures_each_video(start):
+    (figures,) = json.loads(finish(start("bench in.y4m --json --seconds 0.4")))
+    assert (figures["video"], figures["width"], figures["frames"]) == ("in.y4m", 160, 10)
+    assert 1 <= figures["frames_shown"] <= 10
+    assert 30 < figures["psnr_db"] < 60
+    assert figures["wire_kbps"] > 0
