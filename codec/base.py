@@ -1,6 +1,5 @@
 """A base: the fractal code of a picture, and the wavelet residual on top of it."""
 
-import os
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +11,8 @@ from codec.picture import Picture, Workspace
 from codec.presets import Preset
 from codec.residual import Residual, plane_steps
 from codec.state import State
+
+MAP_OFFSET = 32  # Added to the step index for the maps' brightness, which the residual corrects.
 
 
 class BaseCoding:
@@ -28,7 +29,7 @@ class BaseCoding:
         self.blocks = fractal.find_ranges(
             target,
             self.stream.cells,
-            self.step + int(os.environ.get("MAPSTEP", 32)),
+            self.step + MAP_OFFSET,
             preset.map_price,
             preset.smallest_range,
             self.contexts,
@@ -69,9 +70,7 @@ class BaseCoding:
 
     def _code_maps(self, coder: kernels.Writer | kernels.Reader) -> None:
         """Write or read the maps, and leave their picture in the workspace as the prediction."""
-        kernels.code_ranges(
-            coder, self.contexts, self.blocks, self.step + int(os.environ.get("MAPSTEP", 32))
-        )
+        kernels.code_ranges(coder, self.contexts, self.blocks, self.step + MAP_OFFSET)
         self.picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads)
         if Tool.RESIDUAL in self.stream.tools:
             kernels.soften(self.picture)

@@ -1,6 +1,5 @@
 """A difference frame: blocks predicted from the previous picture and the base, and a residual."""
 
-import os
 import zlib
 
 import numpy as np
@@ -15,9 +14,7 @@ from codec.residual import Coder, Residual, plane_steps
 from codec.state import Advance, Patch, State
 
 SMALLEST_BLOCK = 8
-INTAKE_FRAMES = int(
-    os.environ.get("INTAKE", 12)
-)  # A cell that has been zero for this long is copied into the base.
+INTAKE_FRAMES = 12  # A cell that has been zero for this long is copied into the base.
 _ONE_MORE = np.minimum(np.arange(1, 257), 255).astype(np.uint8)
 
 

@@ -1,13 +1,8 @@
 """The presets: which tools a stream uses, and how hard the encoder looks."""
 
-import os
 from dataclasses import dataclass
 
 from codec.header import Tool
-
-
-def T(name, value):
-    return type(value)(os.environ.get(name, value))
 
 
 @dataclass(frozen=True)
@@ -17,14 +12,14 @@ class Preset:
     tools: Tool = Tool.RESIDUAL | Tool.INTAKE
     thorough: bool = True
     """Whether to try 8-pixel blocks and fractal blocks."""
-    smallest_range: int = T("RANGE", 16)
-    base_offset: int = T("BASE", -24)
+    smallest_range: int = 16
+    base_offset: int = -24
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = T("CHROMA", -4)
-    map_price: float = T("MAPP", 20.0)
-    base_price: float = T("BASEP", 0.11)
-    block_price: float = T("BLOCKP", 0.11)
-    level_price: float = T("LEVELP", 0.11)
+    chroma_offset: int = -4
+    map_price: float = 20.0
+    base_price: float = 0.11
+    block_price: float = 0.11
+    level_price: float = 0.11
 
 
 PRESETS = {

@@ -1,6 +1,6 @@
 """The residual: what prediction leaves, through the wavelet and the quantiser, and back."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from codec.native import kernels
 from codec.picture import Cells, Picture, Workspace
 
 MAX_STEP = 175  # Sixteen step indices make an octave, and index 0 is half an 8-bit level.
-Coder = kernels.Writer | kernels.Reader
+Coder: TypeAlias = kernels.Writer | kernels.Reader
 
 
 def plane_steps(stream: StreamHeader, step: int) -> tuple[int, int]:

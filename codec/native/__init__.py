@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from codec.native import kernels
+    from codec.native import _portable as kernels
 else:
     kernels = import_module("codec.native._portable")
     if kernels.has_avx2() and os.environ.get("STREAMER_PORTABLE", "0") in ("", "0"):

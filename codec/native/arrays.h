@@ -90,7 +90,8 @@ template <class T>
 Owned<T> to_numpy(std::vector<T> values, std::initializer_list<size_t> shape) {
   auto held = std::make_unique<std::vector<T>>(std::move(values));
   T* data = held->data();
-  nb::capsule owner(held.release(), [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+  nb::capsule owner(held.release(),
+                    [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
   return {data, shape, owner};
 }
 

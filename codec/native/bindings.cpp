@@ -1,4 +1,4 @@
-// The kernels as Python sees them. kernels.pyi gives their signatures.
+// The kernels as Python sees them. _portable.pyi gives their signatures.
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/pair.h>
 
@@ -37,8 +37,9 @@ void require_match(const Partition& blocks, const Region& region) {
 
 Grid<Vector> vectors_of(const VectorArray& array, const Partition& blocks) {
   const int columns = blocks.width / kCell, rows = blocks.height / kCell;
-  require(array.shape(0) == size_t(rows) && array.shape(1) == size_t(columns) && array.shape(2) == 2,
-          "there must be one vector for each cell");
+  require(
+      array.shape(0) == size_t(rows) && array.shape(1) == size_t(columns) && array.shape(2) == 2,
+      "there must be one vector for each cell");
   return {reinterpret_cast<Vector*>(array.data()), columns, rows};
 }
 
@@ -130,100 +131,157 @@ void bind_types(nb::module_& m) {
 void bind_pictures(nb::module_& m) {
   using In = Array<const uint8_t, 2>;
   using Out = Array<uint8_t, 2>;
-  m.def("load_picture", [](In y, In u, In v, PictureArray array, int threads) {
-    const Picture picture = picture_of(array);
-    load_picture(planes_of(y, u, v, picture), picture, threads);
-  }, Unlocked());
-  m.def("store_picture", [](PictureArray array, Out y, Out u, Out v) {
-    const Picture picture = picture_of(array);
-    store_picture(picture, planes_of(y, u, v, picture));
-  }, Unlocked());
-  m.def("read_cells", [](PictureArray picture, const Region& region, CellArray cells) {
-    read_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
-  }, Unlocked());
-  m.def("swap_cells", [](PictureArray picture, const Region& region, CellArray cells) {
-    swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
-  }, Unlocked());
-  m.def("digest_cells", [](CellArray cells) {
-    return digest_cells(cells_of<const Cell>(cells, cells.shape(0)));
-  }, Unlocked());
+  m.def(
+      "load_picture",
+      [](In y, In u, In v, PictureArray array, int threads) {
+        const Picture picture = picture_of(array);
+        load_picture(planes_of(y, u, v, picture), picture, threads);
+      },
+      Unlocked());
+  m.def(
+      "store_picture",
+      [](PictureArray array, Out y, Out u, Out v) {
+        const Picture picture = picture_of(array);
+        store_picture(picture, planes_of(y, u, v, picture));
+      },
+      Unlocked());
+  m.def(
+      "read_cells",
+      [](PictureArray picture, const Region& region, CellArray cells) {
+        read_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
+      },
+      Unlocked());
+  m.def(
+      "swap_cells",
+      [](PictureArray picture, const Region& region, CellArray cells) {
+        swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
+      },
+      Unlocked());
+  m.def(
+      "digest_cells",
+      [](CellArray cells) { return digest_cells(cells_of<const Cell>(cells, cells.shape(0))); },
+      Unlocked());
 }
 
 void bind_fractal(nb::module_& m) {
   nb::class_<DomainIndex>(m, "DomainIndex")
-      .def("__init__", [](DomainIndex* self, PictureArray picture, int smallest, int largest) {
-        new (self) DomainIndex(picture_of(picture), smallest, std::min(largest, kRoot));
-      }, Unlocked());
-  m.def("search_ranges", [](PictureArray picture, int step, float bit_price, int smallest,
-                            ContextArray contexts, Partition& ranges, int threads) {
-    search_ranges(picture_of(picture, ranges), step_of(step), bit_price,
-                  std::max(smallest, ranges.smallest), contexts_of(contexts).ranges, ranges, threads);
-  }, Unlocked());
-  m.def("apply_maps", [](const Partition& ranges, PictureArray domains, PictureArray out, int threads) {
-    apply_maps(ranges, picture_of(domains), picture_of(out, ranges), threads);
-  }, Unlocked());
+      .def(
+          "__init__",
+          [](DomainIndex* self, PictureArray picture, int smallest, int largest) {
+            new (self) DomainIndex(picture_of(picture), smallest, std::min(largest, kRoot));
+          },
+          Unlocked());
+  m.def(
+      "search_ranges",
+      [](PictureArray picture, int step, float bit_price, int smallest, ContextArray contexts,
+         Partition& ranges, int threads) {
+        search_ranges(picture_of(picture, ranges), step_of(step), bit_price,
+                      std::max(smallest, ranges.smallest), contexts_of(contexts).ranges, ranges,
+                      threads);
+      },
+      Unlocked());
+  m.def(
+      "apply_maps",
+      [](const Partition& ranges, PictureArray domains, PictureArray out, int threads) {
+        apply_maps(ranges, picture_of(domains), picture_of(out, ranges), threads);
+      },
+      Unlocked());
   m.def("soften", [](PictureArray picture) { soften(picture_of(picture)); }, Unlocked());
 }
 
 void bind_prediction(nb::module_& m) {
-  m.def("search_blocks", [](PictureArray target, PictureArray previous, PictureArray base,
-                            Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
-                            Array<const uint8_t, 2> fineness, float bit_price, bool thorough,
-                            const DomainIndex* domains, ContextArray contexts, Partition& blocks,
-                            int threads) {
-    const SearchTask task{picture_of(target, blocks),
-                          {picture_of(previous, blocks), picture_of(base, blocks)},
-                          past_of(still, motion, blocks), steps_of(steps), per_cell(fineness, blocks),
-                          bit_price, thorough, domains};
-    return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
-  }, "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
-     "bit_price"_a, "thorough"_a, "domains"_a.none(), "contexts"_a, "blocks"_a, "threads"_a, Unlocked());
-  m.def("predict", [](PictureArray previous, PictureArray base, const Partition& blocks,
-                      const Region& region, CellArray cells, int threads) {
-    require_match(blocks, region);
-    predict({picture_of(previous, blocks), picture_of(base, blocks)}, blocks, region,
-            cells_of<Cell>(cells, region.count), threads);
-  }, Unlocked());
+  m.def(
+      "search_blocks",
+      [](PictureArray target, PictureArray previous, PictureArray base,
+         Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
+         Array<const uint8_t, 2> fineness, float bit_price, bool thorough,
+         const DomainIndex* domains, ContextArray contexts, Partition& blocks, int threads) {
+        const SearchTask task{picture_of(target, blocks),
+                              {picture_of(previous, blocks), picture_of(base, blocks)},
+                              past_of(still, motion, blocks),
+                              steps_of(steps),
+                              per_cell(fineness, blocks),
+                              bit_price,
+                              thorough,
+                              domains};
+        return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
+      },
+      "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
+      "bit_price"_a, "thorough"_a, "domains"_a.none(), "contexts"_a, "blocks"_a, "threads"_a,
+      Unlocked());
+  m.def(
+      "predict",
+      [](PictureArray previous, PictureArray base, const Partition& blocks, const Region& region,
+         CellArray cells, int threads) {
+        require_match(blocks, region);
+        predict({picture_of(previous, blocks), picture_of(base, blocks)}, blocks, region,
+                cells_of<Cell>(cells, region.count), threads);
+      },
+      Unlocked());
 }
 
 void bind_residual(nb::module_& m) {
-  m.def("analyse", [](PictureArray target, const Region& region, CellArray prediction,
-                      CoefficientArray coefficients, int threads) {
-    analyse(picture_of(target, region), region, cells_of<const Cell>(prediction, region.count),
-            cells_of<Coefficients>(coefficients, region.count), threads);
-  }, Unlocked());
-  m.def("synthesise", [](const Region& region, CoefficientArray coefficients, CellArray cells, int threads) {
-    synthesise(region, cells_of<Coefficients>(coefficients, region.count),
-               cells_of<Cell>(cells, region.count), threads);
-  }, Unlocked());
-  m.def("quantise", [](CoefficientArray coefficients, StepPair steps, float bit_price,
-                       ContextArray contexts, const Partition& blocks, const Region& region,
-                       CellArray levels, Array<uint8_t, 2> fineness, int threads) {
-    quantise(cells_of<const Coefficients>(coefficients, region.count), steps_of(steps), bit_price,
-             contexts_of(contexts).residual, residual_of(blocks, region, levels, fineness), threads);
-  }, Unlocked());
-  m.def("dequantise", [](const Region& region, CellArray levels, Array<const uint8_t, 2> fineness,
-                         StepPair steps, CoefficientArray coefficients, int threads) {
-    dequantise(region, cells_of<const Levels>(levels, region.count),
-               grid_of(fineness, region.columns, region.rows), steps_of(steps),
-               cells_of<Coefficients>(coefficients, region.count), threads);
-  }, Unlocked());
+  m.def(
+      "analyse",
+      [](PictureArray target, const Region& region, CellArray prediction,
+         CoefficientArray coefficients, int threads) {
+        analyse(picture_of(target, region), region, cells_of<const Cell>(prediction, region.count),
+                cells_of<Coefficients>(coefficients, region.count), threads);
+      },
+      Unlocked());
+  m.def(
+      "synthesise",
+      [](const Region& region, CoefficientArray coefficients, CellArray cells, int threads) {
+        synthesise(region, cells_of<Coefficients>(coefficients, region.count),
+                   cells_of<Cell>(cells, region.count), threads);
+      },
+      Unlocked());
+  m.def(
+      "quantise",
+      [](CoefficientArray coefficients, StepPair steps, float bit_price, ContextArray contexts,
+         const Partition& blocks, const Region& region, CellArray levels,
+         Array<uint8_t, 2> fineness, int threads) {
+        quantise(cells_of<const Coefficients>(coefficients, region.count), steps_of(steps),
+                 bit_price, contexts_of(contexts).residual,
+                 residual_of(blocks, region, levels, fineness), threads);
+      },
+      Unlocked());
+  m.def(
+      "dequantise",
+      [](const Region& region, CellArray levels, Array<const uint8_t, 2> fineness, StepPair steps,
+         CoefficientArray coefficients, int threads) {
+        dequantise(region, cells_of<const Levels>(levels, region.count),
+                   grid_of(fineness, region.columns, region.rows), steps_of(steps),
+                   cells_of<Coefficients>(coefficients, region.count), threads);
+      },
+      Unlocked());
 }
 
 // Each of these writes with a Writer and reads with a Reader.
 template <class Coder>
 void bind_syntax(nb::module_& m) {
-  m.def("code_ranges", [](Coder& coder, ContextArray contexts, Partition& ranges, int step) {
-    code_ranges(coder, contexts_of(contexts).ranges, ranges, step_of(step));
-  }, Unlocked());
-  m.def("code_blocks", [](Coder& coder, ContextArray contexts, Partition& blocks,
-                          Array<const uint8_t, 2> still, VectorArray motion, int step) {
-    code_blocks(coder, contexts_of(contexts).blocks, blocks, past_of(still, motion, blocks), step_of(step));
-  }, Unlocked());
-  m.def("code_residual", [](Coder& coder, ContextArray contexts, const Partition& blocks,
-                            const Region& region, CellArray levels, Array<uint8_t, 2> fineness) {
-    code_residual(coder, contexts_of(contexts).residual, residual_of(blocks, region, levels, fineness));
-  }, Unlocked());
+  m.def(
+      "code_ranges",
+      [](Coder& coder, ContextArray contexts, Partition& ranges, int step) {
+        code_ranges(coder, contexts_of(contexts).ranges, ranges, step_of(step));
+      },
+      Unlocked());
+  m.def(
+      "code_blocks",
+      [](Coder& coder, ContextArray contexts, Partition& blocks, Array<const uint8_t, 2> still,
+         VectorArray motion, int step) {
+        code_blocks(coder, contexts_of(contexts).blocks, blocks, past_of(still, motion, blocks),
+                    step_of(step));
+      },
+      Unlocked());
+  m.def(
+      "code_residual",
+      [](Coder& coder, ContextArray contexts, const Partition& blocks, const Region& region,
+         CellArray levels, Array<uint8_t, 2> fineness) {
+        code_residual(coder, contexts_of(contexts).residual,
+                      residual_of(blocks, region, levels, fineness));
+      },
+      Unlocked());
 }
 
 bool has_avx2() {
@@ -249,5 +307,6 @@ void bind(nb::module_& m) {
 }  // namespace codec
 
 // One more expansion, so that nanobind sees the module's name and not the macro's.
-#define DEFINE_MODULE(name) NB_MODULE(name, m) { codec::bind(m); }
+#define DEFINE_MODULE(name) \
+  NB_MODULE(name, m) { codec::bind(m); }
 DEFINE_MODULE(MODULE_NAME)

@@ -10,6 +10,22 @@ namespace {
 
 constexpr int kNever = 1 << 29;
 
+// A cell is left zero unsearched if its error is worth less than this many bits,
+constexpr float kNegligibleBits = 12;
+// or if nothing moves nearby and a residual would gain less than this.
+constexpr float kSettledBits = 1;
+// What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.
+constexpr float kLiveExtraBits = 2;
+constexpr float kMergedExtraBits = 1;
+// Each further search runs only for a block that still costs more than this many bits.
+constexpr float kSearchBits = 16;
+constexpr float kRelightBits = 30;
+constexpr float kSplitBits = 60;
+constexpr float kWideBits = 150;
+constexpr float kFractalBits = 400;
+// A whole-pixel vector within this factor of the best is refined too.
+constexpr float kCloseRival = 1.15f;
+
 struct Choice {
   Block block;
   int cost = kNever;  // Of its residual and its own bits.
@@ -88,7 +104,7 @@ class PartSearch {
     for (int i = 0; i < 16 && ring(right, down, 1);) ++i;
     if (std::abs(4 * right - start.x) > 2 || std::abs(4 * down - start.y) > 2) {
       const Block found = moved(make_vector(4 * right, 4 * down));
-      if (!consider(found) && cell_.luma_cost(found, part_) < best.cost * TUNE(ALT, 1.15)) {
+      if (!consider(found) && cell_.luma_cost(found, part_) < best.cost * kCloseRival) {
         // An interpolated vector has the edge on a whole one, so give this the same chance.
         const Choice rival = std::exchange(best, {});
         consider(found), search_fractions(2);
@@ -121,7 +137,10 @@ class PartSearch {
 class RootSearch {
  public:
   RootSearch(const SearchTask& task, BlockContexts& contexts, Partition& blocks)
-      : task_(task), contexts_(contexts), blocks_(blocks), price_(task.bit_price * kStepCost / kBit) {}
+      : task_(task),
+        contexts_(contexts),
+        blocks_(blocks),
+        price_(task.bit_price * kStepCost / kBit) {}
 
   void run(int x, int y) {
     const BlockSyntax syntax = syntax_at(x, y, kRoot);
@@ -165,7 +184,7 @@ class RootSearch {
       block.size = kRoot;
       int cost = head_cost(syntax, false) + price([&](Meter& m) { syntax.live_block(m, block); });
       for (int i = 0; i < count_ && cost < best.cost; ++i)
-        cost += cells_[i]->cost(block) + bits(TUNE(LIVE32, 1));
+        cost += cells_[i]->cost(block) + bits(kMergedExtraBits);
       if (cost < best.cost) best = {block, cost};
     };
     for (int i = 0; i < count_; ++i) consider(blocks_.at(cells_[i]->x, cells_[i]->y));
@@ -177,21 +196,22 @@ class RootSearch {
     BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
     Choice zero{{}, cell.zero_cost + head_cost(syntax, true)};
     zero.block.size = kCell;
-    const bool settled = cell.zero_cost - cell.still_cost < bits(TUNE(QUIET, 1));
+    const bool settled = cell.zero_cost - cell.still_cost < bits(kSettledBits);
     syntax.find_candidates(task_.past, cell.x, cell.y);
-    if (cell.zero_cost < bits(TUNE(TINY, 12)) || (settled && !syntax.candidates.count)) {
+    if (cell.zero_cost < bits(kNegligibleBits) || (settled && !syntax.candidates.count)) {
       blocks_.place(cell.x, cell.y, zero.block);
       return zero.cost;
     }
 
     Choice whole = choose_block(cell, kWhole, syntax, {});
     const int luma = whole.cost, chroma = cell.chroma_cost(whole.block);
-    const int extra = bits(TUNE(LIVE, 2));
+    const int extra = bits(kLiveExtraBits);
     whole.cost += chroma + head_cost(syntax, false) + extra;
     const Choice& best = zero.cost <= whole.cost ? zero : whole;
-    if (task_.thorough && luma > bits(TUNE(SPLIT, 60)) && !settled) {
-      const int fixed = chroma + extra + bits(TUNE(SPLITB, 0)) + price([&](Meter& meter) { syntax.split(meter, true); });
-      if (const int cost = fixed + split_cell(cell, whole.block, best.cost - fixed); cost < best.cost)
+    if (task_.thorough && luma > bits(kSplitBits) && !settled) {
+      const int fixed = chroma + extra + price([&](Meter& meter) { syntax.split(meter, true); });
+      if (const int cost = fixed + split_cell(cell, whole.block, best.cost - fixed);
+          cost < best.cost)
         return cost;
     }
     blocks_.place(cell.x, cell.y, best.block);
@@ -217,19 +237,19 @@ class RootSearch {
     const auto above = [&](double count) { return search.best.cost > bits(count); };
     search.try_candidates();
     if (hint.mode == Mode::kMotion) search.consider(moved(hint.vector));
-    if (above(TUNE(GOOD, 16))) {
-      search.search_pixels(part == kWhole && above(TUNE(WIDE, 150)));
+    if (above(kSearchBits)) {
+      search.search_pixels(part == kWhole && above(kWideBits));
       search.search_fractions(2);
       if (search.search_fractions(1) && task_.thorough) search.search_fractions(1);
     }
-    if (TUNE(BG, 1)) search.consider(background());
-    if (TUNE(LIT, 1) && above(TUNE(LITT, 30))) search.consider(cell.relit(search.best.block, part));
-    if (part == kWhole && above(TUNE(FLATT, 30))) {
+    search.consider(background());
+    if (above(kRelightBits)) search.consider(cell.relit(search.best.block, part));
+    if (part == kWhole && above(kRelightBits)) {
       const Block flat = cell.flat(part);
       novel += 10 * search.best.cost > 9 * cell.luma_cost(flat, part);
-      if (TUNE(FLAT, 1)) search.consider(flat);
+      search.consider(flat);
     }
-    if (part == kWhole && task_.domains && above(TUNE(FRAC, 400))) {
+    if (part == kWhole && task_.domains && above(kFractalBits)) {
       const Range range(task_.target, &task_.references.previous, cell.x, cell.y, kCell);
       const Fit flat = fit_flat(range, task_.steps.of(0, 0));
       search.consider(fit_map(range, flat, *task_.domains, task_.references.base).block);

@@ -19,6 +19,7 @@ struct SearchTask {
 };
 
 // Returns the share of all cells that are live and that no reference helps to predict.
-float search_blocks(const SearchTask& task, BlockContexts& contexts, Partition& blocks, int threads);
+float search_blocks(const SearchTask& task, BlockContexts& contexts, Partition& blocks,
+                    int threads);
 
 }  // namespace codec

@@ -122,8 +122,8 @@ class BlockSyntax {
     int best = 0, lowest = INT32_MAX;
     for (int i = 0; i < candidates.count; ++i) {
       const Vector start = candidates.vectors[i];
-      const int bits = bit_width(std::abs(vector.x - start.x) + 1) +
-                       bit_width(std::abs(vector.y - start.y) + 1);
+      const int bits =
+          bit_width(std::abs(vector.x - start.x) + 1) + bit_width(std::abs(vector.y - start.y) + 1);
       if (const int price = vector == start ? -1 : 2 * bits + i; price < lowest)
         best = i, lowest = price;
     }

@@ -3,6 +3,9 @@
 namespace codec {
 namespace {
 
+constexpr float kGainDamping = 16;
+constexpr int kMostError = 1 << 26;  // So that the costs of four cells can be added.
+
 void load_cell(const Picture& picture, int x, int y, CellRows& rows) {
   for (int i = 0; i < kCell; ++i) rows[i] = Row::load(&picture.luma.at(x, y + i));
   for (int i = 0; i < kCell / 2; ++i) rows[kCell + i] = Row::load(&picture.chroma.at(x, y / 2 + i));
@@ -10,7 +13,9 @@ void load_cell(const Picture& picture, int x, int y, CellRows& rows) {
 
 int first_row(int part) { return part == kWhole ? 0 : part / 2 * kUnit; }
 int end_row(int part) { return part == kWhole ? kCell : first_row(part) + kUnit; }
-int share(const Sums& sums, int part) { return part == kWhole ? sums.total() : sums.half(part % 2); }
+int share(const Sums& sums, int part) {
+  return part == kWhole ? sums.total() : sums.half(part % 2);
+}
 int area(int part) { return part == kWhole ? kCell * kCell : kUnit * kUnit; }
 
 int16_t offset_near(int value) {
@@ -33,11 +38,12 @@ CellMatcher::CellMatcher(const SearchTask& task, int x, int y)
   luma_model_.add<false>(&target_[0], &previous[0], upper, &uncoded);
   luma_model_.add<false>(&target_[kUnit], &previous[kUnit], lower, &uncoded);
   chroma_model_.add<true>(&target_[kCell], &previous[kCell], chroma, &uncoded);
-  zero_cost = uncoded.total();
+  zero_cost = std::min(uncoded.total(), kMostError);
   still_cost = upper.total() + lower.total() + chroma.total();
   Block still;
   still.mode = Mode::kMotion;
-  trial(still) = {still, {upper.half(0), upper.half(1), lower.half(0), lower.half(1)}, chroma.total()};
+  trial(still) = {
+      still, {upper.half(0), upper.half(1), lower.half(0), lower.half(1)}, chroma.total()};
 }
 
 CellMatcher::Trial& CellMatcher::trial(const Block& block) {
@@ -126,7 +132,7 @@ Block CellMatcher::relit(Block block, int part) const {
   const float variance = 16.0f * share(squares, part) - count * mean * mean;
   const float covariance = 16.0f * share(products, part) - count * mean * gap;
   // The step in the divisor holds the gain at one where changing it would hardly show.
-  const float gain = 64 * covariance / (std::max(variance, 0.0f) + TUNE(DAMP, 16) * step * step);
+  const float gain = 64 * covariance / (std::max(variance, 0.0f) + kGainDamping * step * step);
   block.gain = kGainStep * static_cast<int>(std::lround(std::clamp(gain, -62.f, 62.f) / kGainStep));
   block.offset[0] = offset_near(static_cast<int>(gap - mean * block.gain / 64));
   return block;

@@ -16,14 +16,14 @@ struct RangeContexts {
 };
 
 struct BlockContexts {
-  Context split[2][5][4];        // By depth, neighbours, and how lately the cells changed.
-  Context zero[2][3][4];         // The same.
-  Context mode[3][3][2];         // By depth, then neighbours that come from the base.
-  Context unmoved[3][3][2];      // By depth, moving neighbours, and motion in the frame before.
-  Context candidate[3][3];       // By the number of candidates.
-  Context exact[3][2];           // By depth, then whether the first candidate was taken.
-  Context vector[3][2][7];       // x, y after a zero x, other y; by whether there was a candidate.
-  Context lit[3][3];             // By depth, then lit neighbours.
+  Context split[2][5][4];    // By depth, neighbours, and how lately the cells changed.
+  Context zero[2][3][4];     // The same.
+  Context mode[3][3][2];     // By depth, then neighbours that come from the base.
+  Context unmoved[3][3][2];  // By depth, moving neighbours, and motion in the frame before.
+  Context candidate[3][3];   // By the number of candidates.
+  Context exact[3][2];       // By depth, then whether the first candidate was taken.
+  Context vector[3][2][7];   // x, y after a zero x, other y; by whether there was a candidate.
+  Context lit[3][3];         // By depth, then lit neighbours.
   Context flat[2], gain[7], offset[3][8];
   MapContexts maps;
 };

@@ -2,10 +2,11 @@
 
 #include "parallel.h"
 #include "simd.h"
-#include "tune.h"
 
 namespace codec {
 namespace {
+
+constexpr int kSofteningBits = 4;  // The blur is 16 luma pixels wide.
 
 // Means of 2x2 pixels, for the square of `side` at (left, top) of the shrunk channel.
 void shrink(const Channel& channel, int left, int top, int side, Sample* out) {
@@ -126,7 +127,7 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
 void soften(const Picture& picture) {
   for (int spacing = 1; spacing <= 2; ++spacing) {
     const Grid<Sample> plane = spacing == 1 ? picture.luma : picture.chroma;
-    const int bits = TUNE(SOFT, 4) + 1 - spacing;
+    const int bits = kSofteningBits + 1 - spacing;
     // An even window is off centre by half a pixel, so the two rounds lean opposite ways.
     for (int lead : {1 << bits >> 1, (1 << bits >> 1) - 1}) {
       for (int y = 0; y < plane.height; ++y)

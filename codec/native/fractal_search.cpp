@@ -8,7 +8,7 @@ namespace codec {
 namespace {
 
 constexpr int kShapeLength = 1 << 13;
-constexpr int kMostCompared = 192;  // Domains, for one range.
+constexpr int kMostCompared = 192;     // Domains, for one range.
 constexpr int kFaintest = 2 * kLevel;  // A domain that varies less than this predicts nothing.
 
 // The index of the sample that a symmetry brings to index `i` of a 4x4 square.
@@ -115,7 +115,8 @@ class RangeSearch {
     const auto price = [&](Fit fit) {
       Meter meter;
       code_range_split(meter, contexts_, ranges_, x, y, size, false);
-      code_map(meter, contexts_.maps, ranges_, step_, expected_brightness(ranges_, x, y), fit.block);
+      code_map(meter, contexts_.maps, ranges_, step_, expected_brightness(ranges_, x, y),
+               fit.block);
       return fit.error() + price_ * meter.total;
     };
     const Range range(picture_, nullptr, x, y, size);
@@ -163,8 +164,8 @@ DomainIndex::DomainIndex(const Picture& picture, int smallest, int largest) {
         Domain domain{{}, make_vector(column * lattice.stride, row * lattice.stride)};
         float means[16];
         for (int i = 0; i < 16; ++i)
-          means[i] = grid.nearest(domain.corner.x * 4 / size + i % 4,
-                                  domain.corner.y * 4 / size + i / 4);
+          means[i] =
+              grid.nearest(domain.corner.x * 4 / size + i % 4, domain.corner.y * 4 / size + i / 4);
         if (describe(means, domain.shape) >= kFaintest)
           classes_[depth_of(size)][domain.shape.kind].push_back(domain);
       }

@@ -19,7 +19,8 @@ void code_map(Coder& coder, MapContexts& contexts, const Partition& partition, i
   if (contrast(0)) {
     contrast(1);
     const Lattice lattice(partition.width, partition.height, block.size);
-    block.vector.x = lattice.stride * coder.uniform(block.vector.x / lattice.stride, lattice.across);
+    block.vector.x =
+        lattice.stride * coder.uniform(block.vector.x / lattice.stride, lattice.across);
     block.vector.y = lattice.stride * coder.uniform(block.vector.y / lattice.stride, lattice.down);
     block.symmetry = coder.uniform(block.symmetry, 8);
   }

@@ -3,12 +3,17 @@
 #pragma once
 
 #include "quantiser.h"
-#include "tune.h"
 
 namespace codec {
 
 constexpr int kMaxLevel = 32767;
 constexpr int kGroup = 4;  // Side of the groups that a band of side 8 is coded in.
+
+// How much a magnitude at the same place in another band says about this one.
+constexpr int kParentWeight = 3;
+constexpr int kSiblingWeight = 2;
+constexpr int kLumaWeight = 1;    // For U and V.
+constexpr int kChromaWeight = 4;  // Of U, for V.
 
 enum Orientation { kLL, kHL, kLH, kHH };  // HL is high-pass along x.
 
@@ -39,8 +44,8 @@ struct CellLevels {
 
 class CellModel {
  public:
-  CellModel(ResidualContexts& contexts, const Residual& residual, const std::vector<BandMasks>& done,
-            int column, int row)
+  CellModel(ResidualContexts& contexts, const Residual& residual,
+            const std::vector<BandMasks>& done, int column, int row)
       : contexts_(contexts) {
     const auto neighbour = [&](int slot) {
       return slot < 0 ? CellLevels{} : CellLevels{residual.levels[slot].data(), done[slot]};
@@ -108,11 +113,11 @@ class BandModel {
     if (cell.above.has(band))
       for (int y = std::max(0, N - 2); y < N; ++y)
         for (int x = 0; x < N; ++x) record(x, y - N, cell.above.of(band)[y * N + x]);
-    if constexpr (N > 1) add<N / 2>(cell.own, band.parent(), TUNE(WP, 3));
+    if constexpr (N > 1) add<N / 2>(cell.own, band.parent(), kParentWeight);
     for (int sibling = kHL; sibling < band.orientation; ++sibling)
-      add<N>(cell.own, {band.plane, N, sibling}, TUNE(WS, 2));
-    if (band.plane > 0) add<N>(cell.own, {0, N, band.orientation}, TUNE(WL, 1));
-    if (band.plane > 1) add<N>(cell.own, {1, N, band.orientation}, TUNE(WU, 4));
+      add<N>(cell.own, {band.plane, N, sibling}, kSiblingWeight);
+    if (band.plane > 0) add<N>(cell.own, {0, N, band.orientation}, kLumaWeight);
+    if (band.plane > 1) add<N>(cell.own, {1, N, band.orientation}, kChromaWeight);
   }
 
   void record(int x, int y, int level) {

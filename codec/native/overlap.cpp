@@ -40,7 +40,8 @@ void add_map(const Picture& base, const Predictor& map, int channel, int left, i
              int end, Row* rows) {
   Patch patch;
   render_map(base, map.block, channel, kReach, patch);
-  const int shift = channel ? 1 : 0, across = (left - map.x) >> shift, down = (top - map.y) >> shift;
+  const int shift = channel ? 1 : 0, across = (left - map.x) >> shift,
+            down = (top - map.y) >> shift;
   const int begin = std::max(0, -patch.margin - across);
   const int stop = std::min(kCell >> shift, patch.side + patch.margin - across);
   end = std::min(end, patch.side + patch.margin - down);
@@ -89,7 +90,8 @@ void blend(unsigned units, const Windows& across, const Windows& down, int side,
       return Row::load(across[units >> 4 * unit & 15].data()) * Row::all(down[1 << unit][y]);
     };
     // Weights reach 2^12, and samples are clamped to 12 bits, so both shifts fit.
-    sum[y] = sum[y] + scale(clamp(rows[y], 0, kWhite) << 3, (weight(upper) + weight(upper + 1)) << 2);
+    sum[y] =
+        sum[y] + scale(clamp(rows[y], 0, kWhite) << 3, (weight(upper) + weight(upper + 1)) << 2);
   }
 }
 
@@ -113,7 +115,8 @@ void Predictor::chroma(const References& from, int left, int top, int first, int
   const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
   shift_chroma(picture, left, top / 2 + first, vector, end - first, &out[kCell + first]);
   if (block.mode == Mode::kFractal)
-    for (int channel : {1, 2}) add_map(from.base, *this, channel, left, top, first, end, &out[kCell]);
+    for (int channel : {1, 2})
+      add_map(from.base, *this, channel, left, top, first, end, &out[kCell]);
 }
 
 void predict_cell(const References& from, const Partition& blocks, int column, int row,

@@ -7,12 +7,12 @@ namespace codec {
 namespace {
 
 // No smaller coefficient, in steps, is worth a level.
-#define kSmallest float(TUNE(SMALL, 0.56))
+constexpr float kSmallest = 0.56f;
 // Each nonzero level makes its neighbours' zeros dearer, which a greedy choice does not see.
-#define kRippleCost int(TUNE(RIPPLE, 0.3) * kBit)
+constexpr int kRippleCost = 77;
 // Estimates for the polyadic band: an array's radices, and each nonzero level in it.
-#define kArrayCost int(TUNE(ARR, 7) * kBit)
-#define kDigitCost int(TUNE(DIG, 6) * kBit)
+constexpr int kArrayCost = 7 * kBit;
+constexpr int kDigitCost = 6 * kBit;
 
 // Where a band lies among a cell's coefficients.
 int corner(Band band) {
@@ -101,7 +101,8 @@ class PlaneQuantiser {
   // The best of zero and the two levels around `value`, which is in steps. Returns its profit,
   // with the price of all its bits taken off.
   template <int N>
-  float choose(const BandModel<N>& model, int x, int y, int urgency, float value, int& level) const {
+  float choose(const BandModel<N>& model, int x, int y, int urgency, float value,
+               int& level) const {
     const Context& nonzero = model.nonzero_flag(x, y, urgency);
     float best = -price_ * cost(nonzero, false);
     level = 0;
@@ -244,7 +245,8 @@ void dequantise(const Region& region, Span<const Levels> levels, Grid<const uint
       const int degree = fineness.at(column, row);
       dequantise_bands<1, 16>(&levels[slot][0], steps.of(0, degree), &coefficients[slot][0]);
       for (int start : {kPlaneStart[1], kPlaneStart[2]})
-        dequantise_bands<1, 8>(&levels[slot][start], steps.of(1, degree), &coefficients[slot][start]);
+        dequantise_bands<1, 8>(&levels[slot][start], steps.of(1, degree),
+                               &coefficients[slot][start]);
     });
   });
 }

@@ -3,13 +3,18 @@
 #pragma once
 
 #include "simd.h"
-#include "tune.h"
 #include "views.h"
 
 namespace codec {
 
 // Costs are squared errors in 256ths of a squared step. Bits are converted to the same unit.
 constexpr int kStepCost = 256;
+
+// A coefficient in the dead zone costs its square. Past that, its bits grow like a logarithm,
+// which two straight lines stand in for. Sizes are in 16ths of a step.
+constexpr int kDeadZone = 14;
+constexpr int kSlope = 4;
+constexpr int kKnee = 70;
 
 class CostModel {
  public:
@@ -30,9 +35,9 @@ class CostModel {
     Row sum = Row::all(0);
     for (Row row : rows) {
       row = butterfly<Chroma ? 8 : 1>(butterfly<2>(butterfly<4>(row)));
-      const Row size = min(scale(abs(row), per_step_), Row::all(2047));  // In 16ths of a step.
-      const Row dropped = min(size, dead_zone_), beyond = size - dropped;
-      sum = sum + dropped * dropped + min(beyond * slope_, beyond + knee_);
+      const Row size = min(scale(abs(row), per_step_), Row::all(2047));
+      const Row dropped = min(size, Row::all(kDeadZone)), beyond = size - dropped;
+      sum = sum + dropped * dropped + min(beyond * Row::all(kSlope), beyond + Row::all(kKnee));
       if (uncoded) uncoded->add(size, size);
     }
     coded.add(sum);
@@ -50,7 +55,6 @@ class CostModel {
   }
 
   Row per_step_;
-  Row dead_zone_ = Row::all(TUNE(DZ, 14)), slope_ = Row::all(TUNE(SLOPE, 4)), knee_ = Row::all(TUNE(KNEE, 70));
 };
 
 }  // namespace codec

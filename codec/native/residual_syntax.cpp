@@ -19,7 +19,9 @@ bool any_in_group(const int16_t* band, int side, int left, int top) {
   return any;
 }
 
-int16_t limited(int level) { return static_cast<int16_t>(std::clamp(level, -kMaxLevel, kMaxLevel)); }
+int16_t limited(int level) {
+  return static_cast<int16_t>(std::clamp(level, -kMaxLevel, kMaxLevel));
+}
 
 template <class Coder>
 class ResidualCoder {

@@ -1,0 +1,250 @@
+"""The reconstruction kernels in plain NumPy: slow, short, and the definition they must match."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+WHITE, GREY = 4080, 2048
+ZERO, MOTION, BACKGROUND, FRACTAL = range(4)
+
+
+class Block(NamedTuple):
+    x: int
+    y: int
+    size: int
+    mode: int = ZERO
+    right: int = 0
+    down: int = 0
+    symmetry: int = 0
+    gain: int = 0
+    luma_contrast: int = 0
+    chroma_contrast: int = 0
+    offset_y: int = 0
+    offset_u: int = 0
+    offset_v: int = 0
+
+
+def split(picture):
+    """Y, U and V of a picture as the kernels hold it."""
+    luma, chroma = np.split(picture.astype(np.int64), [len(picture) * 2 // 3])
+    return [luma, chroma[:, 0::2], chroma[:, 1::2]]
+
+
+def join(y, u, v):
+    return np.vstack([y, np.dstack([u, v]).reshape(len(u), -1)]).astype(np.int16)
+
+
+def cells_of(picture, live):
+    planes = split(picture)
+    cells = [
+        join(*(p[r * n : (r + 1) * n, c * n : (c + 1) * n] for p, n in zip(planes, (16, 8, 8))))
+        for r, c in np.argwhere(live)
+    ]
+    return np.array(cells, np.int16).reshape(-1, 384)
+
+
+def scale(values, q15):
+    return (values * q15 + (1 << 14)) >> 15
+
+
+# The wavelet
+
+LIFTS, LOW_GAIN, HIGH_GAIN = (-6497, -217, 3616, 1817), 4709, 3563
+
+
+def times(values, factor):
+    return (values * factor + 2048) >> 12
+
+
+def synthesise_run(low, high):
+    """One level along the first axis, mirrored at both ends."""
+    low, high = times(low, HIGH_GAIN), times(high, LOW_GAIN)
+    for predict, update in (LIFTS[2:], LIFTS[:2]):
+        low = low - times(np.concatenate([high[:1], high[:-1]]) + high, update)
+        high = high - times(low + np.concatenate([low[1:], low[-1:]]), predict)
+    return np.stack([low, high], axis=1).reshape(-1, low.shape[1])
+
+
+def synthesise_down(cells, live, side):
+    """`cells` is (rows, columns, y, x). Each unbroken run of live cells is filtered alone."""
+    for column in range(live.shape[1]):
+        edges = np.flatnonzero(np.diff(live[:, column], prepend=False, append=False))
+        for first, end in edges.reshape(-1, 2):
+            run = cells[first:end, column, :side, :side]
+            low, high = (half.reshape(-1, side) for half in np.split(run, 2, axis=1))
+            run[:] = synthesise_run(low, high).reshape(run.shape)
+
+
+def synthesise(coefficients, live):
+    """The residual of Y, U and V."""
+    planes = []
+    for part, full in zip(np.split(coefficients, [256, 320], axis=1), (16, 8, 8)):
+        cells = np.zeros((*live.shape, full, full), np.int64)
+        cells[live] = part.reshape(-1, full, full)
+        for side in (side for side in (2, 4, 8, 16) if side <= full):
+            synthesise_down(cells, live, side)
+            synthesise_down(cells.transpose(1, 0, 3, 2), live.T, side)
+        planes.append(cells.transpose(0, 2, 1, 3).reshape(live.shape[0] * full, -1))
+    return planes
+
+
+def step_of(index):
+    index = min(max(index, 0), 175)
+    return round(256 * 2 ** (index % 16 / 16)) << index // 16 >> 5
+
+
+def dequantise(levels, steps, fineness):
+    """One cell: from bands laid end to end, to bands laid out with LL top left."""
+    out = []
+    for part, index in zip(np.split(levels.astype(np.int64), [256, 320]), (*steps, steps[1])):
+        square = part[:1].reshape(1, 1)
+        while (area := square.size) < part.size:
+            hl, lh, hh = part[area : 4 * area].reshape(3, *square.shape)
+            square = np.block([[square, hl], [lh, hh]])
+        out.append(square.ravel() * step_of(index - 8 * fineness))
+    return np.concatenate(out)
+
+
+# Fractal maps
+
+
+def render_map(planes, block, channel, margin=0):
+    shift = int(channel > 0)
+    plane, side, margin = planes[channel], block.size >> shift, margin >> shift
+    shrunk = (plane[::2, ::2] + plane[1::2, ::2] + plane[::2, 1::2] + plane[1::2, 1::2] + 2) >> 2
+    shrunk = np.vstack([shrunk, np.zeros_like(shrunk[:1])])  # The zero region.
+    span = np.arange(-margin, side + margin)
+    domain = shrunk.take((block.down >> shift) + span, 0, mode="clip")
+    domain = domain.take((block.right >> shift) + span, 1, mode="clip")
+    domain = domain[:: -1 if block.symmetry & 2 else 1, :: -1 if block.symmetry & 1 else 1]
+    domain = domain.T if block.symmetry & 4 else domain
+    mean = (domain[margin : margin + side, margin : margin + side].sum() + side**2 // 2) // side**2
+    contrast = block.chroma_contrast if channel else block.luma_contrast
+    return ((contrast * (domain - mean) + 8) >> 4) + block[10 + channel]
+
+
+def paste(plane, square, x, y):
+    """Write the part of a square that falls inside a plane."""
+    square = square[max(0, -y) :, max(0, -x) :]
+    window = plane[max(0, y) :, max(0, x) :][: square.shape[0], : square.shape[1]]
+    window[:] = square[: window.shape[0], : window.shape[1]]
+
+
+def apply_maps(blocks, domains):
+    planes, out = split(domains), split(np.zeros_like(domains))
+    for block in blocks:
+        for channel, shift in enumerate((0, 1, 1)):
+            square = render_map(planes, block, channel).clip(0, WHITE)
+            paste(out[channel], square, block.x >> shift, block.y >> shift)
+    return join(*out)
+
+
+def soften(picture):
+    planes = split(picture)
+    for channel, taps in enumerate((16, 8, 8)):
+        for lead in (taps // 2, taps // 2 - 1):
+            for axis in (1, 0):
+                plane, places = planes[channel], np.arange(planes[channel].shape[axis])
+                total = sum(plane.take(places - lead + i, axis, mode="clip") for i in range(taps))
+                planes[channel] = (total + taps // 2) // taps
+    return join(*planes)
+
+
+# Motion and overlap
+
+LUMA_TAPS = [(-1, 4, -10, 58, 17, -5, 1, 0), (-1, 4, -11, 40, 40, -11, 4, -1)]
+LUMA_TAPS += [LUMA_TAPS[0][::-1]]
+CHROMA_TAPS = [(-2, 58, 10, -2), (-4, 54, 16, -2), (-6, 46, 28, -4), (-4, 36, 36, -4)]
+CHROMA_TAPS += [taps[::-1] for taps in CHROMA_TAPS[2::-1]]
+RAMPS = (3, 9, 17, 27, 37, 47, 55, 61), (6, 22, 42, 58)
+
+
+def shift_plane(plane, right, down, filters):
+    for axis, amount in (1, right), (0, down):
+        whole, phase = divmod(amount, len(filters) + 1)
+        places = np.arange(plane.shape[axis]) + whole
+        if phase:
+            taps = enumerate(filters[phase - 1], 1 - len(filters[0]) // 2)
+            plane = sum(scale(plane.take(places + i, axis, mode="clip"), t * 512) for i, t in taps)
+        else:
+            plane = plane.take(places, axis, mode="clip")
+    return plane
+
+
+def predict_plane(previous, base, block, channel):
+    """What one block's predictor gives for a whole plane."""
+    plane = (base if block.mode == BACKGROUND else previous)[channel]
+    if block.mode == FRACTAL:
+        shift, added = int(channel > 0), np.zeros_like(plane)
+        square = render_map(base, block, channel, margin=4)
+        paste(added, square, (block.x - 4) >> shift, (block.y - 4) >> shift)
+        return plane + added
+    if block.mode == MOTION:
+        plane = shift_plane(plane, block.right, block.down, CHROMA_TAPS if channel else LUMA_TAPS)
+    if channel == 0:
+        plane = plane + scale(2 * (plane - GREY), 256 * block.gain) + block.offset_y
+    return plane
+
+
+def predict(previous, base, blocks):
+    """Blocks that predict alike pool their windows, and each such share is rounded once."""
+    previous, base, out = split(previous), split(base), []
+    shares = {}
+    for block in blocks:
+        key = block._replace(mode=block.mode or MOTION)
+        key = key if block.mode == FRACTAL else key._replace(x=0, y=0, size=0)
+        units = shares.setdefault(key, np.zeros_like(previous[0][::8, ::8]))
+        units[block.y // 8 :, block.x // 8 :][: block.size // 8, : block.size // 8] = 1
+    for channel in range(3):
+        ramp = np.array(RAMPS[channel > 0])
+        (height, width), unit, total = previous[channel].shape, len(ramp), 0
+
+        def windows(length, ramp=ramp, unit=unit):
+            matrix = np.zeros((length, length // unit), np.int64)
+            for i in range(length):
+                after, along = divmod(i + unit // 2, unit)
+                matrix[i, min(after, length // unit - 1)] += ramp[along]
+                matrix[i, max(after - 1, 0)] += ramp[unit - 1 - along]
+            return matrix
+
+        for block, units in shares.items():
+            weights = windows(height) @ units @ windows(width).T
+            plane = predict_plane(previous, base, block, channel).clip(0, WHITE)
+            total = total + scale(8 * plane, 4 * weights)
+        out.append(np.minimum((total + 2) >> 2, WHITE))
+    return join(*out)
+
+
+# Random input for the kernels
+
+
+def random_picture(rng, rows, columns):
+    return rng.integers(0, WHITE + 1, (rows * 24, columns * 16), np.int16)
+
+
+def random_squares(rng, rows, columns, smallest):
+    """The (x, y, size) of a random quadtree's leaves, in coding order."""
+
+    def leaves(x, y, size):
+        if x >= 16 * columns or y >= 16 * rows:
+            return []
+        if size == smallest or rng.random() < 0.4:
+            return [(x, y, size)]
+        half = size // 2
+        return [s for j in (0, half) for i in (0, half) for s in leaves(x + i, y + j, half)]
+
+    roots = [(x, y) for y in range(0, 16 * rows, 32) for x in range(0, 16 * columns, 32)]
+    return [square for x, y in roots for square in leaves(x, y, 32)]
+
+
+def random_map(rng, square, rows, columns, brightness):
+    right, down = (2 * int(rng.integers(0, 4 * n + 2)) for n in (columns, rows))
+    contrasts, offsets = rng.integers(-15, 16, 2).tolist(), rng.integers(*brightness, 3).tolist()
+    return Block(*square, FRACTAL, right, down, int(rng.integers(8)), 0, *contrasts, *offsets)
+
+
+def partition_of(kernels, blocks, rows, columns, smallest):
+    partition = kernels.Partition(columns, rows, smallest)
+    for block in blocks:
+        partition.place(block)
+    return partition
