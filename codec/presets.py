@@ -13,13 +13,13 @@ class Preset:
     thorough: bool = True
     """Whether to try 8-pixel blocks and fractal blocks."""
     smallest_range: int = 16
-    base_offset: int = -24
+    base_offset: int = -28
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = -4
+    chroma_offset: int = -10
     map_price: float = 20.0
     base_price: float = 0.11
-    block_price: float = 0.11
-    level_price: float = 0.11
+    block_price: float = 0.17
+    level_price: float = 0.15
 
 
 PRESETS = {

@@ -13,14 +13,14 @@ constexpr int kNever = 1 << 29;
 // A cell is left zero unsearched if its error is worth less than this many bits,
 constexpr float kNegligibleBits = 12;
 // or if nothing moves nearby and a residual would gain less than this.
-constexpr float kSettledBits = 1;
+constexpr float kSettledBits = 2;
 // What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.
 constexpr float kLiveExtraBits = 2;
 constexpr float kMergedExtraBits = 1;
 // Each further search runs only for a block that still costs more than this many bits.
-constexpr float kSearchBits = 16;
+constexpr float kSearchBits = 30;
 constexpr float kRelightBits = 30;
-constexpr float kSplitBits = 60;
+constexpr float kSplitBits = 100;
 constexpr float kWideBits = 150;
 constexpr float kFractalBits = 400;
 // A whole-pixel vector within this factor of the best is refined too.
