@@ -9,15 +9,17 @@ import typer
 
 from streamer.cli.bench import bench
 from streamer.cli.console import SayHandler, say
+from streamer.cli.contours import contours
 from streamer.cli.decode import decode
 from streamer.cli.encode import encode
 from streamer.cli.info import info
 from streamer.cli.key import key
 from streamer.cli.receive import receive
 from streamer.cli.send import send
+from streamer.cli.study import STUDIES
 from streamer.errors import StreamerError
 
-COMMANDS = (key, send, receive, encode, decode, info, bench)
+COMMANDS = (key, send, receive, encode, decode, info, bench, contours)
 
 
 def _keep_examples(docstring: str) -> str:
@@ -34,8 +36,13 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for command in COMMANDS:
-        app.command(help=_keep_examples(command.__doc__ or ""))(command)
+    study = typer.Typer(
+        help="Repeat a published method's experiment on your own files.", no_args_is_help=True
+    )
+    app.add_typer(study, name="study")
+    for group, commands in ((app, COMMANDS), (study, STUDIES)):
+        for command in commands:
+            group.command(help=_keep_examples(command.__doc__ or ""))(command)
     return app
 
 

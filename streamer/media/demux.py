@@ -2,24 +2,26 @@
 
 import logging
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from fractions import Fraction
 from pathlib import Path
+from typing import TypeVar
 
 import av
 from av.container import InputContainer
 from av.stream import Disposition
 from av.video.reformatter import VideoReformatter
 
-from codec.frame import Frame, VideoFormat
+from codec.frame import VideoFormat
 from streamer.errors import StreamerError
-from streamer.media.pictures import from_av
 from streamer.media.timeline import Timeline
 
 NETWORK_TIMEOUT = 10.0  # Seconds, to open a stream and for each read.
 MAX_FRAME_RATE = 500  # A higher figure is the container's clock, not a rate.
 
 _URL = re.compile(r"[a-z][a-z0-9+.-]*://", re.IGNORECASE)
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +46,11 @@ class Demuxer:
         self.is_live = False
         self.frame_count: int | None = None
 
-    def frames(self, loop: bool) -> Generator[Frame]:
+    def read(
+        self,
+        convert: Callable[[av.VideoFrame, VideoReformatter, float, VideoFormat], T],
+        loop: bool = False,
+    ) -> Generator[T]:
         """`is_live` and `frame_count` are known once the first frame is out."""
         timeline, reformatter = Timeline(), VideoReformatter()
         while True:
@@ -59,7 +65,7 @@ class Demuxer:
                     self._measure(container, stream)
                     for picture in self._decode(container, stream):
                         timestamp = timeline.place(picture.time, format.frame_rate)
-                        yield from_av(picture, reformatter, timestamp, format)
+                        yield convert(picture, reformatter, timestamp, format)
                         count += 1
             except av.ExitError:
                 raise StreamerError(f"{self.label} was silent for {NETWORK_TIMEOUT:g} s") from None

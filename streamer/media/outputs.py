@@ -22,6 +22,7 @@ _OPENERS: dict[str, Opener] = {
     ".mkv": partial(H264Writer, muxer="matroska"),
     ".y4m": Y4mWriter,
 }
+VIDEO_SUFFIXES = tuple(suffix for suffix in _OPENERS if suffix != ".fsv")
 
 
 class Output:
@@ -35,11 +36,21 @@ class Output:
     def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
         """Call this right after `decoder.decode(packet)` has returned `frame`."""
         with self._target.naming_errors():
-            self._writer = self._writer or self._opener(self._target, frame)
-            if isinstance(self._writer, Recorder):
-                self._writer.write(frame, packet, decoder)
+            if isinstance(writer := self._open(frame), Recorder):
+                writer.write(frame, packet, decoder)
             else:
-                self._writer.write(frame)
+                writer.write(frame)
+
+    def write_frame(self, frame: Frame) -> None:
+        """Write a frame that came from no packet. A recording cannot take one."""
+        with self._target.naming_errors():
+            writer = self._open(frame)
+            assert not isinstance(writer, Recorder)
+            writer.write(frame)
+
+    def _open(self, first: Frame) -> Writer:
+        self._writer = self._writer or self._opener(self._target, first)
+        return self._writer
 
     def close(self) -> None:
         writer, self._writer = self._writer, None

@@ -12,6 +12,7 @@ from typing import Self
 from codec.frame import Frame
 from streamer.errors import StreamerError
 from streamer.media.demux import Demuxer
+from streamer.media.pictures import from_av
 from streamer.media.y4m import read_y4m
 
 PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
@@ -82,7 +83,7 @@ def open_source(name: str, *, loop: bool = False) -> Source:
             raise StreamerError("standard input cannot loop: give the file's name instead")
         return _open_standard_input()
     demuxer = Demuxer(name)
-    frames = demuxer.frames(loop)
+    frames = demuxer.read(from_av, loop)
     first = next(frames)  # Most faults show here, before any work starts.
     frame_count = None if loop else demuxer.frame_count
     return Source(
