@@ -3,9 +3,18 @@
 The names in `__all__` are public. Every submodule is internal.
 """
 
+from codec.agreed import AgreedBase
 from codec.decoder import Decoder
 from codec.encoder import Encoder
 from codec.errors import CodecError, MissingStateError
 from codec.frame import Frame, VideoFormat
 
-__all__ = ["CodecError", "Decoder", "Encoder", "Frame", "MissingStateError", "VideoFormat"]
+__all__ = [
+    "AgreedBase",
+    "CodecError",
+    "Decoder",
+    "Encoder",
+    "Frame",
+    "MissingStateError",
+    "VideoFormat",
+]

@@ -1,7 +1,6 @@
-"""A base: the fractal code of a picture, and the wavelet residual on top of it."""
+"""A base: the fractal code of a picture, and the residual on top of it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from codec import fractal
 from codec.header import StreamHeader, Tool
@@ -9,71 +8,37 @@ from codec.native import kernels
 from codec.packet import PacketHeader
 from codec.picture import Picture, Workspace
 from codec.presets import Preset
-from codec.residual import Residual, plane_steps
-from codec.state import State
+from codec.residual import Coder
+from codec.stages import Coding
+from codec.state import State, first_state
 
-MAP_OFFSET = 32  # Added to the step index for the maps' brightness, which the residual corrects.
+MAP_OFFSET = 32  # Added to the step index of the maps' brightness, where a residual corrects it.
 
 
-class BaseCoding:
-    """One base on its way through the stages, which the encoder and the decoder share."""
-
+class BaseCoding(Coding):
     def __init__(self, stream: StreamHeader, step: int, work: Workspace) -> None:
-        self.stream, self.step, self.work = stream, step, work
-        self.contexts: NDArray[np.uint16] = kernels.fresh_contexts()
+        super().__init__(stream, step, kernels.fresh_contexts(), work)
         self.blocks = fractal.blank_ranges(stream.cells)
-        self.region = kernels.Region(np.ones(stream.cells, np.bool_))
+        self._corrected = bool(stream.tools & (Tool.WAVELET | Tool.LOSSLESS))
+        self._map_step = step + MAP_OFFSET * self._corrected
 
     def encode(self, target: Picture, preset: Preset) -> bytes:
-        writer = kernels.Writer()
         self.blocks = fractal.find_ranges(
-            target,
-            self.stream.cells,
-            self.step + MAP_OFFSET,
-            preset.map_price,
-            preset.smallest_range,
-            self.contexts,
-            self.work.threads,
+            target, self._map_step, preset.map_price, preset.smallest_range, self.work.threads
         )
-        self._code_maps(writer)
-        if Tool.RESIDUAL in self.stream.tools:
-            self.residual.choose(
-                target, self.work.cells, preset.base_price, self.contexts, self.work
-            )
-            self.residual.code(writer, self.contexts)
-        return writer.finish()
-
-    def decode(self, reader: kernels.Reader) -> None:
-        self._code_maps(reader)
-        if Tool.RESIDUAL in self.stream.tools:
-            self.residual.code(reader, self.contexts)
+        return self.write(target, 0, preset.base_price)
 
     def finish(self, header: PacketHeader) -> State:
         """Add the residual, and return the stream's first state."""
-        cells, size = self.work.cells, self.stream.cells
-        if Tool.RESIDUAL in self.stream.tools:
-            self.residual.add_to(cells, self.work)
-        digest = kernels.digest_cells(cells)
-        kernels.swap_cells(self.picture, self.region, cells)
-        return State(
-            stream=self.stream,
-            number=header.number,
-            time=header.time,
-            interval=0,
-            digest=digest,
-            picture=self.picture,
-            base=self.picture.copy(),
-            contexts=self.contexts,
-            still=np.zeros(size, np.uint8),
-            motion=np.zeros((*size, 2), np.int16),
-        )
+        digest = self._add_residual()
+        kernels.swap_cells(self._picture, self.region, self.cells)
+        state = first_state(self.stream, self._picture, digest)
+        return state._replace(number=header.number, time=header.time, contexts=self.contexts)
 
-    def _code_maps(self, coder: kernels.Writer | kernels.Reader) -> None:
-        """Write or read the maps, and leave their picture in the workspace as the prediction."""
-        kernels.code_ranges(coder, self.contexts, self.blocks, self.step + MAP_OFFSET)
-        self.picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads)
-        if Tool.RESIDUAL in self.stream.tools:
-            kernels.soften(self.picture)
-        kernels.read_cells(self.picture, self.region, self.work.cells)
-        steps = plane_steps(self.stream, self.step)
-        self.residual = Residual.blank(self.blocks, self.region, steps, self.work)
+    def _code_prediction(self, coder: Coder) -> None:
+        kernels.code_ranges(coder, self.contexts, self.blocks, self._map_step, False)
+        self._picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads)
+        if self._corrected:
+            kernels.soften(self._picture)
+        self._open(np.ones(self.stream.cells, np.bool_))
+        kernels.read_cells(self._picture, self.region, self.cells)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from codec.agreed import AgreedBase
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
 from codec.errors import CodecError, MissingStateError
@@ -17,9 +18,13 @@ from codec.state import Advance, Timeline
 
 
 class Decoder:
-    """Decodes the packets of any preset. It keeps the states that the encoder may still name."""
+    """Decodes the packets of any preset. It keeps the states that the encoder may still name.
 
-    def __init__(self, threads: int = 1) -> None:
+    `base` is the agreed picture, for streams that start from one.
+    """
+
+    def __init__(self, threads: int = 1, *, base: AgreedBase | None = None) -> None:
+        self.base = base
         self._work = Workspace((1, 1), threads)
         self._timeline = Timeline()
         self._report: Callable[[], PacketReport] | None = None
@@ -41,7 +46,7 @@ class Decoder:
             self._timeline.resume(abandoned)
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
         self._timeline.add(advance, header.oldest)
-        is_base = header.parent is None
+        is_base = header.parent is None and header.agreed is None
         self._report = partial(make_report, state.stream, is_base, len(packet), blocks, reader)
         return state.frame()
 
@@ -70,16 +75,21 @@ class Decoder:
     def _reconstruct(
         self, header: PacketHeader, reader: kernels.Reader
     ) -> tuple[Advance, kernels.Partition]:
-        if header.stream is not None:
+        if header.stream is not None and header.agreed is None:
             base = BaseCoding(header.stream, header.step or 0, self._workspace(header.stream))
-            base.decode(reader)
+            base.read(reader)
             return Advance(base.finish(header)), base.blocks
         parent = self._timeline.state
+        if header.stream is not None:
+            if self.base is None or self.base.digest != header.agreed:
+                raise MissingStateError("the stream starts from an agreed base that is not held")
+            parent = self.base.state(header.stream)
         assert parent is not None
         frame = DifferenceCoding(parent, header.step or 0, self._workspace(parent.stream))
         if not header.unchanged:
-            frame.decode(reader)
-        return frame.finish(header), frame.blocks
+            frame.read(reader)
+        advance = frame.finish(header)
+        return advance if header.stream is None else Advance(advance.state), frame.blocks
 
     def _workspace(self, stream: StreamHeader) -> Workspace:
         if stream.cells != self._work.size:

@@ -5,12 +5,14 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
+from codec import fractal
 from codec.header import Tool
 from codec.native import kernels
 from codec.packet import PacketHeader
 from codec.picture import Picture, Workspace
 from codec.presets import Preset
-from codec.residual import Coder, Residual, plane_steps
+from codec.residual import Coder
+from codec.stages import Coding
 from codec.state import Advance, Patch, State
 
 SMALLEST_BLOCK = 8
@@ -18,21 +20,22 @@ INTAKE_FRAMES = 12  # A cell that has been zero for this long is copied into the
 _ONE_MORE = np.minimum(np.arange(1, 257), 255).astype(np.uint8)
 
 
-class DifferenceCoding:
-    """One frame on its way through the stages, which the encoder and the decoder share.
+class DifferenceCoding(Coding):
+    """With Tool.MOTION a frame has all four block modes, overlapped. Without, it is the published
+    method's: zero ranges, and fractal maps from the base added to the previous picture.
 
     The parent state is not touched before `finish`, so an attempt can be thrown away.
     """
 
     def __init__(self, parent: State, step: int, work: Workspace) -> None:
-        rows, columns = work.size
-        self.parent, self.step, self.work = parent, step, work
-        self.steps = plane_steps(parent.stream, step)
-        self.contexts = parent.contexts.copy()
-        self.blocks = kernels.Partition(columns, rows, SMALLEST_BLOCK)
-        self.live = np.zeros(work.size, np.bool_)
-        self.motion = np.zeros_like(parent.motion)
-        self.residual: Residual | None = None
+        super().__init__(parent.stream, step, parent.contexts.copy(), work)
+        self._parent = parent
+        self._moves = Tool.MOTION in parent.stream.tools
+        smallest = SMALLEST_BLOCK if self._moves else fractal.SMALLEST_RANGE
+        self.blocks = kernels.Partition(work.size[1], work.size[0], smallest)
+        self._live = np.zeros(work.size, np.bool_)
+        self._motion = np.zeros_like(parent.motion)
+        self._changed = False
 
     def search(
         self,
@@ -42,7 +45,21 @@ class DifferenceCoding:
         preset: Preset,
     ) -> float:
         """Choose the blocks. Returns the share of cells that no reference helps to predict."""
-        parent = self.parent
+        parent, exact = self._parent, Tool.LOSSLESS in self.stream.tools
+        if not self._moves:
+            assert domains is not None
+            return kernels.search_difference(
+                target,
+                parent.picture,
+                parent.base,
+                domains,
+                self.step,
+                preset.block_price,
+                exact,
+                self.contexts,
+                self.blocks,
+                self.work.threads,
+            )
         return kernels.search_blocks(
             target=target,
             previous=parent.picture,
@@ -53,6 +70,7 @@ class DifferenceCoding:
             fineness=fineness,
             bit_price=preset.block_price,
             thorough=preset.thorough,
+            exact=exact,
             domains=domains,
             contexts=self.contexts,
             blocks=self.blocks,
@@ -61,28 +79,16 @@ class DifferenceCoding:
 
     def encode(self, target: Picture, fineness: NDArray[np.uint8], preset: Preset) -> bytes | None:
         """The payload, or None if every block is zero."""
-        writer = kernels.Writer()
-        residual = self._code_blocks(writer)
-        if not residual.region.count:
-            self.contexts, self.residual = self.parent.contexts, None
-            return None
-        residual.fineness[:] = fineness
-        residual.choose(target, self.cells, preset.level_price, self.contexts, self.work)
-        residual.code(writer, self.contexts)
-        return writer.finish()
-
-    def decode(self, reader: kernels.Reader) -> None:
-        self._code_blocks(reader).code(reader, self.contexts)
+        return self.write(target, fineness, preset.level_price) if self.blocks.any_live() else None
 
     def finish(self, header: PacketHeader) -> Advance:
         """Add the residual, and change the parent's pictures into the new state's."""
-        parent, digest, patches = self.parent, self.parent.digest, []
-        if self.residual is not None:
-            self.residual.add_to(self.cells, self.work)
-            digest = zlib.crc32(kernels.digest_cells(self.cells).to_bytes(4, "little"), digest)
-            patches.append(Patch(parent.picture, self.residual.region, self.cells))
+        parent, digest, patches = self._parent, self._parent.digest, []
+        if self._changed:
+            digest = zlib.crc32(self._add_residual().to_bytes(4, "little"), digest)
+            patches.append(Patch(parent.picture, self.region, self.cells))
         still = _ONE_MORE[parent.still]
-        still[self.live] = 0
+        still[self._live] = 0
         if Tool.INTAKE in parent.stream.tools and (settled := still == INTAKE_FRAMES).any():
             region = kernels.Region(settled)
             cells = self.work.settled[: region.count]
@@ -92,23 +98,30 @@ class DifferenceCoding:
         state = parent._replace(
             number=header.number,
             time=parent.time + interval,
-            interval=interval,
+            interval=0 if header.parent is None else interval,
             digest=digest,
             contexts=self.contexts,
             still=still,
-            motion=self.motion,
+            motion=self._motion,
         )
         advance = Advance(state, patches)
         advance.redo()
         return advance
 
-    def _code_blocks(self, coder: Coder) -> Residual:
-        """Write or read the blocks, and leave their prediction in `cells`."""
-        parent, blocks, work = self.parent, self.blocks, self.work
-        kernels.code_blocks(coder, self.contexts, blocks, parent.still, parent.motion, self.step)
-        blocks.summarise(self.live, self.motion)
-        region = kernels.Region(self.live)
-        self.cells = work.cells[: region.count]
-        kernels.predict(parent.picture, parent.base, blocks, region, self.cells, work.threads)
-        self.residual = Residual.blank(blocks, region, self.steps, work)
-        return self.residual
+    def _code_prediction(self, coder: Coder) -> None:
+        parent, blocks, threads = self._parent, self.blocks, self.work.threads
+        if self._moves:
+            kernels.code_blocks(
+                coder, self.contexts, blocks, parent.still, parent.motion, self.step
+            )
+        else:
+            kernels.code_ranges(coder, self.contexts, blocks, self.step, True)
+        blocks.summarise(self._live, self._motion)
+        self._open(self._live)
+        self._changed = True
+        if self._moves:
+            kernels.predict(parent.picture, parent.base, blocks, self.region, self.cells, threads)
+        else:
+            picture = parent.picture.copy()
+            kernels.apply_maps(blocks, parent.base, picture, True, threads)
+            kernels.read_cells(picture, self.region, self.cells)

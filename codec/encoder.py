@@ -1,19 +1,22 @@
 """The encoder: one frame in, one packet out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from codec import packet
+from codec.agreed import AgreedBase
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
+from codec.fractal import LARGEST_RANGE, SMALLEST_RANGE
 from codec.frame import Frame
-from codec.header import CELL, MICROSECONDS, StreamHeader
+from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import NUMBERS, PacketHeader
 from codec.picture import Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
-from codec.rate import RateControl
+from codec.rate import LOSSLESS_QUALITY, RateControl
 from codec.state import Advance, State, Timeline
 
 CUT_SHARE = 0.6  # A frame is a scene cut if no reference helps this share of its cells.
@@ -21,12 +24,22 @@ MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
 INDEX_FRAMES = 256  # The index of the base's domains is renewed this often.
 
 
+class _Coded(NamedTuple):
+    header: PacketHeader
+    payload: bytes
+    advance: Advance
+
+
 class Encoder:
     """Codes frames at a constant quality, or to a bitrate.
 
     `quality` runs from 0 to 100. `bitrate`, in bits a second of the frames' timestamps, asks for
     the best picture that fits; with a quality too, it is only a cap. With neither, quality is 55.
+    Quality 100 is lossless, and meets a bitrate by the caller dropping frames: see `has_room`.
     The packets are the same for any number of `threads`.
+
+    With an agreed `base`, which the decoder must have too, the stream starts from that picture.
+    A change to the attribute takes effect with the next base.
 
     A `rewindable` encoder serves a link that loses packets: it keeps the states since the newest
     one that the receiver confirmed, and can go on from there.
@@ -39,13 +52,17 @@ class Encoder:
         threads: int = 1,
         *,
         bitrate: float | None = None,
+        base: AgreedBase | None = None,
         rewindable: bool = False,
     ) -> None:
         if quality is not None and not 0 <= quality <= 100:
             raise ValueError(f"quality must be from 0 to 100, not {quality}")
         if preset not in PRESETS:
             raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
-        self._preset = PRESETS[preset]
+        self._preset = (
+            PRESETS[preset].lossless() if quality == LOSSLESS_QUALITY else PRESETS[preset]
+        )
+        self.base = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
         self._rate = RateControl(quality, None)
@@ -82,6 +99,10 @@ class Encoder:
         far = oldest is not None and (self._number - oldest.number) % NUMBERS >= NUMBERS // 2
         return self._timeline.full or far
 
+    def has_room(self, timestamp: float) -> bool:
+        """Whether a frame at this time fits the bitrate. Below quality 100, one always does."""
+        return self._rate.has_room(timestamp)
+
     def encode(self, frame: Frame) -> bytes:
         if self.history_full:
             self.rewind()
@@ -93,7 +114,9 @@ class Encoder:
         parent = self._timeline.state
         coded = None
         if parent is not None and parent.stream == stream:
-            coded = self._encode_difference(parent, time, step)
+            change = time - parent.time - parent.interval
+            header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
+            coded = self._encode_frame(parent, header, step)
         header, payload, advance = coded or self._encode_base(stream, time, step)
         self._timeline.add(advance, header.oldest)
         self._number = (self._number + 1) % NUMBERS
@@ -131,9 +154,15 @@ class Encoder:
         oldest = self._timeline.oldest
         return oldest.number if self._rewindable and oldest is not None else self._number
 
-    def _encode_base(
-        self, stream: StreamHeader, time: int, step: int
-    ) -> tuple[PacketHeader, bytes, Advance]:
+    def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
+        self._domains = None
+        if self.base is not None:
+            header = PacketHeader(
+                self._number, None, self._oldest(), time, 0, stream, self.base.digest
+            )
+            coded = self._encode_frame(self.base.state(stream), header, step)
+            assert coded is not None
+            return coded._replace(advance=Advance(coded.advance.state))
         for attempt in range(MAX_ATTEMPTS):
             coding = BaseCoding(stream, max(0, step + self._preset.base_offset), self._work)
             payload = coding.encode(self._target, self._preset)
@@ -143,31 +172,33 @@ class Encoder:
             step = coarser
         header = PacketHeader(self._number, None, self._oldest(), time, coding.step, stream)
         self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base=True)
-        self._domains = None
-        return header, payload, Advance(coding.finish(header))
+        return _Coded(header, payload, Advance(coding.finish(header)))
 
-    def _encode_difference(
-        self, parent: State, time: int, step: int
-    ) -> tuple[PacketHeader, bytes, Advance] | None:
-        """None at a scene cut."""
+    def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
+        """None at a scene cut. The header's step is still to be filled in."""
         fineness = np.zeros(self._work.size, np.uint8)
-        if self._preset.thorough and (self._domains is None or self._number % INDEX_FRAMES == 0):
-            self._domains = kernels.DomainIndex(parent.base, CELL, CELL)
+        domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, step, self._work)
-            novel = coding.search(self._target, fineness, self._domains, self._preset) > CUT_SHARE
+            novel = coding.search(self._target, fineness, domains, self._preset) > CUT_SHARE
             # Where every frame is new, as in heavy rain, a base would not last either.
             is_cut, self._was_novel = novel and not self._was_novel, novel
-            if is_cut:
+            if is_cut and self.base is None:
                 return None
             payload = coding.encode(self._target, fineness, self._preset)
-            coarser = self._rate.coarser(step, len(payload or b""), is_base=False)
+            coarser = self._rate.coarser(step, len(payload or b""), is_base)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
             step = coarser
-        change = time - parent.time - parent.interval
-        coded_step = None if payload is None else step
-        header = PacketHeader(self._number, parent.number, self._oldest(), change, coded_step)
-        payload = payload or b""
-        self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base=False)
-        return header, payload, coding.finish(header)
+        header, payload = header._replace(step=None if payload is None else step), payload or b""
+        self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base)
+        return _Coded(header, payload, coding.finish(header))
+
+    def _index(self, state: State) -> kernels.DomainIndex | None:
+        """The domains of the base, for the block sizes that the preset searches."""
+        tools = self._preset.tools
+        stale = Tool.INTAKE in tools and self._number % INDEX_FRAMES == 0
+        if self._preset.thorough and (self._domains is None or stale):
+            sizes = (CELL, CELL) if Tool.MOTION in tools else (SMALLEST_RANGE, LARGEST_RANGE)
+            self._domains = kernels.DomainIndex(state.base, *sizes)
+        return self._domains

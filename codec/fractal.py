@@ -1,12 +1,9 @@
 """The fractal code of a whole picture: a quadtree of maps whose attractor is that picture."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from codec.native import kernels
-from codec.picture import Picture, blank_picture
+from codec.picture import Picture, blank_picture, cells_of
 
-SMALLEST_RANGE = 4
+SMALLEST_RANGE, LARGEST_RANGE = 4, 32
 # The first round gives every range its mean, and each later one doubles the detail: five doublings
 # take a range of 32 pixels down to one. The rest let overlapping domains settle.
 ROUNDS = 8
@@ -17,17 +14,11 @@ def blank_ranges(cells: tuple[int, int]) -> kernels.Partition:
 
 
 def find_ranges(
-    picture: Picture,
-    cells: tuple[int, int],
-    step: int,
-    bit_price: float,
-    smallest: int,
-    contexts: NDArray[np.uint16],
-    threads: int,
+    picture: Picture, step: int, bit_price: float, smallest: int, threads: int
 ) -> kernels.Partition:
     """Choose ranges and maps by rate and distortion. `bit_price` is in squared steps."""
-    ranges = blank_ranges(cells)
-    kernels.search_ranges(picture, step, bit_price, smallest, contexts, ranges, threads)
+    ranges = blank_ranges(cells_of(picture))
+    kernels.search_ranges(picture, step, bit_price, smallest, ranges, threads)
     return ranges
 
 
@@ -35,6 +26,6 @@ def attractor(ranges: kernels.Partition, cells: tuple[int, int], threads: int) -
     """Decode by applying all maps again and again, from black."""
     picture, other = blank_picture(cells), blank_picture(cells)
     for _ in range(ROUNDS):
-        kernels.apply_maps(ranges, picture, other, threads)
+        kernels.apply_maps(ranges, picture, other, False, threads)
         picture, other = other, picture
     return picture

@@ -18,9 +18,13 @@ MICROSECONDS = 1_000_000
 class Tool(IntFlag):
     """The coding tools of a stream. A decoder refuses a stream with a flag it does not know."""
 
-    RESIDUAL = 1
-    """The wavelet residual, on the base and on frames."""
-    INTAKE = 2
+    WAVELET = 1
+    """A wavelet residual, on the base and on frames."""
+    LOSSLESS = 2
+    """An exact residual through the delta predictors, in place of the wavelet's."""
+    MOTION = 4
+    """Frames have all four block modes, overlapped. Without it, only zero and fractal ranges."""
+    INTAKE = 8
     """The base takes in cells that stand still."""
 
 

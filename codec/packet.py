@@ -10,8 +10,13 @@ from codec.wire import Cursor, pack_signed, pack_unsigned
 NUMBERS = 1 << 16  # Packet numbers wrap here.
 MAX_PACKET_BYTES = 128 << 20
 CHECK_BYTES = 3
+AGREED_DIGEST_BYTES = 16
 
-_BASE, _UNCHANGED, _FAR_PARENT, _KEEPS, _RETIMED = (1 << bit for bit in range(5))
+_BASE, _UNCHANGED, _FAR_PARENT, _KEEPS, _RETIMED, _AGREED = (1 << bit for bit in range(6))
+_KINDS = {
+    *(0, _UNCHANGED, _FAR_PARENT, _FAR_PARENT | _UNCHANGED),
+    *(_BASE, _BASE | _AGREED, _BASE | _AGREED | _UNCHANGED),
+}
 
 
 class PacketHeader(NamedTuple):
@@ -26,6 +31,8 @@ class PacketHeader(NamedTuple):
     """The quantiser's step index. A frame in which nothing changed has none."""
     stream: StreamHeader | None = None
     """Only a base has one."""
+    agreed: bytes | None = None
+    """In a base that is a difference from an agreed picture, the digest of that picture."""
 
     @property
     def unchanged(self) -> bool:
@@ -51,6 +58,9 @@ def pack(header: PacketHeader, payload: bytes, digest: int) -> bytes:
     if header.stream is not None:
         flags |= _BASE
         fields += header.stream.pack()
+    if header.agreed is not None:
+        flags |= _AGREED
+        fields += header.agreed
     body = bytes([flags]) + fields + payload
     return body + _check(body, digest)
 
@@ -66,7 +76,7 @@ def unpack(packet: bytes) -> tuple[PacketHeader, bytes]:
         raise CodecError(f"a packet of {len(packet)} bytes is past the limit of {MAX_PACKET_BYTES}")
     cursor = Cursor(packet[:-CHECK_BYTES])
     flags, number = cursor.fixed(1), cursor.fixed(2)
-    if flags >= 2 * _RETIMED or (flags & _BASE and flags & (_UNCHANGED | _FAR_PARENT)):
+    if flags & ~(_KEEPS | _RETIMED) not in _KINDS:
         raise CodecError("the packet is damaged, or is not of this codec")
     parent = (number - (cursor.unsigned() if flags & _FAR_PARENT else 1)) % NUMBERS
     header = PacketHeader(
@@ -76,6 +86,7 @@ def unpack(packet: bytes) -> tuple[PacketHeader, bytes]:
         time=cursor.signed() if flags & _RETIMED else 0,
         step=None if flags & _UNCHANGED else cursor.fixed(1),
         stream=StreamHeader.read(cursor) if flags & _BASE else None,
+        agreed=cursor.take(AGREED_DIGEST_BYTES) if flags & _AGREED else None,
     )
     return header, cursor.rest()
 

@@ -28,6 +28,16 @@ def blank_picture(cells: tuple[int, int]) -> Picture:
     return np.zeros((rows * CELL * 3 // 2, columns * CELL), np.int16)
 
 
+def cells_of(picture: Picture) -> tuple[int, int]:
+    return picture.shape[0] * 2 // 3 // CELL, picture.shape[1] // CELL
+
+
+def channels(picture: Picture) -> tuple[Picture, Picture, Picture]:
+    """Views of Y, U and V."""
+    luma, chroma = np.split(picture, [len(picture) * 2 // 3])
+    return luma, chroma[:, 0::2], chroma[:, 1::2]
+
+
 def load_frame(frame: Frame, picture: Picture, threads: int = 1) -> None:
     y, u, v = map(np.ascontiguousarray, (frame.y, frame.u, frame.v))
     kernels.load_picture(y, u, v, picture, threads)

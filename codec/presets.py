@@ -1,6 +1,7 @@
 """The presets: which tools a stream uses, and how hard the encoder looks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from codec.header import Tool
 
@@ -9,7 +10,7 @@ from codec.header import Tool
 class Preset:
     """A price is the squared error, in steps, that one bit must save."""
 
-    tools: Tool = Tool.RESIDUAL | Tool.INTAKE
+    tools: Tool = Tool.WAVELET | Tool.MOTION | Tool.INTAKE
     thorough: bool = True
     """Whether to try 8-pixel blocks and fractal blocks."""
     smallest_range: int = 16
@@ -21,8 +22,15 @@ class Preset:
     block_price: float = 0.17
     level_price: float = 0.15
 
+    def lossless(self) -> Self:
+        tools = self.tools & ~Tool.WAVELET | Tool.LOSSLESS
+        return replace(
+            self, tools=tools, base_offset=0, chroma_offset=0, map_price=1e4, block_price=0.17
+        )
+
 
 PRESETS = {
     "default": Preset(),
     "fast": Preset(thorough=False, smallest_range=32),
+    "paper": Preset(tools=Tool(0), smallest_range=4, base_offset=-16, map_price=0.2),
 }

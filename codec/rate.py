@@ -5,6 +5,8 @@ import math
 from codec.residual import MAX_STEP
 
 DEFAULT_QUALITY = 55
+LOSSLESS_QUALITY = 100
+LOSSLESS_STEP = 24  # Nothing is quantised then, but the search still weighs errors by a step.
 TRANSPARENT_QUALITY = 80  # With only a bitrate, bits beyond this quality are left unspent.
 
 BUCKET_SECONDS = 0.2
@@ -37,9 +39,19 @@ class RateControl:
 
     @property
     def finest(self) -> float:
+        if self.quality == LOSSLESS_QUALITY:
+            return LOSSLESS_STEP
         if self.quality is not None:
             return step_for(self.quality)
         return step_for(DEFAULT_QUALITY if self.bitrate is None else TRANSPARENT_QUALITY)
+
+    @property
+    def _steers(self) -> bool:
+        return self.bitrate is not None and self.quality != LOSSLESS_QUALITY
+
+    def has_room(self, timestamp: float) -> bool:
+        """Whether the frames so far have been paid for by this time."""
+        return self._steers or self._time is None or self._credit + timestamp - self._time >= 0
 
     def start_frame(self, timestamp: float) -> int:
         """Earn the time since the last frame, and return the step index to try first."""
@@ -47,9 +59,9 @@ class RateControl:
             self._interval = timestamp - self._time
         self._time = timestamp
         self._credit = min(BUCKET_SECONDS, self._credit + self._interval)
-        if self.bitrate is None:
+        if not self._steers:
             self._step = self.finest
-        elif self._load is not None:
+        elif self.bitrate is not None and self._load is not None:
             surplus = (self._credit - RESTING_CREDIT * BUCKET_SECONDS) / RECOVERY_SECONDS
             allowed = self.bitrate * max(0.25, 1 + surplus)
             wanted = STEPS_PER_DOUBLING * math.log2(max(self._load, 1) / allowed)
@@ -59,7 +71,7 @@ class RateControl:
 
     def coarser(self, step: int, size: int, is_base: bool) -> int | None:
         """A step index to try again with, if a packet of `size` bytes is too large at `step`."""
-        if self.bitrate is None or step >= MAX_STEP:
+        if self.bitrate is None or not self._steers or step >= MAX_STEP:
             return None
         seconds = self._credit + BASE_SECONDS if is_base else self._credit
         excess = 8 * size / (self.bitrate * max(seconds, min(self._interval, BUCKET_SECONDS) / 2))

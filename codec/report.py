@@ -12,6 +12,7 @@ MODES = ("zero", "motion", "background", "fractal")
 ACCOUNTS = (
     *MODES,
     *("partition", "base maps", "cell flags", "LL", "HL", "LH", "HH", "finest HH (polyadic)"),
+    "delta residual",
 )
 _X, _Y, _SIZE, _MODE, _CONTRAST = 0, 1, 2, 3, 8  # Columns of Partition.blocks().
 _LEDGER_UNIT = 256  # A bit, as a Reader counts it.

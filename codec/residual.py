@@ -1,6 +1,6 @@
-"""The residual: what prediction leaves, through the wavelet and the quantiser, and back."""
+"""The lossy residual: what prediction leaves, through the wavelet and the quantiser, and back."""
 
-from typing import NamedTuple, Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,47 +18,36 @@ def plane_steps(stream: StreamHeader, step: int) -> tuple[int, int]:
     return step, step + stream.chroma_offset
 
 
-class Residual(NamedTuple):
-    blocks: kernels.Partition
-    region: kernels.Region
-    steps: tuple[int, int]
-    levels: Cells
-    fineness: NDArray[np.uint8]  # For each cell, the half octaves taken off its step.
-
-    @classmethod
-    def blank(
-        cls,
+class WaveletResidual:
+    def __init__(
+        self,
         blocks: kernels.Partition,
         region: kernels.Region,
         steps: tuple[int, int],
         work: Workspace,
-    ) -> Self:
-        return cls(
-            blocks, region, steps, work.levels[: region.count], np.zeros(work.size, np.uint8)
-        )
-
-    def choose(
-        self,
-        target: Picture,
-        prediction: Cells,
-        bit_price: float,
-        contexts: NDArray[np.uint16],
-        work: Workspace,
     ) -> None:
+        self._blocks, self._region, self._steps, self._threads = blocks, region, steps, work.threads
+        self._levels = work.levels[: region.count]
+        self._coefficients = work.coefficients[: region.count]
+        self.fineness = np.zeros(work.size, np.uint8)
+        """For each cell, the half octaves taken off its step."""
+        self.bit_price = 0.0
+        """The squared error, in steps, that one bit must save."""
+
+    def choose(self, target: Picture, prediction: Cells, contexts: NDArray[np.uint16]) -> None:
         """Set the levels that take `prediction` towards `target`."""
-        blocks, region, steps, levels, fineness = self
-        coefficients = work.coefficients[: region.count]
-        kernels.analyse(target, region, prediction, coefficients, work.threads)
+        kernels.analyse(target, self._region, prediction, self._coefficients, self._threads)
+        arrays = self._blocks, self._region, self._levels, self.fineness
         kernels.quantise(
-            coefficients, steps, bit_price, contexts, blocks, region, levels, fineness, work.threads
+            self._coefficients, self._steps, self.bit_price, contexts, *arrays, self._threads
         )
 
     def code(self, coder: Coder, contexts: NDArray[np.uint16]) -> None:
         """Write the levels, or read them."""
-        kernels.code_residual(coder, contexts, self.blocks, self.region, self.levels, self.fineness)
+        arrays = self._blocks, self._region, self._levels, self.fineness
+        kernels.code_residual(coder, contexts, *arrays)
 
-    def add_to(self, prediction: Cells, work: Workspace) -> None:
-        _, region, steps, levels, fineness = self
-        coefficients = work.coefficients[: region.count]
-        kernels.dequantise(region, levels, fineness, steps, coefficients, work.threads)
-        kernels.synthesise(region, coefficients, prediction, work.threads)
+    def add_to(self, prediction: Cells) -> None:
+        region, coefficients, threads = self._region, self._coefficients, self._threads
+        kernels.dequantise(region, self._levels, self.fineness, self._steps, coefficients, threads)
+        kernels.synthesise(region, coefficients, prediction, threads)

@@ -43,7 +43,7 @@ def read_snapshot(snapshot: bytes) -> State:
     rows, columns = stream.cells
     cells, context_bytes = rows * columns, kernels.fresh_contexts().nbytes
     size = len(fields) + context_bytes + cells * (5 + 4 * CELL_SAMPLES)
-    body = Cursor(_decompress(cursor.rest(), size))
+    body = Cursor(decompress(cursor.rest(), size, "the snapshot"))
     in_range = number < NUMBERS and digest < 1 << 32 and abs(time) < MAX_SECONDS * MICROSECONDS
     if body.take(len(fields)) != fields or not in_range:
         raise CodecError("the snapshot is damaged")
@@ -57,14 +57,15 @@ def read_snapshot(snapshot: bytes) -> State:
     return State(stream, number, time, interval, digest, picture, base, contexts, still, motion)
 
 
-def _decompress(data: bytes, size: int) -> bytes:
+def decompress(data: bytes, size: int, what: str) -> bytes:
+    """One zstd frame that must hold `size` bytes."""
     try:
         # zstandard trusts the size that a frame states, whatever limit it is given.
         if zstandard.frame_content_size(data) == size:
             return zstandard.ZstdDecompressor().decompress(data, allow_extra_data=False)
     except zstandard.ZstdError:
         pass
-    raise CodecError("the snapshot is damaged")
+    raise CodecError(f"{what} is damaged")
 
 
 def _pack_samples(picture: Picture) -> bytes:

@@ -36,6 +36,13 @@ class State(NamedTuple):
         return to_frame(self.picture, self.stream, self.time / MICROSECONDS)
 
 
+def first_state(stream: StreamHeader, picture: Picture, digest: int) -> State:
+    """The state in which a picture has just become the base, with nothing learnt yet."""
+    still, motion = np.zeros(stream.cells, np.uint8), np.zeros((*stream.cells, 2), np.int16)
+    contexts = kernels.fresh_contexts()
+    return State(stream, 0, 0, 0, digest, picture, picture.copy(), contexts, still, motion)
+
+
 class Patch(NamedTuple):
     """The other version of some cells of a picture. Swapping it in again undoes the swap."""
 

@@ -130,13 +130,13 @@ def paste(plane, square, x, y):
     window[:] = square[: window.shape[0], : window.shape[1]]
 
 
-def apply_maps(blocks, domains):
+def apply_maps(blocks, domains, onto=0):
     planes, out = split(domains), split(np.zeros_like(domains))
     for block in blocks:
         for channel, shift in enumerate((0, 1, 1)):
-            square = render_map(planes, block, channel).clip(0, WHITE)
+            square = render_map(planes, block, channel)
             paste(out[channel], square, block.x >> shift, block.y >> shift)
-    return join(*out)
+    return (join(*out) + onto).clip(0, WHITE)
 
 
 def soften(picture):

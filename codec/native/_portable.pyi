@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 _Bytes: TypeAlias = NDArray[np.uint8]
 _Picture: TypeAlias = NDArray[np.int16]
 _Cells: TypeAlias = NDArray[np.int16]
+_Values: TypeAlias = NDArray[np.int16]
 _Vectors: TypeAlias = NDArray[np.int16]
 _Coefficients: TypeAlias = NDArray[np.int32]
 _Contexts: TypeAlias = NDArray[np.uint16]
@@ -24,6 +25,7 @@ class Partition:
     def __init__(self, columns: int, rows: int, smallest: int, /) -> None: ...
     def place(self, block: Sequence[int], /) -> None: ...
     def blocks(self) -> NDArray[np.int16]: ...
+    def any_live(self) -> bool: ...
     def summarise(self, live: NDArray[np.bool_], motion: _Vectors, /) -> None: ...
 
 class Writer:
@@ -48,12 +50,56 @@ def search_ranges(
     step: int,
     bit_price: float,
     smallest: int,
-    contexts: _Contexts,
     ranges: Partition,
     threads: int,
     /,
 ) -> None: ...
-def apply_maps(ranges: Partition, domains: _Picture, out: _Picture, threads: int, /) -> None: ...
+def search_difference(
+    target: _Picture,
+    previous: _Picture,
+    base: _Picture,
+    index: DomainIndex,
+    step: int,
+    bit_price: float,
+    exact: bool,
+    contexts: _Contexts,
+    ranges: Partition,
+    threads: int,
+    /,
+) -> float: ...
+def apply_maps(
+    ranges: Partition, domains: _Picture, out: _Picture, add: bool, threads: int, /
+) -> None: ...
+def delta_encode(
+    values: _Values,
+    closed_loop: bool,
+    residuals: _Values,
+    predictors: _Bytes,
+    means: _Values,
+    block: int,
+    step: int,
+    /,
+) -> None: ...
+def delta_decode(
+    values: _Values,
+    residuals: _Values,
+    predictors: _Bytes,
+    means: _Values,
+    block: int,
+    step: int,
+    /,
+) -> None: ...
+def code_delta(
+    coder: Writer | Reader,
+    contexts: _Contexts,
+    chroma: bool,
+    residuals: _Values,
+    predictors: _Bytes,
+    means: _Values,
+    block: int,
+    step: int,
+    /,
+) -> None: ...
 def soften(picture: _Picture, /) -> None: ...
 def search_blocks(
     *,
@@ -66,6 +112,7 @@ def search_blocks(
     fineness: _Bytes,
     bit_price: float,
     thorough: bool,
+    exact: bool,
     domains: DomainIndex | None,
     contexts: _Contexts,
     blocks: Partition,
@@ -113,7 +160,7 @@ def dequantise(
     /,
 ) -> None: ...
 def code_ranges(
-    coder: Writer | Reader, contexts: _Contexts, ranges: Partition, step: int, /
+    coder: Writer | Reader, contexts: _Contexts, ranges: Partition, step: int, difference: bool, /
 ) -> None: ...
 def code_blocks(
     coder: Writer | Reader,

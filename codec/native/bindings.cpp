@@ -5,10 +5,14 @@
 #include "arrays.h"
 #include "block_search.h"
 #include "picture.h"
+#include "range_search.h"
 #include "residual_syntax.h"
 #include "wavelet.h"
 
 namespace codec {
+
+void bind_delta(nb::module_& m);
+
 namespace {
 
 using namespace nb::literals;
@@ -97,13 +101,21 @@ void bind_types(nb::module_& m) {
            })
       .def("place", place_block)
       .def("blocks", list_blocks)
+      .def("any_live",
+           [](const Partition& blocks) {
+             bool any = false;
+             blocks.each_root([&](int x, int y) {
+               any |= blocks.at(x, y).size < kRoot || blocks.at(x, y).mode != Mode::kZero;
+             });
+             return any;
+           })
       .def("summarise", [](const Partition& blocks, Array<bool, 2> live, VectorArray motion) {
         const Grid<bool> flags = per_cell(live, blocks);
         const Grid<Vector> vectors = vectors_of(motion, blocks);
         for (int row = 0; row < flags.height; ++row)
           for (int column = 0; column < flags.width; ++column) {
             const Block& block = blocks.at(column * kCell + kUnit, row * kCell + kUnit);
-            flags.at(column, row) = block.mode != Mode::kZero;
+            flags.at(column, row) = block.mode != Mode::kZero || block.size < kCell;
             vectors.at(column, row) = block.mode == Mode::kMotion ? block.vector : Vector{};
           }
       });
@@ -173,17 +185,37 @@ void bind_fractal(nb::module_& m) {
           Unlocked());
   m.def(
       "search_ranges",
-      [](PictureArray picture, int step, float bit_price, int smallest, ContextArray contexts,
-         Partition& ranges, int threads) {
-        search_ranges(picture_of(picture, ranges), step_of(step), bit_price,
-                      std::max(smallest, ranges.smallest), contexts_of(contexts).ranges, ranges,
-                      threads);
+      [](PictureArray array, int step, float bit_price, int smallest, Partition& ranges,
+         int threads) {
+        const Picture picture = picture_of(array, ranges);
+        smallest = std::max(smallest, ranges.smallest);
+        const DomainIndex index(picture, smallest, kRoot);
+        Contexts contexts;
+        search_ranges({picture, nullptr, picture, index, step_of(step), bit_price, smallest, false},
+                      contexts, ranges, threads);
+      },
+      Unlocked());
+  m.def(
+      "search_difference",
+      [](PictureArray target, PictureArray previous, PictureArray base, const DomainIndex& index,
+         int step, float bit_price, bool exact, ContextArray contexts, Partition& ranges,
+         int threads) {
+        const Picture before = picture_of(previous, ranges);
+        const RangeTask task{picture_of(target, ranges),
+                             &before,
+                             picture_of(base, ranges),
+                             index,
+                             step_of(step),
+                             bit_price,
+                             ranges.smallest,
+                             exact};
+        return search_ranges(task, contexts_of(contexts), ranges, threads);
       },
       Unlocked());
   m.def(
       "apply_maps",
-      [](const Partition& ranges, PictureArray domains, PictureArray out, int threads) {
-        apply_maps(ranges, picture_of(domains), picture_of(out, ranges), threads);
+      [](const Partition& ranges, PictureArray domains, PictureArray out, bool add, int threads) {
+        apply_maps(ranges, picture_of(domains), picture_of(out, ranges), add, threads);
       },
       Unlocked());
   m.def("soften", [](PictureArray picture) { soften(picture_of(picture)); }, Unlocked());
@@ -194,7 +226,7 @@ void bind_prediction(nb::module_& m) {
       "search_blocks",
       [](PictureArray target, PictureArray previous, PictureArray base,
          Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
-         Array<const uint8_t, 2> fineness, float bit_price, bool thorough,
+         Array<const uint8_t, 2> fineness, float bit_price, bool thorough, bool exact,
          const DomainIndex* domains, ContextArray contexts, Partition& blocks, int threads) {
         const SearchTask task{picture_of(target, blocks),
                               {picture_of(previous, blocks), picture_of(base, blocks)},
@@ -203,12 +235,13 @@ void bind_prediction(nb::module_& m) {
                               per_cell(fineness, blocks),
                               bit_price,
                               thorough,
+                              exact,
                               domains};
         return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
       },
       "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
-      "bit_price"_a, "thorough"_a, "domains"_a.none(), "contexts"_a, "blocks"_a, "threads"_a,
-      Unlocked());
+      "bit_price"_a, "thorough"_a, "exact"_a, "domains"_a.none(), "contexts"_a, "blocks"_a,
+      "threads"_a, Unlocked());
   m.def(
       "predict",
       [](PictureArray previous, PictureArray base, const Partition& blocks, const Region& region,
@@ -262,8 +295,8 @@ template <class Coder>
 void bind_syntax(nb::module_& m) {
   m.def(
       "code_ranges",
-      [](Coder& coder, ContextArray contexts, Partition& ranges, int step) {
-        code_ranges(coder, contexts_of(contexts).ranges, ranges, step_of(step));
+      [](Coder& coder, ContextArray contexts, Partition& ranges, int step, bool difference) {
+        RangeSyntax(contexts_of(contexts), ranges, step_of(step), difference).picture(coder);
       },
       Unlocked());
   m.def(
@@ -299,6 +332,7 @@ void bind(nb::module_& m) {
   bind_fractal(m);
   bind_prediction(m);
   bind_residual(m);
+  bind_delta(m);
   bind_syntax<Writer>(m);
   bind_syntax<Reader>(m);
 }

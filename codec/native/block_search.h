@@ -15,6 +15,7 @@ struct SearchTask {
   Grid<const uint8_t> fineness;
   float bit_price;             // In squared steps.
   bool thorough;               // Whether to try the smallest blocks and the rarer modes.
+  bool exact;                  // Whether a cell may be zero only where nothing at all has changed.
   const DomainIndex* domains;  // Of the base. With none, no fractal map is tried.
 };
 

@@ -39,6 +39,7 @@ CellMatcher::CellMatcher(const SearchTask& task, int x, int y)
   luma_model_.add<false>(&target_[kUnit], &previous[kUnit], lower, &uncoded);
   chroma_model_.add<true>(&target_[kCell], &previous[kCell], chroma, &uncoded);
   zero_cost = std::min(uncoded.total(), kMostError);
+  if (task.exact) zero_cost = std::memcmp(&target_, &previous, sizeof previous) ? kMostError : 0;
   still_cost = upper.total() + lower.total() + chroma.total();
   Block still;
   still.mode = Mode::kMotion;

@@ -1,6 +1,7 @@
 // Every adaptive context of the stream. They are part of the state, and last from frame to frame.
 #pragma once
 
+#include "delta.h"
 #include "polyadic.h"
 
 namespace codec {
@@ -11,7 +12,8 @@ struct MapContexts {
 };
 
 struct RangeContexts {
-  Context split[3][3];  // By depth, then smaller neighbours.
+  Context split[4][3];  // By depth, then smaller neighbours.
+  Context zero[4][3];   // By depth, then zero neighbours.
   MapContexts maps;
 };
 
@@ -52,8 +54,24 @@ struct ResidualContexts {
   PolyadicContexts polyadic;
 };
 
+constexpr int kDeltaDegrees = 20;  // Of the size of the residuals nearby.
+constexpr int kDeltaUnary = 4;
+
+struct DeltaContexts {
+  struct Residuals {
+    Context nonzero[kDeltaDegrees][25];  // By degree, then the residuals to the left and above.
+    Context sign[kDeltaDegrees / 4][25];
+    Context magnitude[kDeltaDegrees][4][kDeltaUnary];  // By how far those share its sign.
+    Context rest[kDeltaDegrees][6];
+  };
+  Context predictor[kDeltaPredictors][kDeltaPredictors];  // By the last one.
+  Context mean[8], empty[2];
+  Residuals residuals[4];  // For the first three predictors, and the rest.
+};
+
 struct Contexts {
-  RangeContexts ranges;
+  RangeContexts ranges[2];  // Of a base, and of a difference.
+  DeltaContexts delta[2];   // Of luma, and of chroma.
   BlockContexts blocks;
   ResidualContexts residual;
 };

@@ -106,8 +106,10 @@ void render_map(const Picture& domains, const Block& block, int channel, int mar
     out.samples[i] = ((contrast * (out.samples[i] - mean) + 8) >> 4) + brightness;
 }
 
-void apply_maps(const Partition& ranges, const Picture& domains, const Picture& out, int threads) {
+void apply_maps(const Partition& ranges, const Picture& domains, const Picture& out, bool add,
+                int threads) {
   const auto apply = [&](int x, int y, const Block& block) {
+    if (block.mode == Mode::kZero) return;  // The zero domain adds nothing.
     for (int index = 0; index < 3; ++index) {
       Patch patch;
       render_map(domains, block, index, 0, patch);
@@ -115,8 +117,10 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
       const int left = x >> channel.shift, top = y >> channel.shift;
       const int across = std::min(patch.side, channel.width - left);
       for (int row = 0; row < std::min(patch.side, channel.height - top); ++row)
-        for (int i = 0; i < across; ++i)
-          channel.at(left + i, top + row) = clamp_sample(patch.row(row)[i]);
+        for (int i = 0; i < across; ++i) {
+          Sample& sample = channel.at(left + i, top + row);
+          sample = clamp_sample(patch.row(row)[i] + (add ? sample : 0));
+        }
     }
   };
   parallel_for(threads, ranges.roots_down(), [&](int row) {

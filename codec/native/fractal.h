@@ -42,8 +42,10 @@ inline int brightness_step(int step, int size, int channel) {
 void fetch_domain(const Picture& domains, const Block& block, int channel, int margin, Patch& out);
 void render_map(const Picture& domains, const Block& block, int channel, int margin, Patch& out);
 
-// One round of decoding: writes every range of `out` from the domains of another picture.
-void apply_maps(const Partition& ranges, const Picture& domains, const Picture& out, int threads);
+// Writes every range of `out` from the domains of another picture, or adds to it. The first is one
+// round of decoding a base, and the second is all of decoding a difference.
+void apply_maps(const Partition& ranges, const Picture& domains, const Picture& out, bool add,
+                int threads);
 
 // Blurs away the seams between ranges, which a wavelet residual would pay dearly to undo.
 void soften(const Picture& picture);

@@ -1,7 +1,7 @@
 #include "fractal_search.h"
 
-#include "fractal_syntax.h"
-#include "parallel.h"
+#include <cmath>
+
 #include "simd.h"
 
 namespace codec {
@@ -98,58 +98,6 @@ struct Moments {
   int64_t saving() const { return contrast() * (32 * product - contrast() * domain) / 256; }
 };
 
-class RangeSearch {
- public:
-  RangeSearch(const Picture& picture, int step, float bit_price, int smallest,
-              RangeContexts& contexts, Partition& ranges)
-      : picture_(picture),
-        index_(picture, smallest, kRoot),
-        step_(step),
-        smallest_(smallest),
-        price_(bit_price * step * step / kBit),
-        contexts_(contexts),
-        ranges_(ranges) {}
-
-  // Places the best ranges for a square, and returns their error plus the price of their bits.
-  float square(int x, int y, int size) {
-    const auto price = [&](Fit fit) {
-      Meter meter;
-      code_range_split(meter, contexts_, ranges_, x, y, size, false);
-      code_map(meter, contexts_.maps, ranges_, step_, expected_brightness(ranges_, x, y),
-               fit.block);
-      return fit.error() + price_ * meter.total;
-    };
-    const Range range(picture_, nullptr, x, y, size);
-    Fit best = fit_flat(range, step_);
-    if (best.error() > price_ * kCheapestMap) {
-      const Fit mapped = fit_map(range, best, index_, picture_);
-      if (price(mapped) < price(best)) best = mapped;
-    }
-    const float whole = price(best);
-    if (size > smallest_ && best.error() > price_ * kCheapestMap) {
-      Meter meter;
-      code_range_split(meter, contexts_, ranges_, x, y, size, true);
-      float split = price_ * meter.total;
-      ranges_.each_quarter(x, y, size, [&](int left, int top) {
-        if (split < whole) split += square(left, top, size / 2);
-      });
-      if (split < whole) return split;
-    }
-    ranges_.place(x, y, best.block);
-    return whole;
-  }
-
- private:
-  static constexpr int kCheapestMap = 20 * kBit;  // Roughly the least that a map or a split costs.
-
-  const Picture& picture_;
-  DomainIndex index_;
-  int step_, smallest_;
-  float price_;
-  RangeContexts& contexts_;
-  Partition& ranges_;
-};
-
 }  // namespace
 
 DomainIndex::DomainIndex(const Picture& picture, int smallest, int largest) {
@@ -217,6 +165,13 @@ Range::Range(const Picture& picture, const Picture* minus, int x, int y, int siz
   }
 }
 
+int64_t Range::energy() const {
+  int64_t sum = 0;
+  for (const Patch& patch : channels)
+    for (int i = 0; i < patch.side * patch.side; ++i) sum += patch.samples[i] * patch.samples[i];
+  return sum;
+}
+
 Fit fit_flat(const Range& range, int step) {
   Fit fit{};
   fit.block.size = range.channels[0].side;
@@ -257,13 +212,6 @@ Fit fit_map(const Range& range, const Fit& flat, const DomainIndex& index, const
     best.errors[1] -= chroma.saving();
   }
   return best;
-}
-
-void search_ranges(const Picture& picture, int step, float bit_price, int smallest,
-                   RangeContexts& contexts, Partition& ranges, int threads) {
-  RangeSearch search(picture, step, bit_price, smallest, contexts, ranges);
-  wavefront(threads, ranges.roots_across(), ranges.roots_down(),
-            [&](int column, int row) { search.square(column * kRoot, row * kRoot, kRoot); });
 }
 
 }  // namespace codec

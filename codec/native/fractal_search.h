@@ -2,7 +2,6 @@
 // with the domains of its own class.
 #pragma once
 
-#include "contexts.h"
 #include "fractal.h"
 
 namespace codec {
@@ -37,6 +36,7 @@ class DomainIndex {
 struct Range {
   // `minus`, if given, is subtracted. The picture's edge repeats outwards.
   Range(const Picture& picture, const Picture* minus, int x, int y, int size);
+  int64_t energy() const;
   Patch channels[3];
 };
 
@@ -52,9 +52,5 @@ Fit fit_flat(const Range& range, int step);
 // The best map that the index suggests, or `flat` if none is better. The index may be older than
 // `domains`.
 Fit fit_map(const Range& range, const Fit& flat, const DomainIndex& index, const Picture& domains);
-
-// The fractal code of a picture, with domains from itself. `bit_price` is in squared steps.
-void search_ranges(const Picture& picture, int step, float bit_price, int smallest,
-                   RangeContexts& contexts, Partition& ranges, int threads);
 
 }  // namespace codec

@@ -34,43 +34,67 @@ void code_map(Coder& coder, MapContexts& contexts, const Partition& partition, i
   }
 }
 
-// The mean brightness of the ranges to the left and above.
-inline std::array<int, 3> expected_brightness(const Partition& ranges, int x, int y) {
-  if (x == 0 && y == 0) return {kGrey, kGrey, kGrey};
-  const Block& left = x ? ranges.at(x - 1, y) : ranges.at(x, y - 1);
-  const Block& above = y ? ranges.at(x, y - 1) : left;
-  std::array<int, 3> mean;
-  for (int i = 0; i < 3; ++i) mean[i] = (left.offset[i] + above.offset[i]) >> 1;
-  return mean;
-}
+// The fractal code of a picture, or of a difference, in which a range may also be zero.
+class RangeSyntax {
+ public:
+  RangeSyntax(Contexts& contexts, Partition& ranges, int step, bool difference)
+      : contexts_(contexts.ranges[difference]),
+        ranges_(ranges),
+        step_(step),
+        difference_(difference) {}
 
-template <class Coder>
-bool code_range_split(Coder& coder, RangeContexts& contexts, const Partition& ranges, int x, int y,
-                      int size, bool split) {
-  if (size == ranges.smallest) return false;
-  const int smaller = (ranges.near(x - 1, y).size < size) + (ranges.near(x, y - 1).size < size);
-  return coder.bit(contexts.split[depth_of(size)][smaller], split);
-}
-
-template <class Coder>
-void code_ranges(Coder& coder, RangeContexts& contexts, Partition& ranges, int step, int x, int y,
-                 int size) {
-  Block block = Coder::kReads ? Block{} : ranges.at(x, y);
-  if (code_range_split(coder, contexts, ranges, x, y, size, block.size < size)) {
-    ranges.each_quarter(x, y, size, [&](int left, int top) {
-      code_ranges(coder, contexts, ranges, step, left, top, size / 2);
-    });
-    return;
+  template <class Coder>
+  void picture(Coder& coder) const {
+    ranges_.each_root([&](int x, int y) { square(coder, x, y, kRoot); });
   }
-  block.size = size;
-  code_map(coder, contexts.maps, ranges, step, expected_brightness(ranges, x, y), block);
-  if constexpr (Coder::kReads) ranges.place(x, y, block);
-}
 
-template <class Coder>
-void code_ranges(Coder& coder, RangeContexts& contexts, Partition& ranges, int step) {
-  ranges.each_root([&](int x, int y) { code_ranges(coder, contexts, ranges, step, x, y, kRoot); });
-  coder.charge(Account::kBaseMaps);
-}
+  template <class Coder>
+  bool split(Coder& coder, int x, int y, int size, bool value) const {
+    if (size == ranges_.smallest) return false;
+    const int smaller = (ranges_.near(x - 1, y).size < size) + (ranges_.near(x, y - 1).size < size);
+    return coder.bit(contexts_.split[depth_of(size)][smaller], value);
+  }
+
+  template <class Coder>
+  void range(Coder& coder, int x, int y, Block& block) const {
+    if (!difference_) return code_map(coder, contexts_.maps, ranges_, step_, nearby(x, y), block);
+    const int zeros =
+        (ranges_.near(x - 1, y).mode == Mode::kZero) + (ranges_.near(x, y - 1).mode == Mode::kZero);
+    if (!coder.bit(contexts_.zero[depth_of(block.size)][zeros], block.mode == Mode::kZero))
+      code_map(coder, contexts_.maps, ranges_, step_, {0, 0, 0}, block);
+  }
+
+ private:
+  template <class Coder>
+  void square(Coder& coder, int x, int y, int size) const {
+    Block block = Coder::kReads ? Block{} : ranges_.at(x, y);
+    const bool is_split = split(coder, x, y, size, block.size < size);
+    coder.charge(difference_ ? Account::kPartition : Account::kBaseMaps);
+    if (is_split) {
+      ranges_.each_quarter(x, y, size,
+                           [&](int left, int top) { square(coder, left, top, size / 2); });
+      return;
+    }
+    block.size = size;
+    range(coder, x, y, block);
+    coder.charge(difference_ ? static_cast<Account>(block.mode) : Account::kBaseMaps);
+    if constexpr (Coder::kReads) ranges_.place(x, y, block);
+  }
+
+  // The mean brightness of the ranges to the left and above.
+  std::array<int, 3> nearby(int x, int y) const {
+    if (x == 0 && y == 0) return {kGrey, kGrey, kGrey};
+    const Block& left = x ? ranges_.at(x - 1, y) : ranges_.at(x, y - 1);
+    const Block& above = y ? ranges_.at(x, y - 1) : left;
+    std::array<int, 3> mean;
+    for (int i = 0; i < 3; ++i) mean[i] = (left.offset[i] + above.offset[i]) >> 1;
+    return mean;
+  }
+
+  RangeContexts& contexts_;
+  Partition& ranges_;
+  int step_;
+  bool difference_;
+};
 
 }  // namespace codec

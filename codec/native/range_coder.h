@@ -71,6 +71,7 @@ enum class Account {
   kLH,
   kHH,
   kPolyadic,
+  kDelta,
   kCount
 };
 

@@ -18,7 +18,7 @@ def test_maps_match_the_reference(kernels, seed):
     squares = reference.random_squares(rng, *size, 4)
     blocks = [reference.random_map(rng, square, *size, (0, 4080)) for square in squares]
     out = np.empty_like(domains)
-    kernels.apply_maps(reference.partition_of(kernels, blocks, *size, 4), domains, out, 2)
+    kernels.apply_maps(reference.partition_of(kernels, blocks, *size, 4), domains, out, False, 2)
     np.testing.assert_array_equal(out, reference.apply_maps(blocks, domains))
 
 
@@ -34,7 +34,7 @@ def test_softening_matches_the_reference(kernels, cells):
 def coded():
     picture = blank_picture(CELLS)
     load_frame(still_frame(16 * CELLS[1], 16 * CELLS[0]), picture)
-    return picture, fractal.find_ranges(picture, CELLS, 70, 0.2, 4, chosen.fresh_contexts(), 1)
+    return picture, fractal.find_ranges(picture, 70, 0.2, 4, 1)
 
 
 def test_the_search_uses_the_whole_quadtree_and_all_symmetries(coded):
@@ -47,7 +47,7 @@ def test_the_search_uses_the_whole_quadtree_and_all_symmetries(coded):
 def test_maps_add_detail_to_the_means(coded):
     picture, ranges = coded
     means = np.empty_like(picture)
-    chosen.apply_maps(ranges, np.zeros_like(picture), means, 1)
+    chosen.apply_maps(ranges, np.zeros_like(picture), means, False, 1)
     decoded = fractal.attractor(ranges, CELLS, 1)
     assert psnr(decoded / 16, picture / 16) > psnr(means / 16, picture / 16) + 2
 
@@ -58,6 +58,6 @@ def test_iteration_reaches_the_same_picture_from_any_start(coded):
         blank_picture(CELLS),
     )
     for _ in range(20):
-        chosen.apply_maps(coded[1], picture, other, 1)
+        chosen.apply_maps(coded[1], picture, other, False, 1)
         picture, other = other, picture
     assert psnr(picture / 16, fractal.attractor(coded[1], CELLS, 1) / 16) > 50

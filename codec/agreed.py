@@ -1,0 +1,75 @@
+"""A base that both ends agreed on beforehand, so that it never crosses the link."""
+
+import hashlib
+import zlib
+from typing import Self
+
+import numpy as np
+import zstandard
+
+from codec.errors import CodecError
+from codec.frame import Frame, Plane, check_size
+from codec.header import StreamHeader
+from codec.packet import AGREED_DIGEST_BYTES
+from codec.picture import blank_picture, load_frame
+from codec.snapshot import decompress
+from codec.state import State, first_state
+from codec.wire import Cursor, pack_unsigned
+
+
+class AgreedBase:
+    """A picture of any size. `digest` is a hash of its size and its planes."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._size = pack_unsigned(frame.width, frame.height)
+        self._planes = [plane.copy() for plane in (frame.y, frame.u, frame.v)]
+        self.digest = hashlib.sha256(self._size + self._samples()).digest()[:AGREED_DIGEST_BYTES]
+
+    def to_bytes(self) -> bytes:
+        return self._size + zstandard.ZstdCompressor(write_checksum=True).compress(self._samples())
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        cursor = Cursor(data)
+        width, height = cursor.unsigned(), cursor.unsigned()
+        try:
+            check_size(width, height)
+        except ValueError as error:
+            raise CodecError(f"the agreed base is damaged: {error}") from None
+        rows, columns = (height + 1) // 2, (width + 1) // 2
+        samples = decompress(cursor.rest(), width * height + 2 * rows * columns, "the agreed base")
+        y, chroma = np.split(np.frombuffer(samples, np.uint8), [width * height])
+        u, v = chroma.reshape(2, rows, columns)
+        return cls(Frame(y.reshape(height, width), u, v))
+
+    def state(self, stream: StreamHeader) -> State:
+        """What a stream's first packet builds on: this picture, at the stream's size."""
+        luma, chroma = (
+            (stream.height, stream.width),
+            ((stream.height + 1) // 2, (stream.width + 1) // 2),
+        )
+        y, u, v = map(resample, self._planes, (luma, chroma, chroma))
+        picture = blank_picture(stream.cells)
+        load_frame(Frame(y, u, v), picture)
+        return first_state(stream, picture, zlib.crc32(self.digest))
+
+    def _samples(self) -> bytes:
+        return b"".join(plane.tobytes() for plane in self._planes)
+
+
+def resample(plane: Plane, shape: tuple[int, int]) -> Plane:
+    """A triangle filter as wide as the larger pixel, in integers: the same on every machine."""
+    return _resample_rows(_resample_rows(plane, shape[0]).T, shape[1]).T
+
+
+def _resample_rows(plane: Plane, count: int) -> Plane:
+    # On a line of 2 * count * len(plane) units, every row's centre falls on a whole unit.
+    old, radius = len(plane), 2 * max(len(plane), count)
+    centres = (2 * np.arange(count) + 1) * old
+    first = (centres - radius - count) // (2 * count) + 1
+    total, weights = np.zeros((count, plane.shape[1]), np.int64), np.zeros((count, 1), np.int64)
+    for tap in range(radius // count + 1):
+        weight = np.maximum(0, radius - np.abs(centres - (2 * (first + tap) + 1) * count))[:, None]
+        total += weight * plane.take(first + tap, axis=0, mode="clip")
+        weights += weight
+    return ((total + weights // 2) // weights).astype(np.uint8)

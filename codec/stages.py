@@ -1,0 +1,59 @@
+"""What a base and a difference frame have in common: blocks, their prediction, and a residual."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.header import StreamHeader, Tool
+from codec.lossless import LosslessResidual
+from codec.native import kernels
+from codec.picture import Picture, Workspace
+from codec.residual import Coder, WaveletResidual, plane_steps
+
+
+class Coding:
+    """One packet on its way through the stages. The encoder and the decoder run the same ones,
+    with a writer or with a reader, so they cannot come to different pictures."""
+
+    blocks: kernels.Partition
+
+    def __init__(
+        self, stream: StreamHeader, step: int, contexts: NDArray[np.uint16], work: Workspace
+    ) -> None:
+        self.stream, self.step, self.contexts, self.work = stream, step, contexts, work
+        self.steps = plane_steps(stream, step)
+        self.residual: WaveletResidual | LosslessResidual | None = None
+
+    def write(self, target: Picture, fineness: NDArray[np.uint8] | int, bit_price: float) -> bytes:
+        """Write the blocks that were chosen, then choose the residual and write that."""
+        writer = kernels.Writer()
+        self._code_prediction(writer)
+        if isinstance(self.residual, WaveletResidual):
+            self.residual.fineness[:], self.residual.bit_price = fineness, bit_price
+        if self.residual is not None:
+            self.residual.choose(target, self.cells, self.contexts)
+            self.residual.code(writer, self.contexts)
+        return writer.finish()
+
+    def read(self, reader: kernels.Reader) -> None:
+        self._code_prediction(reader)
+        if self.residual is not None:
+            self.residual.code(reader, self.contexts)
+
+    def _code_prediction(self, coder: Coder) -> None:
+        """Write or read the blocks, call `_open`, and leave their prediction in `cells`."""
+        raise NotImplementedError
+
+    def _open(self, live: NDArray[np.bool_]) -> None:
+        """Make ready for the cells that change."""
+        self.region = kernels.Region(live)
+        self.cells = self.work.cells[: self.region.count]
+        if Tool.WAVELET in self.stream.tools:
+            self.residual = WaveletResidual(self.blocks, self.region, self.steps, self.work)
+        elif Tool.LOSSLESS in self.stream.tools:
+            self.residual = LosslessResidual(live, self.region, self.work)
+
+    def _add_residual(self) -> int:
+        """Returns the digest of the finished cells."""
+        if self.residual is not None:
+            self.residual.add_to(self.cells)
+        return kernels.digest_cells(self.cells)

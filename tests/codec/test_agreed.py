@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import passing_frames, psnr, same, still_frame
+
+from codec import AgreedBase, CodecError, Decoder, Encoder, MissingStateError
+from codec.agreed import resample
+from codec.packet import read_header
+from codec.presets import PRESETS
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("size", [(160, 96), (1, 1), (333, 77)])
+def test_a_stream_starts_from_a_picture_of_any_size(preset, size):
+    base = AgreedBase(still_frame(*size))
+    encoder, decoder = Encoder(preset=preset, base=base), Decoder(base=base)
+    for frame in passing_frames(160, 96, 5):
+        frame = replace(frame, timestamp=frame.timestamp + 7)
+        shown = decoder.decode(encoder.encode(frame))
+        assert same(shown, encoder.picture)
+        assert shown.timestamp == pytest.approx(frame.timestamp)
+    assert psnr(shown.y, frame.y) > 28
+
+
+def test_the_agreed_scene_is_not_sent():
+    frame = still_frame(160, 96)
+    packet = Encoder(base=AgreedBase(frame)).encode(frame)
+    assert len(packet) < 40
+    assert read_header(packet).agreed == AgreedBase(frame).digest
+    assert same(Decoder(base=AgreedBase(frame)).decode(packet), frame)
+
+
+@pytest.mark.parametrize("held", [None, AgreedBase(still_frame(64, 48, seed=1))])
+def test_a_decoder_without_the_picture_says_so(held):
+    packet = Encoder(base=AgreedBase(still_frame(64, 48))).encode(still_frame(64, 48))
+    with pytest.raises(MissingStateError, match="agreed base"):
+        Decoder(base=held).decode(packet)
+
+
+def test_it_is_stored_exactly():
+    base = AgreedBase(still_frame(33, 21))
+    assert AgreedBase.from_bytes(base.to_bytes()).digest == base.digest
+    for damaged in base.to_bytes()[:-1], b"\0" + base.to_bytes()[1:], b"":
+        with pytest.raises(CodecError):
+            AgreedBase.from_bytes(damaged)
+
+
+def test_resampling_worked_on_paper():
+    row = np.uint8([[0, 80, 160, 240]])
+    assert resample(row, (1, 4)).tolist() == row.tolist()
+    assert resample(row, (2, 8)).tolist() == [[0, 20, 60, 100, 140, 180, 220, 240]] * 2
+    assert resample(row, (1, 2)).tolist() == [[50, 190]]  # Weights 1, 3, 3, 1; the edge repeats.
