@@ -12,6 +12,7 @@
 namespace codec {
 
 void bind_delta(nb::module_& m);
+void bind_polyadic(nb::module_& m);
 
 namespace {
 
@@ -333,6 +334,7 @@ void bind(nb::module_& m) {
   bind_prediction(m);
   bind_residual(m);
   bind_delta(m);
+  bind_polyadic(m);
   bind_syntax<Writer>(m);
   bind_syntax<Reader>(m);
 }

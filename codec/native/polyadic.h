@@ -3,6 +3,8 @@
 // one before it.
 #pragma once
 
+#include <type_traits>
+
 #include "range_coder.h"
 
 namespace codec {
@@ -66,14 +68,23 @@ class Word {
   std::vector<uint16_t> limbs_;
 };
 
+// A Writer that also notes what the paper counts. The stream's coders pay nothing for it.
+struct PolyadicTracer : Writer {
+  std::vector<Radices> choices;  // One for each array.
+  int64_t second_class = 0;
+  std::vector<Word> numbers;
+};
+
 // Codes a sequence of arrays of one shape, in row-major order.
 class PolyadicCoder {
  public:
-  PolyadicCoder(int rows, int columns, int word_bits, bool two_tiers)
+  // Unless it `renews` them where that is cheaper, two-tier radices only grow, as in the paper.
+  PolyadicCoder(int rows, int columns, int word_bits, bool two_tiers, bool renews = true)
       : rows_(rows),
         columns_(columns),
         word_bits_(word_bits),
         two_tiers_(two_tiers),
+        renews_(renews),
         old_(rows + columns, 1),
         fresh_(rows + columns),
         next_(rows + columns) {}
@@ -84,6 +95,10 @@ class PolyadicCoder {
     if constexpr (!Coder::kReads) choice = cheapest(contexts, array);
     code_as(coder, contexts, array, choice);
     old_.swap(next_);
+    if constexpr (std::is_same_v<Coder, PolyadicTracer>) {
+      coder.choices.push_back(choice);
+      for (const Digit& digit : digits_) coder.second_class += digit.floor > 0;
+    }
   }
 
  private:
@@ -109,7 +124,7 @@ class PolyadicCoder {
     };
     const bool fits = std::equal(fresh_.begin(), fresh_.end(), old_.begin(), std::less_equal());
     const Radices reuse = fits ? Radices::kOld : Radices::kTwoTier;
-    return price(reuse) < price(Radices::kFresh) ? reuse : Radices::kFresh;
+    return !renews_ || price(reuse) < price(Radices::kFresh) ? reuse : Radices::kFresh;
   }
 
   template <class Coder>
@@ -160,6 +175,7 @@ class PolyadicCoder {
     if constexpr (!Coder::kReads)
       for (size_t i = first; i < end; ++i)
         number_.multiply_add(digits_[i].radix, array[digits_[i].index] - digits_[i].floor);
+    if constexpr (std::is_same_v<Coder, PolyadicTracer>) coder.numbers.push_back(number_);
     number_.code(coder, bound_);
     if constexpr (Coder::kReads)
       for (size_t i = end; i-- > first;)
@@ -168,7 +184,7 @@ class PolyadicCoder {
   }
 
   int rows_, columns_, word_bits_;
-  bool two_tiers_;
+  bool two_tiers_, renews_;
   std::vector<int> old_, fresh_, next_;
   std::vector<Digit> digits_;
   Word number_, bound_;

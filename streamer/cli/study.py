@@ -1,5 +1,7 @@
 """`streamer study`: each published method's experiment, on the user's files."""
 
+import math
+import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,6 +41,38 @@ def _run(files: list[str], json: bool, measure: Callable[[str], Iterable["Row"]]
         Console(width=TABLE_WIDTH).print(as_table(rows))
 
 
+def polyadic(
+    files: Files,
+    wavelet: Annotated[
+        str, typer.Option("--wavelet", metavar="NAME", help="Any discrete wavelet of PyWavelets.")
+    ] = "bior4.4",
+    step: Annotated[
+        float, typer.Option("--step", metavar="S", help="The quantiser's step, in levels.")
+    ] = 1.0,
+    array: Annotated[
+        str, typer.Option("--array", metavar="MxN", help="The rows and columns of each array.")
+    ] = "4x4",
+    word_bits: Annotated[
+        int, typer.Option("--word-bits", min=1, max=2**31 - 1, metavar="M", help="A word's width.")
+    ] = 32,
+    frames: Frames = 1,
+    json: Json = False,
+) -> None:
+    """Pack the HH subband with one tier of radices and with two, beside zstd and a range coder.
+
+    Example:
+      streamer study polyadic yard.png --wavelet haar --step 4 --array 8x8
+    """
+    from streamer.studies.polyadic import find_wavelet, study
+
+    if not 0 < step < math.inf:
+        raise typer.BadParameter("it must be a number above 0", param_hint="--step")
+    if not (match := re.fullmatch(r"([1-9]\d{0,8})[x\xd7]([1-9]\d{0,8})", array.strip().lower())):
+        raise typer.BadParameter(f"{array!r} is not a shape such as 4x4", param_hint="--array")
+    shape, filters = (int(match[1]), int(match[2])), find_wavelet(wavelet)
+    _run(files, json, lambda name: study(name, frames, filters, step, shape, word_bits))
+
+
 def contours(files: Files, frames: Frames = 10, json: Json = False) -> None:
     """Time the delta contour detector beside Canny, and measure how far they agree.
 
@@ -50,4 +84,7 @@ def contours(files: Files, frames: Frames = 10, json: Json = False) -> None:
     _run(files, json, lambda name: study(name, frames))
 
 
-STUDIES = (contours,)
+STUDIES = (
+    polyadic,
+    contours,
+)
