@@ -1,7 +1,7 @@
 """The delta algorithm as a contour detector, and Canny's for comparison. See docs/methods.md."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
@@ -14,8 +14,9 @@ from streamer.media.stills import Pixels
 SOBEL_GAIN = 4  # Sobel's response to a step of one level, so that one threshold suits both methods.
 CANNY_THRESHOLD = 25  # Canny has no use without one.
 CANNY_RATIO = 2  # Of the threshold that starts an edge to the one that continues it.
-HIERARCHY_THRESHOLD = 16  # With none, noise would join all contours into one.
+HIERARCHY_THRESHOLD = 24  # With none, noise would join all contours into one.
 RANKS = 4
+SCALE_GROWTH = 1.5  # Of the threshold at each halving, which also makes mere shading steeper.
 LENGTHS = (8, 64, 512)  # Pixels that a connected contour needs for each rank above the first.
 # By rank, from none: black, blue, green, orange and pale yellow, each brighter than the last.
 PALETTE = np.array([(0, 0, 0), (40, 70, 190), (30, 160, 110), (250, 140, 30), (255, 250, 190)], "B")
@@ -151,7 +152,8 @@ class Detector:
         ranks = alive.astype(np.uint8)
         for level in range(1, RANKS):
             pixels = _halve(pixels)
-            found = monochrome(self.detect(pixels)) > 0
+            coarse = replace(self, threshold=round(self._threshold * SCALE_GROWTH**level))
+            found = monochrome(coarse.detect(pixels)) > 0
             # A step inside a coarse pixel may show only in the next one's difference.
             found[:, :-1] |= found[:, 1:]
             found[:-1] |= found[1:]

@@ -33,7 +33,7 @@ def contours(
             min=0,
             max=255,
             metavar="LEVEL",
-            help="Lower values become zero. Default: 0, 16 in a hierarchy, and 25 for Canny.",
+            help="Lower values become zero. Default: 0, 24 in a hierarchy, and 25 for Canny.",
         ),
     ] = None,
     invert: Annotated[bool, typer.Option("--invert", help="Draw dark on white.")] = False,

@@ -95,15 +95,15 @@ def write_still(target: Target, suffix: str, pixels: Pixels) -> None:
     picture, name = _to_av(pixels), _ENCODERS[suffix.lower()]
     encoder = av.CodecContext.create(name, "w")
     assert isinstance(encoder, av.VideoCodecContext)
+    if pixels.shape[2] == 4 and name in ("mjpeg", "bmp"):
+        raise StreamerError(f"a {suffix} cannot hold this picture's transparency: write a .png")
     if name == "mjpeg":
-        if pixels.shape[2] == 4:
-            raise StreamerError("JPEG cannot hold this picture's transparency: write a .png")
         picture = picture.reformat(
             format="yuvj444p", dst_colorspace=Colorspace.ITU601, dst_color_range=ColorRange.JPEG
         )
         encoder.options = dict(JPEG_OPTIONS)
-    elif name == "bmp" and pixels.shape[2] > 1:
-        picture = picture.reformat(format="bgr24" if pixels.shape[2] == 3 else "bgra")
+    elif name == "bmp" and pixels.shape[2] == 3:
+        picture = picture.reformat(format="bgr24")
     encoder.width, encoder.height = picture.width, picture.height
     encoder.pix_fmt, encoder.time_base = picture.format.name, Fraction(1)
     with target.naming_errors(), closing(target):
