@@ -4,6 +4,7 @@ import socket
 from collections.abc import Callable, Sequence
 
 from codec import Decoder, Frame
+from codec.agreed import AgreedBase
 from streamer.link.keys import Key
 from streamer.link.listener import Listener, RefusedError
 from streamer.media.outputs import Output
@@ -21,8 +22,9 @@ class Station:
         once: bool,
         threads: int,
         notify: Callable[[str], None],
+        base: AgreedBase | None = None,
     ) -> None:
-        self.listener = Listener(udp, key, self._open_feed, threads, notify)
+        self.listener = Listener(udp, key, self._open_feed, threads, notify, base)
         self._outputs, self._once = outputs, once
         self._feeds: list[_Feed] = []
         self._past_frames = 0

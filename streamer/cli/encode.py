@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streamer.cli.console import progress, say
-from streamer.cli.options import Bitrate, Overwrite, Preset, Quality, Threads
+from streamer.cli.options import Base, Bitrate, Overwrite, Preset, Quality, Threads
 from streamer.errors import StreamerError
 
 
@@ -19,6 +19,7 @@ def encode(
     quality: Quality = None,
     bitrate: Bitrate = None,
     preset: Preset = "default",
+    base: Base = None,
     threads: Threads = 1,
     overwrite: Overwrite = False,
 ) -> None:
@@ -28,6 +29,7 @@ def encode(
       streamer encode yard.mp4 yard.fsv --quality 55
     """
     from codec import Decoder, Encoder
+    from streamer.media.base_picture import read_base
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.source import open_source
     from streamer.media.tally import Tally
@@ -35,8 +37,10 @@ def encode(
     if Path(target).suffix.lower() != ".fsv":
         raise StreamerError(f"encode writes recordings, so {target} must end in .fsv")
     refuse_same_file(source, target)
-    encoder = Encoder(quality, preset, threads, bitrate=bitrate)
-    decoder = Decoder(threads)  # It supplies the snapshots, and proves that each packet decodes.
+    agreed = None if base is None else read_base(base)
+    encoder = Encoder(quality, preset, threads, bitrate=bitrate, base=agreed)
+    # The decoder supplies the snapshots, and proves that each packet decodes.
+    decoder = Decoder(threads, base=agreed)
     tally = Tally()
     with open_output(target, overwrite=overwrite) as output, open_source(source) as frames:
         for frame in progress(frames, frames.frame_count, "encoding"):

@@ -69,6 +69,14 @@ Preset = Annotated[
         help="'default', or 'fast', which gives up some compression for speed.",
     ),
 ]
+Base = Annotated[
+    str | None,
+    typer.Option(
+        "--base",
+        metavar="PICTURE",
+        help="Start from this picture of the scene, of any size. On a link, give it to both ends.",
+    ),
+]
 Threads = Annotated[
     int, typer.Option("--threads", min=1, max=MAX_THREADS, metavar="N", help="Codec threads.")
 ]

@@ -8,7 +8,7 @@ import typer
 
 from streamer.cli.console import say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Overwrite, Threads
+from streamer.cli.options import Base, Overwrite, Threads
 from streamer.errors import StreamerError
 from streamer.link.address import DEFAULT_PORT, Address, bind
 
@@ -34,6 +34,7 @@ def receive(
     once: Annotated[
         bool, typer.Option("--once", help="Exit when a sender says that its stream is over.")
     ] = False,
+    base: Base = None,
     overwrite: Overwrite = False,
     threads: Threads = 1,
     key_file: KeyFile = None,
@@ -45,16 +46,21 @@ def receive(
       streamer receive --output - | ffplay -
     """
     from streamer.link.keys import load_receiver_key
-    from streamer.media.outputs import open_output
+    from streamer.media.base_picture import read_base
+    from streamer.media.outputs import open_output, refuse_same_file
     from streamer.receiving import Station
 
     address, key, targets = Address.parse(listen), load_receiver_key(key_file), targets or []
     if len({Path(target).resolve() for target in targets}) < len(targets):
         raise StreamerError("the same --output is given twice")
+    if base is not None:
+        for target in targets:
+            refuse_same_file(base, target)
+    agreed = None if base is None else read_base(base)
     with ExitStack() as stack:
         udp = stack.enter_context(bind(address))
         outputs = [stack.enter_context(open_output(name, overwrite=overwrite)) for name in targets]
-        station = Station(udp, key, outputs, once=once, threads=threads, notify=say)
+        station = Station(udp, key, outputs, once=once, threads=threads, notify=say, base=agreed)
         with suppress(KeyboardInterrupt), station.listener as listener:
             say(f"listening on {listener.address}")
             if not outputs:

@@ -8,7 +8,7 @@ import typer
 
 from streamer.cli.console import progress, say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Bitrate, Preset, Quality, Threads
+from streamer.cli.options import Base, Bitrate, Preset, Quality, Threads
 
 
 def send(
@@ -20,6 +20,7 @@ def send(
     bitrate: Bitrate = None,
     quality: Quality = None,
     preset: Preset = "default",
+    base: Base = None,
     name: Annotated[
         str | None,
         typer.Option(
@@ -47,13 +48,15 @@ def send(
     from streamer.link.address import Address
     from streamer.link.dialer import Dialer
     from streamer.link.keys import CameraKey, load_key
+    from streamer.media.base_picture import read_base
     from streamer.media.source import open_source
     from streamer.sending import dated, in_real_time, send_all
 
     address, key = Address.parse(receiver), load_key(key_file)
     if name is None:
         name = key.name if isinstance(key, CameraKey) else socket.gethostname()
-    encoder = Encoder(quality, preset, threads, bitrate=bitrate, rewindable=True)
+    agreed = None if base is None else read_base(base)
+    encoder = Encoder(quality, preset, threads, bitrate=bitrate, rewindable=True, base=agreed)
     dialer = Dialer(address, key.camera(name), encoder, bitrate, say)
     with suppress(KeyboardInterrupt), open_source(source, loop=loop) as video, dialer:
         frames = dated(video) if video.is_live and not pace else in_real_time(video, dialer)

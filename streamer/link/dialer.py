@@ -17,7 +17,7 @@ from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.connection import ClosedError, Connection, Reason, configure, pause
 from streamer.link.keys import CameraKey, pin_of
-from streamer.link.messages import End, Hello, Report, Welcome
+from streamer.link.messages import End, Hello, Report, Welcome, base_mismatch
 from streamer.link.outbound import Outbound, SendCounts
 from streamer.link.pacer import Pacer
 
@@ -35,6 +35,7 @@ class Dialer:
 
     It dials until the receiver answers, and again whenever the connection is lost. `encoder` must
     be rewindable, `cap` is in bits a second on the wire, and `notify` gets lines for the user.
+    The encoder's agreed base is used only with a receiver that has the same.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Dialer:
         if not address.host or not address.port:
             raise StreamerError(f"the receiver's address needs a host and a port, not {address}")
         self._address, self._key, self._encoder, self._notify = address, key, encoder, notify
+        self._base = encoder.base
         self._pacer = Pacer(cap)
         self._outbound = Outbound(encoder, self._pacer)
         self._background = Background(self._run, "link")
@@ -178,12 +180,18 @@ class Dialer:
         if not connection.certificates or pin_of(connection.certificates[0]) != self._key.pin:
             connection.hang_up(Reason.WRONG_KEY)
             raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
-        connection.send_control(Hello(self._key.name, self._key.token))
-        await connection.expect(Welcome, WELCOME_TIMEOUT)
+        digest = self._base.digest if self._base else b""
+        connection.send_control(Hello(self._key.name, self._key.token, digest))
+        welcome = await connection.expect(Welcome, WELCOME_TIMEOUT)
         self._was_welcomed = True
         self._report(f"connected to {self._address} as {self._key.name!r}")
+        if mismatch := base_mismatch(digest, welcome.base):
+            self._notify(mismatch)
         self._outbound.restart()
         try:
+            if self._coding:  # A frame for the last connection may still be in the encoder.
+                await asyncio.wait([self._coding])
+            self._encoder.base = None if mismatch else self._base
             while True:
                 self._step(connection)
                 await pause(self._wake, self._outbound.send_at())

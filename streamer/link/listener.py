@@ -11,13 +11,22 @@ from aioquic.asyncio.server import QuicServer
 from aioquic.quic.connection import QuicConnection
 
 from codec import CodecError, Decoder, Frame
+from codec.agreed import AgreedBase
 from codec.packet import read_header
 from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.connection import ClosedError, Connection, Reason, configure, pause
 from streamer.link.inbound import Inbound
 from streamer.link.keys import Key
-from streamer.link.messages import End, Fragment, Hello, Probe, ProtocolError, Welcome
+from streamer.link.messages import (
+    End,
+    Fragment,
+    Hello,
+    Probe,
+    ProtocolError,
+    Welcome,
+    base_mismatch,
+)
 
 # Both in seconds.
 HELLO_TIMEOUT = 10.0
@@ -43,6 +52,7 @@ class Listener:
 
     `open_sink` is called with each camera's name once its token is checked. It and `Sink.close`
     run on the link's thread, so they must not block. `notify` gets lines for the user.
+    `base` is the agreed picture, for the cameras that have it too.
     """
 
     def __init__(
@@ -52,11 +62,12 @@ class Listener:
         open_sink: Callable[[str], Sink],
         threads: int = 1,
         notify: Callable[[str], None] = lambda line: None,
+        base: AgreedBase | None = None,
     ) -> None:
         self.address = Address.of(udp.getsockname())
         self.wire_bytes = 0  # Sent back to cameras that have left.
         self._udp, self._key, self._open_sink = udp, key, open_sink
-        self._threads, self._notify = threads, notify
+        self._threads, self._notify, self._base = threads, notify, base
         self._background = Background(self._run, "link")
         self._stop = asyncio.Event()
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
@@ -99,8 +110,8 @@ class Listener:
 
     async def _serve(self, connection: Connection) -> None:
         try:
-            if name := await self._admit(connection):
-                await self._host(name, connection)
+            if hello := await self._admit(connection):
+                await self._host(hello, connection)
         except Exception as error:
             self._failure = self._failure or error
             self._stop.set()
@@ -108,8 +119,8 @@ class Listener:
             connection.hang_up(Reason.LEAVING)
             del self._tasks[connection]
 
-    async def _admit(self, connection: Connection) -> str | None:
-        """The camera's name, once it has proved it."""
+    async def _admit(self, connection: Connection) -> Hello | None:
+        """The camera's hello, once it has proved its name."""
         try:
             hello = await connection.expect(Hello, HELLO_TIMEOUT)
         except ClosedError as closed:
@@ -117,7 +128,7 @@ class Listener:
                 return None
         else:
             if self._key.admits(hello.name, hello.token):
-                return hello.name
+                return hello
             connection.hang_up(Reason.WRONG_KEY)
         now = asyncio.get_running_loop().time()
         if now > self._complained_at + COMPLAINT_INTERVAL:
@@ -125,7 +136,8 @@ class Listener:
             self._notify(f"a sender at {connection.peer} has the wrong key")
         return None
 
-    async def _host(self, name: str, connection: Connection) -> None:
+    async def _host(self, hello: Hello, connection: Connection) -> None:
+        name, digest = hello.name, self._base.digest if self._base else b""
         older, self._cameras[name] = self._cameras.get(name), connection
         try:
             if older:
@@ -133,7 +145,10 @@ class Listener:
                 await self._tasks[older]
             sink = self._open_sink(name)
             self._notify(f"{name!r} connected from {connection.peer}")
-            closed = await _Camera(connection, sink, Decoder(self._threads)).run()
+            if mismatch := base_mismatch(hello.base, digest):
+                self._notify(f"{name!r}: {mismatch}")
+            connection.send_control(Welcome(digest))
+            closed = await _Camera(connection, sink, Decoder(self._threads, base=self._base)).run()
             self._notify(f"{name!r} {_farewell(closed)}")
             sink.close(ended=closed.reason == Reason.ENDED)
         except RefusedError as error:
@@ -157,7 +172,6 @@ class _Camera:
         self._last_timestamp: float | None = None
 
     async def run(self) -> ClosedError:
-        self._connection.send_control(Welcome())
         with self._worker:
             try:
                 while True:

@@ -61,11 +61,14 @@ class Report:
 class Hello:
     name: str
     token: bytes
+    base: bytes = b""  # The digest of the sender's agreed picture, if it has one.
 
 
 @dataclass(frozen=True)
 class Welcome:
     """The token is right, and frames may follow."""
+
+    base: bytes = b""  # The receiver's, likewise.
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,17 @@ class End:
 
 Datagram: TypeAlias = Fragment | Probe | Report
 Control: TypeAlias = Hello | Welcome | End
+
+
+def base_mismatch(sender: bytes, receiver: bytes) -> str | None:
+    """What both ends tell their users, if the digests in a hello and a welcome differ."""
+    if sender == receiver:
+        return None
+    if sender and receiver:
+        cause = "the two ends have different --base pictures"
+    else:
+        cause = f"only the {'sender' if sender else 'receiver'} has a --base picture"
+    return f"{cause}, so an ordinary base is sent"
 
 
 def pack_datagram(message: Datagram) -> bytes:
@@ -127,6 +141,8 @@ def pack_control(message: Control) -> bytes:
     fields = {"type": type(message).__name__.lower()}
     if isinstance(message, Hello):
         fields |= {"name": message.name, "token": message.token.hex()}
+    if isinstance(message, Hello | Welcome) and message.base:
+        fields["base"] = message.base.hex()
     return json.dumps(fields).encode() + b"\n"
 
 
@@ -146,13 +162,13 @@ class ControlReader:
 
 def _parse_control(line: bytes) -> Control | None:
     try:
-        match json.loads(line):
+        match fields := json.loads(line):
             case {"type": "hello", "name": str(name), "token": str(token)} if name.isprintable():
-                return Hello(name, bytes.fromhex(token))
+                return Hello(name, bytes.fromhex(token), bytes.fromhex(fields.get("base", "")))
             case {"type": "welcome"}:
-                return Welcome()
+                return Welcome(bytes.fromhex(fields.get("base", "")))
             case {"type": "end"}:
                 return End()
-    except (ValueError, RecursionError) as error:
+    except (ValueError, TypeError, RecursionError) as error:
         raise ProtocolError("a control message is malformed") from error
     return None

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
@@ -39,8 +39,9 @@ def _frame_rate(stream: av.VideoStream) -> Fraction | None:
 class Demuxer:
     """Reads the first video stream that is not cover art."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, decoder_options: Mapping[str, str] = {}) -> None:
         self._name = name
+        self._decoder_options = decoder_options
         self._is_url = bool(_URL.match(name))
         self.label = _without_secrets(name) if self._is_url else name
         self.is_live = False
@@ -108,6 +109,7 @@ class Demuxer:
         return path.is_char_device() or path.is_fifo()
 
     def _decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
+        stream.codec_context.options.update(self._decoder_options)
         warned = False
         for packet in container.demux(stream):
             try:

@@ -17,10 +17,11 @@ _MARK = struct.Struct("<8sBQQ")
 
 
 class Kind(IntEnum):
-    """Kind 0 is never valid, and kind 1 is the signature's first byte. Readers skip 4 to 7."""
+    """Kind 0 is never valid, and kind 1 is the signature's first byte. Readers skip 5 to 7."""
 
     PACKET = 2
     SNAPSHOT = 3
+    AGREED_BASE = 4
 
 
 class DamageError(Exception):

@@ -92,7 +92,10 @@ class Inventory:
         yield from self._differences.rows(file_bits)
         snapshot_bits, lost_bits = 8 * playback.snapshot_bytes, 8 * playback.lost_bytes
         yield _bits_row(f"snapshots ({playback.snapshots:,})", snapshot_bits, file_bits)
-        framing_bits = file_bits - 8 * self._tally.packet_bytes - snapshot_bits - lost_bits
+        if agreed_bits := 8 * playback.agreed_bytes:
+            yield _bits_row("agreed pictures", agreed_bits, file_bits)
+        payload_bits = 8 * self._tally.packet_bytes + snapshot_bits + agreed_bits
+        framing_bits = file_bits - payload_bits - lost_bits
         yield _bits_row("marks and checksums", framing_bits, file_bits)
         if lost_bits:
             yield _bits_row("unreadable", lost_bits, file_bits)

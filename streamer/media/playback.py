@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from codec import CodecError, Decoder, Frame
+from codec.agreed import AgreedBase
 from streamer.errors import StreamerError
 from streamer.media import fsv
 
@@ -50,6 +51,7 @@ class Playback:
         self.size = len(self._data)
         self.snapshots = 0
         self.snapshot_bytes = 0
+        self.agreed_bytes = 0
         self.lost_bytes = 0
         self._damaged = False  # A last record that was cut short, as by a power cut, is no damage.
 
@@ -83,6 +85,9 @@ class Playback:
                         decoder.restore(item.payload)
                         self.snapshots += 1
                         self.snapshot_bytes += len(item.payload)
+                    elif item.kind == fsv.Kind.AGREED_BASE:
+                        decoder.base = AgreedBase.from_bytes(item.payload)
+                        self.agreed_bytes += len(item.payload)
                     elif item.kind == fsv.Kind.PACKET:
                         yield Played(decoder.decode(item.payload), item.payload, decoder)
                         frames += 1

@@ -37,6 +37,8 @@ class Recorder:
         if parent is None or parent in prepared:
             entry = self._enter(time, None if parent is None else prepared[parent])
             self._readable = set() if parent is None else {parent}
+        if header.agreed and decoder.base:
+            entry += Record(Kind.AGREED_BASE, decoder.base.to_bytes()).pack()
         self._target.write(entry + Record(Kind.PACKET, packet).pack())
         self._frames += 1
         self._readable = set(filter(decoder.holds, self._readable)) | {header.number}

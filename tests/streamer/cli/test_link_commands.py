@@ -124,3 +124,13 @@ def test_bench_measures_each_video(start):
     assert 1 <= figures["frames_shown"] <= 10
     assert 30 < figures["psnr_db"] < 60
     assert figures["wire_kbps"] > 0
+
+
+def test_an_agreed_base_stays_off_the_link_and_goes_into_the_recording(start):
+    receiver, address = start_receiver(start, "--once -o out.fsv --base in.y4m")
+    finish(start(f"send in.y4m {address} --base in.y4m"))
+    finish(receiver)
+    assert b"agreed pictures" in finish(start("info out.fsv"))
+    assert "is the input" in failure(
+        start("receive --base in.y4m -o in.y4m --overwrite --listen 127.0.0.1:0")
+    )

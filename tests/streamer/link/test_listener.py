@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from codec import Encoder
+from codec.agreed import AgreedBase
 from streamer.errors import StreamerError
 from streamer.link.address import Address, bind
 from streamer.link.dialer import Dialer
@@ -23,10 +24,11 @@ PATIENCE = 20
 
 class Album:
     def __init__(self):
-        self.frames, self.endings = [], Queue()
+        self.frames, self.packets, self.endings = [], [], Queue()
 
     def write(self, frame, packet, decoder):
         self.frames.append(frame)
+        self.packets.append(packet)
 
     def close(self, ended):
         self.endings.put(ended)
@@ -144,3 +146,25 @@ def test_a_failed_sink_stops_the_listener():
         dialer.offer(FRAMES[0])
         with pytest.raises(StreamerError, match="disk is full"):
             listener.wait(PATIENCE)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "complaint"),
+    [
+        (0, 0, None),
+        (0, 3, "different"),
+        (0, None, "only the sender"),
+        (None, 0, "only the receiver"),
+    ],
+)
+def test_an_agreed_base_is_used_only_if_both_ends_have_it(ours, theirs, complaint):
+    ours, theirs = (None if i is None else AgreedBase(FRAMES[i]) for i in (ours, theirs))
+    albums, said, heard = {}, [], []
+    with listen(albums, notify=heard.append, base=theirs) as listener:
+        encoder = Encoder(rewindable=True, base=ours)
+        with Dialer(listener.address, KEY.camera("yard"), encoder, notify=said.append) as dialer:
+            deliver(dialer, FRAMES[0])
+    assert np.abs(albums["yard"].frames[0].y - FRAMES[0].y.astype(int)).mean() < 5
+    assert (len(albums["yard"].packets[0]) < 100) == (complaint is None)
+    for lines in (said, heard):
+        assert [complaint in line for line in lines if "--base" in line] == [True] * bool(complaint)

@@ -42,7 +42,13 @@ def test_the_longest_fragment_fits_a_quic_datagram():
 
 
 def test_control_messages_survive_any_cut():
-    messages = [Hello("庭" * 21, bytes(16)), Welcome(), End()]
+    messages = [
+        Hello("庭" * 21, bytes(16)),
+        Hello("a", b"1", b"2"),
+        Welcome(),
+        Welcome(b"3"),
+        End(),
+    ]
     reader, stream = ControlReader(), b"".join(map(pack_control, messages))
     assert [message for byte in stream for message in reader.feed(bytes([byte]))] == messages
 
@@ -59,7 +65,9 @@ def test_impossible_datagrams_are_refused(layout):
         parse_datagram(bytes.fromhex(layout))
 
 
-@pytest.mark.parametrize("data", [b"x" * 2000, b"[" * 1020 + b"\n", b"\xff\n"])
+@pytest.mark.parametrize(
+    "data", [b"x" * 2000, b"[" * 1020 + b"\n", b"\xff\n", b'{"type": "welcome", "base": 1}\n']
+)
 def test_impossible_control_messages_are_refused(data):
     with pytest.raises(ProtocolError):
         ControlReader().feed(data)
