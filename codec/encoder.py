@@ -17,9 +17,9 @@ from codec.packet import NUMBERS, PacketHeader
 from codec.picture import Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
 from codec.rate import LOSSLESS_QUALITY, RateControl
+from codec.renewal import Renewal
 from codec.state import Advance, State, Timeline
 
-CUT_SHARE = 0.6  # A frame is a scene cut if no reference helps this share of its cells.
 MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
 INDEX_FRAMES = 256  # The index of the base's domains is renewed this often.
 
@@ -72,7 +72,7 @@ class Encoder:
         self._confirmed = False  # Whether the oldest state of the timeline is.
         self._number = 0
         self._domains: kernels.DomainIndex | None = None
-        self._was_novel = False
+        self._renewal = Renewal()
 
     @property
     def bitrate(self) -> float | None:
@@ -113,12 +113,14 @@ class Encoder:
         step = self._rate.start_frame(frame.timestamp)
         parent = self._timeline.state
         coded = None
-        if parent is not None and parent.stream == stream:
+        if parent is not None and parent.stream == stream and not self._renewal.worn_out:
             change = time - parent.time - parent.interval
             header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
             coded = self._encode_frame(parent, header, step)
         header, payload, advance = coded or self._encode_base(stream, time, step)
         self._timeline.add(advance, header.oldest)
+        if self.base is None:
+            self._renewal.note(advance.state, self._target, is_base=header.parent is None)
         self._number = (self._number + 1) % NUMBERS
         return packet.pack(header, payload, advance.state.digest)
 
@@ -180,10 +182,8 @@ class Encoder:
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, step, self._work)
-            novel = coding.search(self._target, fineness, domains, self._preset) > CUT_SHARE
-            # Where every frame is new, as in heavy rain, a base would not last either.
-            is_cut, self._was_novel = novel and not self._was_novel, novel
-            if is_cut and self.base is None:
+            novel_share = coding.search(self._target, fineness, domains, self._preset)
+            if self._renewal.is_cut(novel_share) and self.base is None:
                 return None
             payload = coding.encode(self._target, fineness, self._preset)
             coarser = self._rate.coarser(step, len(payload or b""), is_base)

@@ -32,5 +32,7 @@ class Preset:
 PRESETS = {
     "default": Preset(),
     "fast": Preset(thorough=False, smallest_range=32),
-    "paper": Preset(tools=Tool(0), smallest_range=4, base_offset=-16, map_price=0.2),
+    "paper": Preset(
+        tools=Tool(0), smallest_range=4, base_offset=-16, map_price=0.1, block_price=0.02
+    ),
 }

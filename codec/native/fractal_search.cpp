@@ -8,7 +8,7 @@ namespace codec {
 namespace {
 
 constexpr int kShapeLength = 1 << 13;
-constexpr int kMostCompared = 192;     // Domains, for one range.
+constexpr int kLeastCompared = 64, kMostCompared = 192;     // Domains, for one range.
 constexpr int kFaintest = 2 * kLevel;  // A domain that varies less than this predicts nothing.
 
 // The index of the sample that a symmetry brings to index `i` of a 4x4 square.
@@ -131,15 +131,18 @@ int DomainIndex::suggest(const Patch& range, Block (&blocks)[kFinalists]) const 
   }
   Shape shape;
   describe(means, shape);
-  const auto& domains = classes_[depth_of(range.side)][shape.kind];
   std::pair<int, const Domain*> best[kFinalists] = {};
-  for (size_t i = 0; i < domains.size(); i += domains.size() / kMostCompared + 1) {
-    Sums sums;
-    sums.add(Row::load(shape.samples.data()), Row::load(domains[i].shape.samples.data()));
-    std::pair entry(sums.total(), &domains[i]);
-    if (entry.first > best[kFinalists - 1].first)
-      for (auto& held : best)
-        if (entry.first > held.first) std::swap(entry, held);
+  // A thin class is topped up from those that differ from it only in their finest features.
+  for (size_t compared = 0, other = 0; compared < kLeastCompared && other < 32; ++other) {
+    const auto& domains = classes_[depth_of(range.side)][shape.kind ^ other];
+    for (size_t i = 0; i < domains.size(); i += domains.size() / kMostCompared + 1, ++compared) {
+      Sums sums;
+      sums.add(Row::load(shape.samples.data()), Row::load(domains[i].shape.samples.data()));
+      std::pair entry(sums.total(), &domains[i]);
+      if (entry.first > best[kFinalists - 1].first)
+        for (auto& held : best)
+          if (entry.first > held.first) std::swap(entry, held);
+    }
   }
   int count = 0;
   for (; count < kFinalists && best[count].second; ++count) {
@@ -181,7 +184,7 @@ Fit fit_flat(const Range& range, int step) {
     const int unit = brightness_step(step, fit.block.size, index);
     const int brightness = fit.block.offset[index] = divide_rounded(patch.mean(), unit) * unit;
     for (int i = 0; i < patch.side * patch.side; ++i)
-      fit.errors[index] += (patch.samples[i] - brightness) * (patch.samples[i] - brightness);
+      fit.errors[index > 0] += (patch.samples[i] - brightness) * (patch.samples[i] - brightness);
   }
   return fit;
 }
@@ -190,26 +193,22 @@ Fit fit_map(const Range& range, const Fit& flat, const DomainIndex& index, const
   Block blocks[DomainIndex::kFinalists];
   std::fill(std::begin(blocks), std::end(blocks), flat.block);
   Fit best = flat;
-  Patch patch;
   for (int i = 0, count = index.suggest(range.channels[0], blocks); i < count; ++i) {
-    fetch_domain(domains, blocks[i], 0, 0, patch);
-    Moments luma;
-    luma.add(range.channels[0], patch);
-    if (flat.errors[0] - luma.saving() >= best.errors[0]) continue;
-    best.errors[0] = flat.errors[0] - luma.saving();
-    best.block = blocks[i];
-    best.block.contrast[0] = luma.contrast();
-  }
-  if (!best.block.mapped()) return flat;
-  Moments chroma;
-  for (int channel : {1, 2}) {
-    fetch_domain(domains, best.block, channel, 0, patch);
-    chroma.add(range.channels[channel], patch);
-  }
-  // A contrast takes a few bits, so it must save a fair share of the error.
-  if (16 * chroma.saving() > best.error()) {
-    best.block.contrast[1] = chroma.contrast();
-    best.errors[1] -= chroma.saving();
+    Fit fit{blocks[i], {flat.errors[0], flat.errors[1]}};
+    for (int chroma = 0; chroma < 2; ++chroma) {
+      Moments moments;
+      for (int channel = chroma; channel <= 2 * chroma; ++channel) {
+        Patch patch;
+        fetch_domain(domains, fit.block, channel, 0, patch);
+        moments.add(range.channels[channel], patch);
+      }
+      // A contrast takes a few bits, so it must save a fair share of the error.
+      if (32 * moments.saving() <= fit.error()) break;
+      fit.block.contrast[chroma] = moments.contrast();
+      fit.errors[chroma] -= moments.saving();
+      if (fit.errors[0] >= best.error()) break;
+    }
+    if (fit.error() < best.error()) best = fit;
   }
   return best;
 }

@@ -40,11 +40,11 @@ struct Range {
   Patch channels[3];
 };
 
-// A block, and the squared error that it leaves in each channel.
+// A block, and the squared error that it leaves in luma and in chroma.
 struct Fit {
   Block block;
-  int64_t errors[3];
-  int64_t error() const { return errors[0] + errors[1] + errors[2]; }
+  int64_t errors[2];
+  int64_t error() const { return errors[0] + errors[1]; }
 };
 
 // The map from the zero region: brightness alone.

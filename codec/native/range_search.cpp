@@ -55,7 +55,7 @@ class RangeSearch {
 
   Fit best_fit(int x, int y, int size) const {
     const Range range(task_.target, task_.previous, x, y, size);
-    Fit zero{{}, {task_.previous ? range.energy() : 0, 0, 0}};
+    Fit zero{{}, {task_.previous ? range.energy() : 0, 0}};
     zero.block.size = size;
     const bool may_be_zero = task_.previous && !(task_.exact && zero.error());
     if (may_be_zero && zero.error() <= price_ * kCheapestBrightness) return zero;

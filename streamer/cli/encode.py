@@ -44,6 +44,8 @@ def encode(
     tally = Tally()
     with open_output(target, overwrite=overwrite) as output, open_source(source) as frames:
         for frame in progress(frames, frames.frame_count, "encoding"):
+            if not encoder.has_room(frame.timestamp):
+                continue
             packet = encoder.encode(frame)
             output.write(decoder.decode(packet), packet, decoder)
             tally.add(frame, packet)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamer.cli.console import progress
+from streamer.cli.options import Quality
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
@@ -84,7 +85,29 @@ def contours(files: Files, frames: Frames = 10, json: Json = False) -> None:
     _run(files, json, lambda name: study(name, frames))
 
 
-STUDIES = (
+def fractal(files: Files, frames: Frames = 10, quality: Quality = None, json: Json = False) -> None:
+    """Compare combined fractal coding with coding each frame alone, or each difference alone.
+
+    Example:
+      streamer study fractal yard.mp4 --frames 30
+    """
+    from streamer.studies.fractal import study
+
+    _run(files, json, lambda name: study(name, frames, quality))
+
+
+def delta(files: Files, frames: Frames = 1, json: Json = False) -> None:
+    """Find which delta predictor is best, for each block size and step.
+
+    Example:
+      streamer study delta yard.png
+    """
+    from streamer.studies.delta import study
+
+    _run(files, json, lambda name: study(name, frames))
+
+
+STUDIES = (fractal, delta, 
     polyadic,
     contours,
 )

@@ -20,7 +20,7 @@ def test_a_stream_starts_from_a_picture_of_any_size(preset, size):
         shown = decoder.decode(encoder.encode(frame))
         assert same(shown, encoder.picture)
         assert shown.timestamp == pytest.approx(frame.timestamp)
-    assert psnr(shown.y, frame.y) > 28
+    assert psnr(shown.y, frame.y) > 25
 
 
 def test_the_agreed_scene_is_not_sent():

@@ -9,12 +9,12 @@ from codec import Decoder, Encoder
 
 def test_only_fractal_maps_are_sent_and_the_picture_does_not_drift():
     encoder, decoder, bits, scores = Encoder(preset="paper"), Decoder(), Counter(), []
-    for frame in passing_frames(96, 64, 384):  # The square's path repeats every 128 frames.
+    for frame in passing_frames(96, 64, 800):
         shown = decoder.decode(encoder.encode(frame))
         bits.update(decoder.report().bits)
         scores.append([psnr(shown.y, frame.y), psnr(shown.u, frame.u)])
     assert set(bits) == {"header", "base maps", "partition", "zero", "fractal"}
-    early, _, late = np.reshape(scores, (3, 128, 2)).mean(axis=1)
+    early, late = np.reshape(scores, (2, 400, 2)).mean(axis=1)
     assert (late > early - 0.5).all()
     assert (late > 28).all()
 

@@ -1,0 +1,85 @@
+"""Combined fractal coding beside its two alternatives, all with one search and one syntax."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from codec import Encoder, Frame, fractal
+from codec.header import StreamHeader, Tool
+from codec.native import kernels
+from codec.picture import LEVEL, WHITE, Picture, blank_picture, load_frame, to_frame
+from codec.presets import PRESETS
+from codec.rate import DEFAULT_QUALITY, LOSSLESS_QUALITY, step_for
+from streamer.errors import StreamerError
+from streamer.media.source import open_source
+from streamer.studies.report import Row, column
+
+PAPER = PRESETS["paper"]
+GREY = 128 * LEVEL  # A difference is coded as a picture around this.
+
+Coded = Iterator[tuple[int, Frame]]  # Each frame's bytes, and what it decodes to.
+
+
+@dataclass(frozen=True)
+class FractalRow(Row):
+    method: str = column("method")
+    frames: int = column("frames")
+    ms: float = column("ms a\nframe", ".1f")
+    bytes: int = column("bytes", ",")
+    psnr: float = column("luma\nPSNR", ".2f")
+
+
+def _combined(frames: Iterable[Frame], quality: float) -> Coded:
+    encoder = Encoder(quality, "paper")
+    for frame in frames:
+        yield len(encoder.encode(frame)), encoder.picture
+
+
+def _code_alone(picture: Picture, cells: tuple[int, int], quality: float) -> tuple[int, Picture]:
+    """As the paper preset codes its base: with domains from the picture itself."""
+    step, writer = max(0, round(step_for(quality)) + PAPER.base_offset), kernels.Writer()
+    ranges = fractal.find_ranges(picture, step, PAPER.map_price, PAPER.smallest_range, 1)
+    kernels.code_ranges(writer, kernels.fresh_contexts(), ranges, step, False)
+    return len(writer.finish()), fractal.attractor(ranges, cells, 1)
+
+
+def _alone(frames: Iterable[Frame], quality: float, differences: bool) -> Coded:
+    shown: Picture | None = None
+    for frame in frames:
+        stream = StreamHeader(frame.width, frame.height, Tool(0), 0, frame.format)
+        picture = blank_picture(stream.cells)
+        load_frame(frame, picture)
+        if differences and shown is not None and shown.shape == picture.shape:
+            size, change = _code_alone(
+                (picture - shown + GREY).clip(0, WHITE), stream.cells, quality
+            )
+            shown = (shown + change - GREY).clip(0, WHITE)
+        else:
+            size, shown = _code_alone(picture, stream.cells, quality)
+        yield size, to_frame(shown, stream, frame.timestamp)
+
+
+def study(name: str, count: int, quality: float | None) -> Iterator[FractalRow]:
+    quality = DEFAULT_QUALITY if quality is None else quality
+    if quality == LOSSLESS_QUALITY:
+        raise StreamerError("fractal coding alone is never lossless: give a quality below 100")
+    with open_source(name) as source:
+        frames = list(islice(source, count))
+    methods = {
+        "combined": _combined(frames, quality),
+        "frames alone": _alone(frames, quality, differences=False),
+        "differences alone": _alone(frames, quality, differences=True),
+    }
+    for method, coded in methods.items():
+        start = time.process_time()
+        sizes, shown = zip(*coded, strict=True)
+        ms = (time.process_time() - start) * 1000 / len(frames)
+        errors = [
+            np.mean((a.y - b.y.astype(float)) ** 2) for a, b in zip(frames, shown, strict=True)
+        ]
+        with np.errstate(divide="ignore"):
+            psnr = float(10 * np.log10(255**2 / np.mean(errors)))
+        yield FractalRow(name, method, len(frames), ms, sum(sizes), psnr)
