@@ -8,7 +8,7 @@ namespace codec {
 namespace {
 
 constexpr int kShapeLength = 1 << 13;
-constexpr int kLeastCompared = 64, kMostCompared = 192;     // Domains, for one range.
+constexpr int kLeastCompared = 64, kMostCompared = 192;  // Domains, for one range.
 constexpr int kFaintest = 2 * kLevel;  // A domain that varies less than this predicts nothing.
 
 // The index of the sample that a symmetry brings to index `i` of a 4x4 square.

@@ -107,7 +107,9 @@ def delta(files: Files, frames: Frames = 1, json: Json = False) -> None:
     _run(files, json, lambda name: study(name, frames))
 
 
-STUDIES = (fractal, delta, 
+STUDIES = (
+    fractal,
+    delta,
     polyadic,
     contours,
 )
