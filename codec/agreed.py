@@ -8,7 +8,7 @@ import numpy as np
 import zstandard
 
 from codec.errors import CodecError
-from codec.frame import Frame, Plane, check_size
+from codec.frame import Frame, Plane, VideoFormat, check_size
 from codec.header import StreamHeader
 from codec.packet import AGREED_DIGEST_BYTES
 from codec.picture import blank_picture, load_frame
@@ -18,20 +18,21 @@ from codec.wire import Cursor, pack_unsigned
 
 
 class AgreedBase:
-    """A picture of any size. `digest` is a hash of its size and its planes."""
+    """A picture of any size. `digest` is a hash of its size, its colour range and its planes."""
 
     def __init__(self, frame: Frame) -> None:
-        self._size = pack_unsigned(frame.width, frame.height)
+        self._full_range = frame.format.full_range
+        self._head = pack_unsigned(frame.width, frame.height, self._full_range)
         self._planes = [plane.copy() for plane in (frame.y, frame.u, frame.v)]
-        self.digest = hashlib.sha256(self._size + self._samples()).digest()[:AGREED_DIGEST_BYTES]
+        self.digest = hashlib.sha256(self._head + self._samples()).digest()[:AGREED_DIGEST_BYTES]
 
     def to_bytes(self) -> bytes:
-        return self._size + zstandard.ZstdCompressor(write_checksum=True).compress(self._samples())
+        return self._head + zstandard.ZstdCompressor(write_checksum=True).compress(self._samples())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         cursor = Cursor(data)
-        width, height = cursor.unsigned(), cursor.unsigned()
+        width, height, full_range = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
         try:
             check_size(width, height)
         except ValueError as error:
@@ -40,7 +41,9 @@ class AgreedBase:
         samples = decompress(cursor.rest(), width * height + 2 * rows * columns, "the agreed base")
         y, chroma = np.split(np.frombuffer(samples, np.uint8), [width * height])
         u, v = chroma.reshape(2, rows, columns)
-        return cls(Frame(y.reshape(height, width), u, v))
+        return cls(
+            Frame(y.reshape(height, width), u, v, format=VideoFormat(full_range=bool(full_range)))
+        )
 
     def state(self, stream: StreamHeader) -> State:
         """What a stream's first packet builds on: this picture, at the stream's size."""
@@ -49,12 +52,23 @@ class AgreedBase:
             ((stream.height + 1) // 2, (stream.width + 1) // 2),
         )
         y, u, v = map(resample, self._planes, (luma, chroma, chroma))
+        if stream.format.full_range != self._full_range:
+            y, u, v = (_to_range(p, stream.format.full_range, chroma=p is not y) for p in (y, u, v))
         picture = blank_picture(stream.cells)
         load_frame(Frame(y, u, v), picture)
         return first_state(stream, picture, zlib.crc32(self.digest))
 
     def _samples(self) -> bytes:
         return b"".join(plane.tobytes() for plane in self._planes)
+
+
+def _to_range(plane: Plane, full: bool, chroma: bool) -> Plane:
+    """From limited range to full, or back."""
+    spans, origins = ((224, 255), (128, 128)) if chroma else ((219, 255), (16, 0))
+    old, new = spans[not full], spans[full]
+    table = ((np.arange(256) - origins[not full]) * new + old // 2) // old + origins[full]
+    converted: Plane = table.clip(0, 255).astype(np.uint8)[plane]
+    return converted
 
 
 def resample(plane: Plane, shape: tuple[int, int]) -> Plane:

@@ -162,7 +162,9 @@ class Encoder:
             header = PacketHeader(
                 self._number, None, self._oldest(), time, 0, stream, self.base.digest
             )
-            coded = self._encode_frame(self.base.state(stream), header, step)
+            coded = self._encode_frame(
+                self.base.state(stream), header, max(0, step + self._preset.base_offset)
+            )
             assert coded is not None
             return coded._replace(advance=Advance(coded.advance.state))
         for attempt in range(MAX_ATTEMPTS):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scenes import passing_frames, psnr, same, still_frame
 
-from codec import AgreedBase, CodecError, Decoder, Encoder, MissingStateError
+from codec import AgreedBase, CodecError, Decoder, Encoder, Frame, MissingStateError, VideoFormat
 from codec.agreed import resample
 from codec.packet import read_header
 from codec.presets import PRESETS
@@ -36,6 +36,16 @@ def test_a_decoder_without_the_picture_says_so(held):
     packet = Encoder(base=AgreedBase(still_frame(64, 48))).encode(still_frame(64, 48))
     with pytest.raises(MissingStateError, match="agreed base"):
         Decoder(base=held).decode(packet)
+
+
+def test_the_picture_is_brought_to_the_streams_colour_range():
+    def flat(luma, chroma, full_range):
+        u = np.full((16, 16), chroma, np.uint8)
+        return Frame(np.full((32, 32), luma, np.uint8), u, u, 0, VideoFormat(full_range=full_range))
+
+    limited, full = flat(235, 16, False), flat(255, 1, True)
+    for base, frame in (limited, full), (full, limited):
+        assert read_header(Encoder(base=AgreedBase(base)).encode(frame)).unchanged
 
 
 def test_it_is_stored_exactly():

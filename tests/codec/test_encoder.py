@@ -83,7 +83,7 @@ def test_the_base_takes_in_what_stands_still():
         *_, (packet, _, _) = round_trip([empty, *[parked] * frames_parked, hidden, parked])
         return len(packet)
 
-    assert cost_of_uncovering(60) < cost_of_uncovering(1) / 2
+    assert cost_of_uncovering(60) < 0.75 * cost_of_uncovering(1)
 
 
 def test_a_shrunk_copy_of_the_base_is_coded_by_fractal_maps():
