@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <cstring>
 
-#if defined(__AVX2__)
+#if defined(__SSE2__)
 #include <immintrin.h>
 #elif defined(__aarch64__)
 #include <arm_neon.h>
@@ -22,6 +22,7 @@ constexpr int kBytes = 16;
 constexpr int kParts = 32 / kBytes;
 using Shorts = int16_t __attribute__((vector_size(kBytes)));
 using Ints = int32_t __attribute__((vector_size(kBytes)));
+using Quad = int32_t __attribute__((vector_size(16)));
 
 // Products of neighbouring lanes, added in pairs.
 inline Ints dot(Shorts a, Shorts b) {
@@ -31,6 +32,19 @@ inline Ints dot(Shorts a, Shorts b) {
   return vpaddq_s32(vmull_s16(vget_low_s16(a), vget_low_s16(b)), vmull_high_s16(a, b));
 #else
   return (Ints(a) << 16 >> 16) * (Ints(b) << 16 >> 16) + (Ints(a) >> 16) * (Ints(b) >> 16);
+#endif
+}
+
+// The dot products of one pair of values with each of four pairs.
+inline Quad dot_pair(const int16_t* pair, const int16_t* four_pairs) {
+  int32_t one;
+  Quad four;
+  std::memcpy(&one, pair, sizeof one);
+  std::memcpy(&four, four_pairs, sizeof four);
+#if defined(__SSE2__)
+  return Quad(_mm_madd_epi16(_mm_set1_epi32(one), __m128i(four)));
+#else
+  return dot(Shorts(Quad{} + one), Shorts(four));
 #endif
 }
 
@@ -122,7 +136,7 @@ class Sums {
     for (int i = 0; i < simd::kParts; ++i) part_[i] += simd::dot(a.part[i], b.part[i]);
   }
   int half(int side) const {
-    using Quad = int32_t __attribute__((vector_size(16)));
+    using simd::Quad;
     Quad quads[2];
     std::memcpy(quads, part_, sizeof quads);
     const Quad pairs = quads[side] + __builtin_shufflevector(quads[side], quads[side], 2, 3, 0, 1);

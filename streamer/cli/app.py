@@ -17,9 +17,11 @@ from streamer.cli.key import key
 from streamer.cli.receive import receive
 from streamer.cli.send import send
 from streamer.cli.study import STUDIES
+from streamer.cli.train import train
+from streamer.cli.upscale import upscale
 from streamer.errors import StreamerError
 
-COMMANDS = (key, send, receive, encode, decode, info, bench, contours)
+COMMANDS = (key, send, receive, encode, decode, info, bench, contours, upscale, train)
 
 
 def _keep_examples(docstring: str) -> str:

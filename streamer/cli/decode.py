@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streamer.cli.console import progress, say
-from streamer.cli.options import Overwrite, Recording, Threads
+from streamer.cli.options import Overwrite, Recording, Threads, WeightsFile
 
 
 def decode(
@@ -15,6 +15,7 @@ def decode(
         str,
         typer.Argument(metavar="OUT", help="An .mp4, .mkv or .y4m file, or '-' to pipe Y4M."),
     ],
+    weights_file: WeightsFile = None,
     threads: Threads = 1,
     overwrite: Overwrite = False,
 ) -> None:
@@ -27,12 +28,13 @@ def decode(
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.playback import Playback
     from streamer.media.tally import Tally
+    from streamer.media.weights import read_weights
 
     refuse_same_file(recording, target)
     tally = Tally()
     with (
         Playback(Path(recording), threads) as playback,
-        open_output(target, overwrite=overwrite) as output,
+        open_output(target, overwrite=overwrite, weights=read_weights(weights_file)) as output,
     ):
         for frame, packet, decoder in progress(playback, playback.count_frames(), "decoding"):
             output.write(frame, packet, decoder)

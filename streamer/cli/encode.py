@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streamer.cli.console import progress, say
-from streamer.cli.options import Base, Bitrate, Overwrite, Preset, Quality, Threads
+from streamer.cli.options import Base, Bitrate, HalfSize, Overwrite, Preset, Quality, Threads
 from streamer.errors import StreamerError
 
 
@@ -20,6 +20,7 @@ def encode(
     bitrate: Bitrate = None,
     preset: Preset = "default",
     base: Base = None,
+    half_size: HalfSize = False,
     threads: Threads = 1,
     overwrite: Overwrite = False,
 ) -> None:
@@ -29,6 +30,7 @@ def encode(
       streamer encode yard.mp4 yard.fsv --quality 55
     """
     from codec import Decoder, Encoder
+    from codec.adrc import halve_frame
     from streamer.media.base_picture import read_base
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.source import open_source
@@ -46,7 +48,7 @@ def encode(
         for frame in progress(frames, frames.frame_count, "encoding"):
             if not encoder.has_room(frame.timestamp):
                 continue
-            packet = encoder.encode(frame)
+            packet = encoder.encode(halve_frame(frame) if half_size else frame)
             output.write(decoder.decode(packet), packet, decoder)
             tally.add(frame, packet)
     say(f"{target}: {tally}")

@@ -80,5 +80,20 @@ Base = Annotated[
 Threads = Annotated[
     int, typer.Option("--threads", min=1, max=MAX_THREADS, metavar="N", help="Codec threads.")
 ]
+HalfSize = Annotated[
+    bool,
+    typer.Option(
+        "--half-size",
+        help="Code at half the width and height, to be doubled when shown. For very low rates.",
+    ),
+]
+WeightsFile = Annotated[
+    str | None,
+    typer.Option(
+        "--weights",
+        metavar="FILE",
+        help="Double pictures with these weights from `streamer train`, not the built-in ones.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that already exist.")]
 Recording = Annotated[str, typer.Argument(metavar="IN.fsv", help="The recording to read.")]

@@ -8,7 +8,7 @@ import typer
 
 from streamer.cli.console import say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Base, Overwrite, Threads
+from streamer.cli.options import Base, Overwrite, Threads, WeightsFile
 from streamer.errors import StreamerError
 from streamer.link.address import DEFAULT_PORT, Address, bind
 
@@ -35,6 +35,7 @@ def receive(
         bool, typer.Option("--once", help="Exit when a sender says that its stream is over.")
     ] = False,
     base: Base = None,
+    weights_file: WeightsFile = None,
     overwrite: Overwrite = False,
     threads: Threads = 1,
     key_file: KeyFile = None,
@@ -48,6 +49,7 @@ def receive(
     from streamer.link.keys import load_receiver_key
     from streamer.media.base_picture import read_base
     from streamer.media.outputs import open_output, refuse_same_file
+    from streamer.media.weights import read_weights
     from streamer.receiving import Station
 
     address, key, targets = Address.parse(listen), load_receiver_key(key_file), targets or []
@@ -57,9 +59,13 @@ def receive(
         for target in targets:
             refuse_same_file(base, target)
     agreed = None if base is None else read_base(base)
+    weights = read_weights(weights_file)
     with ExitStack() as stack:
         udp = stack.enter_context(bind(address))
-        outputs = [stack.enter_context(open_output(name, overwrite=overwrite)) for name in targets]
+        outputs = [
+            stack.enter_context(open_output(name, overwrite=overwrite, weights=weights))
+            for name in targets
+        ]
         station = Station(udp, key, outputs, once=once, threads=threads, notify=say, base=agreed)
         with suppress(KeyboardInterrupt), station.listener as listener:
             say(f"listening on {listener.address}")

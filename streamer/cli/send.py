@@ -8,7 +8,7 @@ import typer
 
 from streamer.cli.console import progress, say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Base, Bitrate, Preset, Quality, Threads
+from streamer.cli.options import Base, Bitrate, HalfSize, Preset, Quality, Threads
 
 
 def send(
@@ -21,6 +21,7 @@ def send(
     quality: Quality = None,
     preset: Preset = "default",
     base: Base = None,
+    half_size: HalfSize = False,
     name: Annotated[
         str | None,
         typer.Option(
@@ -45,6 +46,7 @@ def send(
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
     from codec import Encoder
+    from codec.adrc import halve_frame
     from streamer.link.address import Address
     from streamer.link.dialer import Dialer
     from streamer.link.keys import CameraKey, load_key
@@ -60,6 +62,8 @@ def send(
     dialer = Dialer(address, key.camera(name), encoder, bitrate, say)
     with suppress(KeyboardInterrupt), open_source(source, loop=loop) as video, dialer:
         frames = dated(video) if video.is_live and not pace else in_real_time(video, dialer)
+        if half_size:
+            frames = map(halve_frame, frames)
         send_all(progress(frames, video.frame_count, "sending"), dialer)
     counts = dialer.counts
     say(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamer.cli.console import progress
-from streamer.cli.options import Quality
+from streamer.cli.options import Quality, WeightsFile
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
@@ -107,9 +107,30 @@ def delta(files: Files, frames: Frames = 1, json: Json = False) -> None:
     _run(files, json, lambda name: study(name, frames))
 
 
-STUDIES = (
-    fractal,
-    delta,
-    polyadic,
-    contours,
-)
+def adrc(
+    files: Files, frames: Frames = 10, weights_file: WeightsFile = None, json: Json = False
+) -> None:
+    """Halve pictures, and double them by bicubic, Lanczos and ADRC interpolation.
+
+    Example:
+      streamer study adrc yard.png yard.mp4 --weights mine/ssim.adrc
+    """
+    from streamer.media.weights import read_weights
+    from streamer.studies.adrc import study
+
+    own = None if weights_file is None else read_weights(weights_file)
+    _run(files, json, lambda name: study(name, frames, own))
+
+
+def half_size(files: Files, frames: Frames = 100, json: Json = False) -> None:
+    """Find the rates at which --half-size gives the better picture.
+
+    Example:
+      streamer study half-size yard.mp4
+    """
+    from streamer.studies.half_size import study
+
+    _run(files, json, lambda name: study(name, frames))
+
+
+STUDIES = (fractal, polyadic, delta, contours, adrc, half_size)

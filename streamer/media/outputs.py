@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self, TypeAlias
 
 from codec import Decoder, Frame
+from codec.adrc import Weights, restore_size
 from streamer.errors import StreamerError
 from streamer.media.h264 import H264Writer
 from streamer.media.recorder import Recorder
@@ -28,9 +29,10 @@ VIDEO_SUFFIXES = tuple(suffix for suffix in _OPENERS if suffix != ".fsv")
 class Output:
     """Creates or replaces its file with the first frame, so an early failure costs nothing."""
 
-    def __init__(self, target: Target, opener: Opener) -> None:
+    def __init__(self, target: Target, opener: Opener, weights: Weights | None) -> None:
         self._target = target
         self._opener = opener
+        self._weights = weights
         self._writer: Writer | None = None
 
     def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
@@ -39,7 +41,7 @@ class Output:
             if isinstance(writer := self._open(frame), Recorder):
                 writer.write(frame, packet, decoder)
             else:
-                writer.write(frame)
+                writer.write(restore_size(frame, self._weights))
 
     def write_frame(self, frame: Frame) -> None:
         """Write a frame that came from no packet. A recording cannot take one."""
@@ -65,15 +67,18 @@ class Output:
         self.close()
 
 
-def open_output(target: str, *, overwrite: bool = False) -> Output:
-    """Check a path, or '-' for Y4M on standard output, and return the output that writes it."""
+def open_output(target: str, *, overwrite: bool = False, weights: Weights | None = None) -> Output:
+    """Check a path, or '-' for Y4M on standard output, and return the output that writes it.
+
+    `weights` replace the built-in ones that double a half-size stream.
+    """
     opener = _OPENERS.get(".y4m" if target == "-" else Path(target).suffix.lower())
     if opener is None:
         raise StreamerError(
             f"cannot tell what to write to {target}: "
             f"give a name that ends in {', '.join(_OPENERS)}, or '-' for standard output"
         )
-    return Output(Target(target, overwrite), opener)
+    return Output(Target(target, overwrite), opener, weights)
 
 
 def refuse_same_file(source: str, target: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from footage import pixels, plane_of, read_video
 
+from codec.adrc import double, halve, shipped_weights
 from streamer.link.address import Address, bind
 from streamer.link.keys import Key
 from streamer.media.scene import generated_scene
@@ -134,3 +135,17 @@ def test_an_agreed_base_stays_off_the_link_and_goes_into_the_recording(start):
     assert "is the input" in failure(
         start("receive --base in.y4m -o in.y4m --overwrite --listen 127.0.0.1:0")
     )
+
+
+def test_a_half_size_stream_is_shown_at_the_odd_size_of_its_source(start, tmp_path):
+    planes = [(f.y[:95, :157], f.u[:, :79], f.v[:, :79]) for f in FRAMES]
+    video = b"".join(b"FRAME\n" + b"".join(p.tobytes() for p in frame) for frame in planes)
+    (tmp_path / "odd.y4m").write_bytes(b"YUV4MPEG2 W157 H95 F25:1\n" + video)
+    receiver, address = start_receiver(start, "--once -o out.y4m -o out.fsv -o out.mp4")
+    finish(start(f"send odd.y4m {address} --half-size --quality 70"))
+    finish(receiver)
+    assert b"79x48" in finish(start("info out.fsv"))
+    uncoded = double(halve(planes[-1][0]), shipped_weights())[:95, :157]
+    for name in ("out.y4m", "out.mp4"):
+        assert abs(lumas(tmp_path / name)[-1] - uncoded).mean() < 2.5
+    assert finish(start("decode out.fsv -")) == (tmp_path / "out.y4m").read_bytes()
