@@ -40,8 +40,8 @@ def on_cluster(
     with needs_extra("cluster", "--scheduler"):
         import distributed
 
-    for library in ("distributed", "tornado"):  # They log tracebacks of what they also raise.
-        logging.getLogger(library).handlers = [logging.NullHandler()]
+    for name in ("distributed", "distributed.client"):  # They log what they also raise.
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(scheduler, timeout=PATIENCE)
     except (OSError, ValueError) as error:
