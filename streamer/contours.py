@@ -24,7 +24,7 @@ GREYS = np.array([[0], [64], [128], [192], [255]], np.uint8)
 
 
 def _opencv(purpose: str) -> ModuleType:
-    with needs_extra("contours", purpose):
+    with needs_extra("opencv", purpose):
         import cv2
     return cv2
 

@@ -16,7 +16,7 @@ from streamer.media.source import open_source
 from streamer.studies.likeness import WINDOW, likeness
 from streamer.studies.report import Row, column
 
-with needs_extra("contours", "the comparison with Lanczos"):
+with needs_extra("opencv", "the comparison with Lanczos"):
     import cv2
 
 REPEATS = 3  # The quickest counts.

@@ -12,7 +12,7 @@ from streamer.extras import needs_extra
 from streamer.media.stills import Pixels, read_pictures
 from streamer.studies.report import Row, column
 
-with needs_extra("contours", "the study of contours"):
+with needs_extra("opencv", "the study of contours"):
     import cv2
 
 REPEATS = 3  # The quickest counts.
