@@ -14,6 +14,7 @@ from codec.frame import Frame
 from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import NUMBERS, PacketHeader
+from codec.persistence import Persistence
 from codec.picture import Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
 from codec.rate import LOSSLESS_QUALITY, RateControl
@@ -65,6 +66,7 @@ class Encoder:
         self.base = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
+        self._persistence = Persistence((1, 1), threads)
         self._rate = RateControl(quality, None)
         self.bitrate = bitrate
         self._rewindable = rewindable
@@ -149,6 +151,7 @@ class Encoder:
         if stream.cells != self._work.size:
             self._work = Workspace(stream.cells, self._work.threads)
             self._target = blank_picture(stream.cells)
+            self._persistence = Persistence(stream.cells, self._work.threads)
         load_frame(frame, self._target, self._work.threads)
         return stream
 
@@ -158,6 +161,7 @@ class Encoder:
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
         self._domains = None
+        self._persistence.restart(self._target)
         if self.base is not None:
             header = PacketHeader(
                 self._number, None, self._oldest(), time, 0, stream, self.base.digest
@@ -180,7 +184,8 @@ class Encoder:
 
     def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
         """None at a scene cut. The header's step is still to be filled in."""
-        fineness = np.zeros(self._work.size, np.uint8)
+        offset, fineness = self._persistence.plan(self._target, parent.still, step)
+        step += offset
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, step, self._work)

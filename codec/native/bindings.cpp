@@ -7,6 +7,7 @@
 #include "picture.h"
 #include "range_search.h"
 #include "residual_syntax.h"
+#include "stillness.h"
 #include "wavelet.h"
 
 namespace codec {
@@ -171,8 +172,11 @@ void bind_pictures(nb::module_& m) {
         swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
       },
       Unlocked());
-  m.def(
-      "digest_cells",
+  m.def("average_still_cells", [](PictureArray target, PictureArray mean, Array<uint8_t, 2> counts, int tolerance, int threads) {
+    const Grid<uint8_t> grid = grid_of(counts);
+    average_still_cells(picture_of(target, grid.width, grid.height), picture_of(mean, grid.width, grid.height), grid, tolerance, threads);
+  }, Unlocked());
+  m.def("digest_cells",
       [](CellArray cells) { return digest_cells(cells_of<const Cell>(cells, cells.shape(0))); },
       Unlocked());
 }
