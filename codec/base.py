@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from codec.contexts import fresh_contexts
 from codec import fractal
 from codec.header import StreamHeader, Tool
 from codec.native import kernels
@@ -17,7 +18,7 @@ MAP_OFFSET = 32  # Added to the step index of the maps' brightness, where a resi
 
 class BaseCoding(Coding):
     def __init__(self, stream: StreamHeader, step: int, work: Workspace) -> None:
-        super().__init__(stream, step, kernels.fresh_contexts(), work)
+        super().__init__(stream, step, fresh_contexts(), work)
         self.blocks = fractal.blank_ranges(stream.cells)
         self._corrected = bool(stream.tools & (Tool.WAVELET | Tool.LOSSLESS))
         self._map_step = step + MAP_OFFSET * self._corrected
@@ -29,16 +30,16 @@ class BaseCoding(Coding):
         return self.write(target, 0, preset.base_price)
 
     def finish(self, header: PacketHeader) -> State:
-        """Add the residual, and return the stream's first state."""
-        digest = self._add_residual()
-        kernels.swap_cells(self._picture, self.region, self.cells)
-        state = first_state(self.stream, self._picture, digest)
+        """The stream's first state."""
+        digest = kernels.digest_cells(self.cells)
+        kernels.swap_cells(self.picture, self.region, self.cells)
+        state = first_state(self.stream, self.picture, digest)
         return state._replace(number=header.number, time=header.time, contexts=self.contexts)
 
     def _code_prediction(self, coder: Coder) -> None:
         kernels.code_ranges(coder, self.contexts, self.blocks, self._map_step, False)
-        self._picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads)
+        self.picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads)
         if self._corrected:
-            kernels.soften(self._picture)
+            kernels.soften(self.picture)
         self._open(np.ones(self.stream.cells, np.bool_))
-        kernels.read_cells(self._picture, self.region, self.cells)
+        kernels.read_cells(self.picture, self.region, self.cells)

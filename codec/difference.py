@@ -29,7 +29,7 @@ class DifferenceCoding(Coding):
 
     def __init__(self, parent: State, step: int, work: Workspace) -> None:
         super().__init__(parent.stream, step, parent.contexts.copy(), work)
-        self._parent = parent
+        self._parent, self.picture = parent, parent.picture
         self._moves = Tool.MOTION in parent.stream.tools
         smallest = SMALLEST_BLOCK if self._moves else fractal.SMALLEST_RANGE
         self.blocks = kernels.Partition(work.size[1], work.size[0], smallest)
@@ -41,6 +41,7 @@ class DifferenceCoding(Coding):
         self,
         target: Picture,
         fineness: NDArray[np.uint8],
+        tolerated: NDArray[np.float32],
         domains: kernels.DomainIndex | None,
         preset: Preset,
     ) -> float:
@@ -68,6 +69,7 @@ class DifferenceCoding(Coding):
             motion=parent.motion,
             steps=self.steps,
             fineness=fineness,
+            tolerated=tolerated,
             bit_price=preset.block_price,
             thorough=preset.thorough,
             exact=exact,
@@ -82,16 +84,16 @@ class DifferenceCoding(Coding):
         return self.write(target, fineness, preset.level_price) if self.blocks.any_live() else None
 
     def finish(self, header: PacketHeader) -> Advance:
-        """Add the residual, and change the parent's pictures into the new state's."""
+        """Change the parent's pictures into the new state's."""
         parent, digest, patches = self._parent, self._parent.digest, []
         if self._changed:
-            digest = zlib.crc32(self._add_residual().to_bytes(4, "little"), digest)
+            digest = zlib.crc32(kernels.digest_cells(self.cells).to_bytes(4, "little"), digest)
             patches.append(Patch(parent.picture, self.region, self.cells))
         still = _ONE_MORE[parent.still]
         still[self._live] = 0
         if Tool.INTAKE in parent.stream.tools and (settled := still == INTAKE_FRAMES).any():
             region = kernels.Region(settled)
-            cells = self.work.settled[: region.count]
+            cells = self.work.spare[: region.count]
             kernels.read_cells(parent.picture, region, cells)
             patches.append(Patch(parent.base, region, cells))
         interval = parent.interval + header.time

@@ -189,7 +189,7 @@ class Encoder:
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, step, self._work)
-            novel_share = coding.search(self._target, fineness, domains, self._preset)
+            novel_share = coding.search(self._target, fineness, self._persistence.tolerated, domains, self._preset)
             if self._renewal.is_cut(novel_share) and self.base is None:
                 return None
             payload = coding.encode(self._target, fineness, self._preset)

@@ -26,6 +26,8 @@ class Tool(IntFlag):
     """Frames have all four block modes, overlapped. Without it, only zero and fractal ranges."""
     INTAKE = 8
     """The base takes in cells that stand still."""
+    FILTER = 16
+    """The loop filter, with the weights of tables/loop_filter.bin. It needs the wavelet."""
 
 
 class _Has(IntFlag):

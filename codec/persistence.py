@@ -12,6 +12,7 @@ TOLERANCE = 0.3
 PERIOD = 4
 RESET = 0
 LAG = 0
+RECHECK = 4
 
 
 class Persistence:
@@ -19,6 +20,7 @@ class Persistence:
         self._mean, self._threads = blank_picture(cells), threads
         self._counts = np.zeros(cells, np.uint8)
         self._none = np.zeros(cells, np.uint8)
+        self.tolerated = np.zeros(cells, np.float32)
         self._age = 0
 
     def restart(self, target: Picture) -> None:
@@ -33,6 +35,8 @@ class Persistence:
         if not FINE[beat]:
             return offset, self._none
         kernels.average_still_cells(target, self._mean, self._counts, int(TOLERANCE * 8 * 2 ** (step / 16)), self._threads)
+        if beat >= RECHECK:
+            self.tolerated[:] = 0
         quiet = np.minimum(np.log2(still.astype(int) + 1 + LAG).astype(int), beat)
         if RESET == 0:
             quiet[:] = beat

@@ -60,6 +60,6 @@ class Workspace:
         self.size = cells
         self.threads = threads
         self.cells: Cells = np.empty(shape, np.int16)
-        self.settled: Cells = np.empty(shape, np.int16)
+        self.spare: Cells = np.empty(shape, np.int16)
         self.levels: Cells = np.empty(shape, np.int16)
         self.coefficients = np.empty(shape, np.int32)

@@ -10,7 +10,7 @@ from codec.header import Tool
 class Preset:
     """A price is the squared error, in steps, that one bit must save."""
 
-    tools: Tool = Tool.WAVELET | Tool.MOTION | Tool.INTAKE
+    tools: Tool = Tool.WAVELET | Tool.MOTION | Tool.INTAKE | Tool.FILTER
     thorough: bool = True
     """Whether to try 8-pixel blocks and fractal blocks."""
     smallest_range: int = 16
@@ -23,7 +23,7 @@ class Preset:
     level_price: float = 0.15
 
     def lossless(self) -> Self:
-        tools = self.tools & ~Tool.WAVELET | Tool.LOSSLESS
+        tools = self.tools & ~(Tool.WAVELET | Tool.FILTER) | Tool.LOSSLESS
         return replace(
             self, tools=tools, base_offset=0, chroma_offset=0, map_price=1e4, block_price=0.17
         )

@@ -22,7 +22,7 @@ FASTEST_FALL = 24.0  # Step indices a second.
 
 def step_for(quality: float) -> float:
     """Ten points of quality halve the step."""
-    return 165 - 1.6 * quality
+    return 169 - 1.6 * quality
 
 
 class RateControl:

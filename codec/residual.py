@@ -19,15 +19,9 @@ def plane_steps(stream: StreamHeader, step: int) -> tuple[int, int]:
 
 
 class WaveletResidual:
-    def __init__(
-        self,
-        blocks: kernels.Partition,
-        region: kernels.Region,
-        steps: tuple[int, int],
-        work: Workspace,
-    ) -> None:
-        self._blocks, self._region, self._steps, self._threads = blocks, region, steps, work.threads
-        self._levels = work.levels[: region.count]
+    def __init__(self, blocks: kernels.Partition, region: kernels.Region, steps: tuple[int, int], work: Workspace) -> None:
+        self.blocks, self.region, self.steps, self._work = blocks, region, steps, work
+        self.levels = work.levels[: region.count]
         self._coefficients = work.coefficients[: region.count]
         self.fineness = np.zeros(work.size, np.uint8)
         """For each cell, the half octaves taken off its step."""
@@ -36,18 +30,20 @@ class WaveletResidual:
 
     def choose(self, target: Picture, prediction: Cells, contexts: NDArray[np.uint16]) -> None:
         """Set the levels that take `prediction` towards `target`."""
-        kernels.analyse(target, self._region, prediction, self._coefficients, self._threads)
-        arrays = self._blocks, self._region, self._levels, self.fineness
-        kernels.quantise(
-            self._coefficients, self._steps, self.bit_price, contexts, *arrays, self._threads
-        )
+        coefficients, threads = self._coefficients, self._work.threads
+        kernels.analyse(target, self.region, prediction, coefficients, threads)
+        kernels.quantise(coefficients, self.steps, self.bit_price, contexts, *self.parts, threads)
 
     def code(self, coder: Coder, contexts: NDArray[np.uint16]) -> None:
         """Write the levels, or read them."""
-        arrays = self._blocks, self._region, self._levels, self.fineness
-        kernels.code_residual(coder, contexts, *arrays)
+        kernels.code_residual(coder, contexts, *self.parts)
 
     def add_to(self, prediction: Cells) -> None:
-        region, coefficients, threads = self._region, self._coefficients, self._threads
-        kernels.dequantise(region, self._levels, self.fineness, self._steps, coefficients, threads)
+        region, coefficients, threads = self.region, self._coefficients, self._work.threads
+        kernels.dequantise(region, self.levels, self.fineness, self.steps, coefficients, threads)
         kernels.synthesise(region, coefficients, prediction, threads)
+
+    @property
+    def parts(self) -> tuple[kernels.Partition, kernels.Region, Cells, NDArray[np.uint8]]:
+        """The residual as the kernels take it."""
+        return self.blocks, self.region, self.levels, self.fineness

@@ -3,6 +3,7 @@
 import numpy as np
 import zstandard
 
+from codec.contexts import fresh_contexts
 from codec.errors import CodecError
 from codec.frame import MAX_SECONDS
 from codec.header import MICROSECONDS, StreamHeader
@@ -41,7 +42,7 @@ def read_snapshot(snapshot: bytes) -> State:
     time, interval = cursor.signed(), cursor.signed()
     fields = cursor.since(start)
     rows, columns = stream.cells
-    cells, context_bytes = rows * columns, kernels.fresh_contexts().nbytes
+    cells, context_bytes = rows * columns, fresh_contexts().nbytes
     size = len(fields) + context_bytes + cells * (5 + 4 * CELL_SAMPLES)
     body = Cursor(decompress(cursor.rest(), size, "the snapshot"))
     in_range = number < NUMBERS and digest < 1 << 32 and abs(time) < MAX_SECONDS * MICROSECONDS

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from codec import loop_filter
 from codec.header import StreamHeader, Tool
 from codec.lossless import LosslessResidual
 from codec.native import kernels
@@ -15,6 +16,7 @@ class Coding:
     with a writer or with a reader, so they cannot come to different pictures."""
 
     blocks: kernels.Partition
+    picture: Picture  # The one that the finished cells will go into.
 
     def __init__(
         self, stream: StreamHeader, step: int, contexts: NDArray[np.uint16], work: Workspace
@@ -29,15 +31,12 @@ class Coding:
         self._code_prediction(writer)
         if isinstance(self.residual, WaveletResidual):
             self.residual.fineness[:], self.residual.bit_price = fineness, bit_price
-        if self.residual is not None:
-            self.residual.choose(target, self.cells, self.contexts)
-            self.residual.code(writer, self.contexts)
+        self._code_residual(writer, target)
         return writer.finish()
 
     def read(self, reader: kernels.Reader) -> None:
         self._code_prediction(reader)
-        if self.residual is not None:
-            self.residual.code(reader, self.contexts)
+        self._code_residual(reader, None)
 
     def _code_prediction(self, coder: Coder) -> None:
         """Write or read the blocks, call `_open`, and leave their prediction in `cells`."""
@@ -52,8 +51,13 @@ class Coding:
         elif Tool.LOSSLESS in self.stream.tools:
             self.residual = LosslessResidual(live, self.region, self.work)
 
-    def _add_residual(self) -> int:
-        """Returns the digest of the finished cells."""
-        if self.residual is not None:
-            self.residual.add_to(self.cells)
-        return kernels.digest_cells(self.cells)
+    def _code_residual(self, coder: Coder, target: Picture | None) -> None:
+        """Write or read the residual, and leave the finished cells in `cells`."""
+        if (residual := self.residual) is None:
+            return
+        if target is not None:
+            residual.choose(target, self.cells, self.contexts)
+        residual.code(coder, self.contexts)
+        residual.add_to(self.cells)
+        if Tool.FILTER in self.stream.tools and isinstance(residual, WaveletResidual):
+            loop_filter.filter_cells(coder, self.contexts, residual, self.picture, target, self.work)

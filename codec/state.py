@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.contexts import fresh_contexts
 from codec.errors import MissingStateError
 from codec.frame import Frame
 from codec.header import MICROSECONDS, StreamHeader
@@ -39,7 +40,7 @@ class State(NamedTuple):
 def first_state(stream: StreamHeader, picture: Picture, digest: int) -> State:
     """The state in which a picture has just become the base, with nothing learnt yet."""
     still, motion = np.zeros(stream.cells, np.uint8), np.zeros((*stream.cells, 2), np.int16)
-    contexts = kernels.fresh_contexts()
+    contexts = fresh_contexts()
     return State(stream, 0, 0, 0, digest, picture, picture.copy(), contexts, still, motion)
 
 

@@ -215,6 +215,33 @@ def predict(previous, base, blocks):
     return join(*out)
 
 
+# The loop filter
+
+FILTER_TAPS = [(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)]
+FILTER_TAPS += [(-2, 0), (2, 0), (0, -2), (0, 2)]
+
+
+def filter_inputs(luma, steps):
+    """For each pixel: its dynamic range, its class, and its twelve clipped differences."""
+    padded, limit = np.pad(luma, 2, mode="edge"), np.minimum(steps, WHITE)
+    near = np.array([padded[2 + y :, 2 + x :][: len(luma), : luma.shape[1]] for x, y in FILTER_TAPS])
+    low, high = np.minimum(near[:4].min(0), luma), np.maximum(near[:4].max(0), luma)
+    middle = (low + high) >> 1
+    classes = sum(((near[i] > middle) != (luma > middle)) << i for i in range(4))
+    ranges = (high - low > limit // 2).astype(int) + (high - low > 2 * limit)
+    return ranges, classes, (near - luma).clip(-(limit // 2), limit // 2)
+
+
+def loop_filter(luma, steps, kinds, weights):
+    ranges, classes, differences = filter_inputs(luma, steps)
+    total = sum(scale(differences[i], 256 * weights[kinds, i, ranges, classes]) for i in range(12))
+    return (luma + ((total + 1) >> 1)).clip(0, WHITE)
+
+
+def per_pixel(cells):
+    return np.kron(cells, np.ones((16, 16), cells.dtype))
+
+
 # Random input for the kernels
 
 

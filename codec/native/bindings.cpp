@@ -1,9 +1,11 @@
 // The kernels as Python sees them. _portable.pyi gives their signatures.
 #include <nanobind/stl/array.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 
 #include "arrays.h"
 #include "block_search.h"
+#include "loop_filter.h"
 #include "picture.h"
 #include "range_search.h"
 #include "residual_syntax.h"
@@ -61,6 +63,11 @@ Residual residual_of(const Partition& blocks, const Region& region, const CellAr
                      const Array<uint8_t, 2>& fineness) {
   require_match(blocks, region);
   return {blocks, region, cells_of<Levels>(levels, region.count), per_cell(fineness, blocks)};
+}
+
+Span<uint8_t> flags_of(const Array<uint8_t, 1>& array, const Region& region) {
+  require(array.size() == static_cast<size_t>(region.count), "each live cell must have a flag");
+  return {array.data(), region.count};
 }
 
 void place_block(Partition& partition, const std::array<int, kBlockFields>& fields) {
@@ -135,7 +142,7 @@ void bind_types(nb::module_& m) {
            })
       .def("ledger", &Reader::ledger);
 
-  m.def("fresh_contexts", [] {
+  m.def("untrained_contexts", [] {
     const Contexts contexts;
     std::vector<uint16_t> words(sizeof contexts / 2);
     std::memcpy(words.data(), &contexts, sizeof contexts);
@@ -232,20 +239,19 @@ void bind_prediction(nb::module_& m) {
       "search_blocks",
       [](PictureArray target, PictureArray previous, PictureArray base,
          Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
-         Array<const uint8_t, 2> fineness, float bit_price, bool thorough, bool exact,
+         Array<const uint8_t, 2> fineness, Array<float, 2> tolerated, float bit_price, bool thorough, bool exact,
          const DomainIndex* domains, ContextArray contexts, Partition& blocks, int threads) {
         const SearchTask task{picture_of(target, blocks),
                               {picture_of(previous, blocks), picture_of(base, blocks)},
                               past_of(still, motion, blocks),
                               steps_of(steps),
-                              per_cell(fineness, blocks),
-                              bit_price,
+                              per_cell(fineness, blocks), per_cell(tolerated, blocks), bit_price,
                               thorough,
                               exact,
                               domains};
         return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
       },
-      "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
+      "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a, "tolerated"_a,
       "bit_price"_a, "thorough"_a, "exact"_a, "domains"_a.none(), "contexts"_a, "blocks"_a,
       "threads"_a, Unlocked());
   m.def(
@@ -285,8 +291,14 @@ void bind_residual(nb::module_& m) {
                  residual_of(blocks, region, levels, fineness), threads);
       },
       Unlocked());
-  m.def(
-      "dequantise",
+  m.def("filter_cells", [](Array<const int8_t, 1> weights, PictureArray around, std::optional<PictureArray> target, StepPair steps, const Partition& blocks, const Region& region, CellArray levels, Array<uint8_t, 2> fineness, Array<uint8_t, 1> chosen, CellArray cells, CellArray spare, int threads) {
+    require(weights.size() == sizeof(FilterWeights), "the filter's weights have the wrong size");
+    const Residual residual = residual_of(blocks, region, levels, fineness);
+    const FilterTask task{*reinterpret_cast<const FilterWeights*>(weights.data()), picture_of(around, region), residual, steps_of(steps), cells_of<Cell>(cells, region.count), cells_of<Cell>(spare, region.count), flags_of(chosen, region)};
+    const Picture wanted = picture_of(target.value_or(around), region);
+    filter_cells(task, target ? &wanted : nullptr, threads);
+  }, Unlocked());
+  m.def("dequantise",
       [](const Region& region, CellArray levels, Array<const uint8_t, 2> fineness, StepPair steps,
          CoefficientArray coefficients, int threads) {
         dequantise(region, cells_of<const Levels>(levels, region.count),
@@ -313,8 +325,10 @@ void bind_syntax(nb::module_& m) {
                     step_of(step));
       },
       Unlocked());
-  m.def(
-      "code_residual",
+  m.def("code_filter_flags", [](Coder& coder, ContextArray contexts, const Partition& blocks, const Region& region, CellArray levels, Array<uint8_t, 2> fineness, Array<uint8_t, 1> chosen) {
+    code_filter_flags(coder, contexts_of(contexts).residual, residual_of(blocks, region, levels, fineness), flags_of(chosen, region));
+  }, Unlocked());
+  m.def("code_residual",
       [](Coder& coder, ContextArray contexts, const Partition& blocks, const Region& region,
          CellArray levels, Array<uint8_t, 2> fineness) {
         code_residual(coder, contexts_of(contexts).residual,

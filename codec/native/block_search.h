@@ -13,6 +13,8 @@ struct SearchTask {
   Past past;
   Steps steps;
   Grid<const uint8_t> fineness;
+  // For each cell, the error that a search has found not worth coding. Zero asks for a search.
+  Grid<float> tolerated;
   float bit_price;             // In squared steps.
   bool thorough;               // Whether to try the smallest blocks and the rarer modes.
   bool exact;                  // Whether a cell may be zero only where nothing at all has changed.

@@ -3,20 +3,17 @@
 namespace codec {
 namespace {
 
-constexpr float kGainDamping = 16;
 constexpr int kMostError = 1 << 26;  // So that the costs of four cells can be added.
-
-void load_cell(const Picture& picture, int x, int y, CellRows& rows) {
-  for (int i = 0; i < kCell; ++i) rows[i] = Row::load(&picture.luma.at(x, y + i));
-  for (int i = 0; i < kCell / 2; ++i) rows[kCell + i] = Row::load(&picture.chroma.at(x, y / 2 + i));
-}
+// Added to a fit's divisor, in squared steps. It holds back a change that would hardly show.
+constexpr float kGainDamping = 16;
+constexpr float kNudgeDamping = 2;
+constexpr float kLongestNudge = 5;  // Quarter pixels.
 
 int first_row(int part) { return part == kWhole ? 0 : part / 2 * kUnit; }
 int end_row(int part) { return part == kWhole ? kCell : first_row(part) + kUnit; }
-int share(const Sums& sums, int part) {
-  return part == kWhole ? sums.total() : sums.half(part % 2);
-}
 int area(int part) { return part == kWhole ? kCell * kCell : kUnit * kUnit; }
+int share(const Sums& sums, int part) { return part == kWhole ? sums.total() : sums.half(part % 2); }
+int nearest(float value) { return static_cast<int>(value + (value < 0 ? -0.5f : 0.5f)); }
 
 int16_t offset_near(int value) {
   return std::clamp(divide_rounded(value, kOffsetStep) * kOffsetStep, -kWhite, kWhite);
@@ -28,103 +25,150 @@ CellMatcher::CellMatcher(const SearchTask& task, int x, int y)
     : x(x),
       y(y),
       step(task.steps.of(0, task.fineness.at(x / kCell, y / kCell))),
-      references_(task.references),
+      task_(task),
       luma_model_(step),
       chroma_model_(task.steps.of(1, task.fineness.at(x / kCell, y / kCell))) {
-  load_cell(task.target, x, y, target_);
-  CellRows previous;
-  load_cell(references_.previous, x, y, previous);
-  Sums upper, lower, chroma, uncoded;
-  luma_model_.add<false>(&target_[0], &previous[0], upper, &uncoded);
-  luma_model_.add<false>(&target_[kUnit], &previous[kUnit], lower, &uncoded);
-  chroma_model_.add<true>(&target_[kCell], &previous[kCell], chroma, &uncoded);
-  zero_cost = std::min(uncoded.total(), kMostError);
-  if (task.exact) zero_cost = std::memcmp(&target_, &previous, sizeof previous) ? kMostError : 0;
-  still_cost = upper.total() + lower.total() + chroma.total();
-  Block still;
-  still.mode = Mode::kMotion;
-  trial(still) = {
-      still, {upper.half(0), upper.half(1), lower.half(0), lower.half(1)}, chroma.total()};
-}
-
-CellMatcher::Trial& CellMatcher::trial(const Block& block) {
-  const uint32_t key = block.vector.x * 65537 + block.vector.y * 257 + block.offset[0];
-  for (int i = 0; i < count_; ++i)
-    if (keys_[i] == key && trials_[i].block.predicts_like(block)) return trials_[i];
-  count_ = std::min(count_ + 1, kMemory);
-  keys_[count_ - 1] = key;
-  return trials_[count_ - 1] = {block, {-1, -1, -1, -1}, -1};
-}
-
-int CellMatcher::luma_cost(const Block& block, int part) {
-  int* costs = trial(block).luma;
-  int first = first_row(part), end = end_row(part);
-  if (costs[first / 4] >= 0) first += kUnit;
-  if (costs[end / 4 - 1] >= 0) end -= kUnit;
-  if (first < end) {
-    CellRows rows;
-    Predictor{block, x, y}.luma(references_, x, y, first, end, rows);
-    for (int row = first; row < end; row += kUnit) {
-      Sums sums;
-      luma_model_.add<false>(&target_[row], &rows[row], sums);
-      costs[row / 4] = sums.half(0), costs[row / 4 + 1] = sums.half(1);
+  const auto compare = [&](Grid<Sample> wanted, Grid<Sample> had, int top, int count, Row* rows) {
+    const Sample *a = &wanted.at(x, top), *b = &had.at(x, top);
+    Sums squares;
+    for (int i = 0; i < count; ++i, a += wanted.width, b += wanted.width) {
+      rows[i] = Row::load(a);
+      const Row error = (rows[i] - Row::load(b)) >> 1;  // Halved, so that the sum fits.
+      squares.add(error, error);
     }
+    return 4.0f * squares.total();
+  };
+  const Picture& previous = task.references.previous;
+  const float luma = compare(task.target.luma, previous.luma, y, kCell, &target_[0]);
+  const float chroma = compare(task.target.chroma, previous.chroma, y / 2, kUnit, &target_[kCell]);
+  const float cost = luma_model_.of_squares(luma) + chroma_model_.of_squares(chroma);
+  zero_cost_ = task.exact && cost > 0 ? kMostError : std::min(cost, float{kMostError});
+}
+
+int CellMatcher::slot(Vector vector) {
+  const uint32_t key = static_cast<uint16_t>(vector.x) | uint32_t(vector.y) << 16;
+  for (int i = 0; i < count_; ++i)
+    if (vectors_[i] == key) return i;
+  count_ = std::min(count_ + 1, kMemory);
+  vectors_[count_ - 1] = key;
+  chroma_costs_[count_ - 1] = -1;
+  std::fill_n(trials_[count_ - 1].costs, 4, -1);
+  return count_ - 1;
+}
+
+void CellMatcher::fill(const Block& block, int part, Trial& trial) const {
+  int first = first_row(part), end = end_row(part);
+  if (trial.costs[first / 4] >= 0) first += kUnit;
+  if (trial.costs[end / 4 - 1] >= 0) end -= kUnit;
+  if (first >= end) return;
+  Predictor{block, x, y}.luma(task_.references, x, y, first, end, trial.rows);
+  for (int row = first; row < end; row += kUnit) {
+    const Sums sums = luma_model_.of_rows<false>(&target_[row], &trial.rows[row]);
+    trial.costs[row / 4] = sums.half(0), trial.costs[row / 4 + 1] = sums.half(1);
   }
-  return part == kWhole ? costs[0] + costs[1] + costs[2] + costs[3] : costs[part];
+}
+
+const Trial& CellMatcher::shifted(Vector vector, int part) {
+  Trial& trial = trials_[slot(vector)];
+  fill(moved(vector), part, trial);
+  return trial;
+}
+
+const Trial& CellMatcher::trial(const Block& block, int part) {
+  if (block.mode == Mode::kMotion && !block.lit()) return shifted(block.vector, part);
+  std::fill_n(other_.costs, 4, -1);
+  fill(block, part, other_);
+  return other_;
 }
 
 int CellMatcher::chroma_cost(const Block& block) {
-  int& cost = trial(block).chroma;
+  int unknown = -1;
+  int& cost = block.mode == Mode::kMotion ? chroma_costs_[slot(block.vector)] : unknown;
   if (cost < 0) {
-    CellRows rows;
-    Predictor{block, x, y}.chroma(references_, x, y, 0, kCell / 2, rows);
-    Sums sums;
-    chroma_model_.add<true>(&target_[kCell], &rows[kCell], sums);
-    cost = sums.total();
+    Row rows[kUnit];
+    Predictor{block, x, y}.chroma(task_.references, x, y, 0, kUnit, rows);
+    cost = chroma_model_.of_rows<true>(&target_[kCell], rows).total();
   }
   return cost;
 }
 
-int CellMatcher::overlapped_cost(const Partition& blocks) const {
-  CellRows rows;
-  predict_cell(references_, blocks, x / kCell, y / kCell, rows);
-  Sums sums;
-  luma_model_.add<false>(&target_[0], &rows[0], sums);
-  luma_model_.add<false>(&target_[kUnit], &rows[kUnit], sums);
-  chroma_model_.add<true>(&target_[kCell], &rows[kCell], sums);
-  return sums.total();
+int CellMatcher::lowest_cost(int quarter) const {
+  unsigned lowest = kMostError;
+  for (int i = 0; i < count_; ++i) lowest = std::min<unsigned>(lowest, trials_[i].costs[quarter]);
+  return lowest;
 }
 
-int CellMatcher::distance(int part, int right, int down) const {
-  const Grid<Sample>& plane = references_.previous.luma;
-  const int first = first_row(part), count = end_row(part) - first;
-  const int left = x + right, top = y + first + down;
-  const Sample* from;
-  std::ptrdiff_t pitch = plane.width;
-  Row padded[kCell];
-  if (left >= 0 && top >= 0 && left + kCell <= plane.width && top + count <= plane.height) {
-    from = &plane.at(left, top);
-  } else {
-    shift_luma(references_.previous, left, top, {}, count, padded);
-    from = reinterpret_cast<const Sample*>(padded), pitch = kCell;
-  }
+// `from` is at the part's first row.
+int CellMatcher::distance(int part, const Sample* from, std::ptrdiff_t pitch) const {
   Sums sums;
-  for (int start = 0; start < count; start += kUnit) {  // Eight differences fit 16 bits.
-    Row sum = Row::all(0);
-    for (int i = start; i < start + kUnit; ++i)
-      sum = sum + abs(target_[first + i] - Row::load(from + i * pitch));
+  for (int start = first_row(part); start < end_row(part); start += kUnit) {
+    Row sum = Row::all(0);  // Eight differences fit 16 bits.
+    for (int i = 0; i < kUnit; ++i, from += pitch) sum = sum + abs(target_[start + i] - Row::load(from));
     sums.add(sum);
   }
   return share(sums, part);
 }
 
-Block CellMatcher::relit(Block block, int part) const {
-  block.gain = block.offset[0] = 0;
-  CellRows rows;
-  Predictor{block, x, y}.luma(references_, x, y, first_row(part), end_row(part), rows);
+int CellMatcher::distance(int part, int right, int down) const {
+  const Grid<Sample>& plane = task_.references.previous.luma;
+  const int count = end_row(part) - first_row(part), left = x + right, top = y + first_row(part) + down;
+  if (left >= 0 && top >= 0 && left + kCell <= plane.width && top + count <= plane.height)
+    return distance(part, &plane.at(left, top), plane.width);
+  Row padded[kCell];
+  shift_luma(task_.references.previous, left, top, {}, count, padded);
+  return distance(part, reinterpret_cast<const Sample*>(padded), kCell);
+}
+
+int CellMatcher::base_distance(int part) const {
+  const Grid<Sample>& plane = task_.references.base.luma;
+  return distance(part, &plane.at(x, y + first_row(part)), plane.width);
+}
+
+int CellMatcher::distance(int part, const Trial& trial) const {
+  return distance(part, reinterpret_cast<const Sample*>(&trial.rows[first_row(part)]), kCell);
+}
+
+// Gradients and errors are both taken in quarters, so that their products' sums fit.
+void CellMatcher::find_gradients() {
+  const Grid<Sample>& plane = task_.target.luma;
+  const int left = x > 0 ? -1 : 0, right = x + kCell < plane.width ? 1 : 0;
+  const Row before = Row::load(&plane.nearest(x, y - 1)), after = Row::load(&plane.nearest(x, y + kCell));
+  for (int half = 0; half < 2; ++half) {
+    Sums sums[3];
+    for (int i = half * kUnit; i < (half + 1) * kUnit; ++i) {
+      const Sample* line = &plane.at(x, y + i);
+      across_[i] = (Row::load(line + right) - Row::load(line + left)) >> 3;
+      down_[i] = ((i + 1 < kCell ? target_[i + 1] : after) - (i ? target_[i - 1] : before)) >> 3;
+      sums[0].add(across_[i], across_[i]), sums[1].add(across_[i], down_[i]), sums[2].add(down_[i], down_[i]);
+    }
+    for (int i = 0; i < 3; ++i)
+      for (int side = 0; side < 2; ++side) tensor_[2 * half + side][i] = sums[i].half(side);
+  }
+  for (int i = 0; i < 3; ++i) tensor_[kWhole][i] = tensor_[0][i] + tensor_[1][i] + tensor_[2][i] + tensor_[3][i];
+  has_gradients_ = true;
+}
+
+Nudge CellMatcher::nudge(const Trial& trial, int part) {
+  if (!has_gradients_) find_gradients();
+  Sums along_x, along_y;
+  for (int i = first_row(part); i < end_row(part); ++i) {
+    const Row error = (target_[i] - trial.rows[i]) >> 2;
+    along_x.add(error, across_[i]), along_y.add(error, down_[i]);
+  }
+  const float bx = share(along_x, part), by = share(along_y, part);
+  const float damping = kNudgeDamping * step * step / 16;
+  const float xx = tensor_[part][0] + damping, xy = tensor_[part][1], yy = tensor_[part][2] + damping;
+  const float scale = 4 / std::max(xx * yy - xy * xy, 1.0f);
+  const int right = nearest(std::clamp((yy * bx - xy * by) * scale, -kLongestNudge, kLongestNudge));
+  const int down = nearest(std::clamp((xx * by - xy * bx) * scale, -kLongestNudge, kLongestNudge));
+  const float saved = 8 * (right * bx + down * by) - (right * right * xx + 2 * right * down * xy + down * down * yy);
+  return {make_vector(right, down), static_cast<int>(std::clamp(luma_model_.of_squares(saved), 0.f, float{kMostError}))};
+}
+
+Block CellMatcher::relit(Block block, const Trial& trial, int part, int& gain) const {
   Sums seen, missing, squares, products;
   for (int i = first_row(part); i < end_row(part); ++i) {
-    const Row value = rows[i] - Row::all(kGrey), error = target_[i] - rows[i];
+    const Row value = trial.rows[i] - Row::all(kGrey), error = target_[i] - trial.rows[i];
     seen.add(value), missing.add(error);
     squares.add(value >> 2, value >> 2), products.add(value >> 2, error >> 2);
   }
@@ -132,20 +176,19 @@ Block CellMatcher::relit(Block block, int part) const {
   const float mean = share(seen, part) / count, gap = share(missing, part) / count;
   const float variance = 16.0f * share(squares, part) - count * mean * mean;
   const float covariance = 16.0f * share(products, part) - count * mean * gap;
-  // The step in the divisor holds the gain at one where changing it would hardly show.
-  const float gain = 64 * covariance / (std::max(variance, 0.0f) + kGainDamping * step * step);
-  block.gain = kGainStep * static_cast<int>(std::lround(std::clamp(gain, -62.f, 62.f) / kGainStep));
+  const float slope = covariance / (std::max(variance, 0.0f) + kGainDamping * step * step);
+  block.gain = kGainStep * nearest(std::clamp(64 * slope, -62.f, 62.f) / kGainStep);
   block.offset[0] = offset_near(static_cast<int>(gap - mean * block.gain / 64));
+  gain = std::min(luma_model_.of_squares(slope * covariance + count * gap * gap), float{kMostError});
   return block;
 }
 
-Block CellMatcher::flat(int part) const {
+Block CellMatcher::flat() const {
   Sums sums;
-  for (int i = first_row(part); i < end_row(part); ++i) sums.add(target_[i]);
-  Block block;
-  block.mode = Mode::kMotion;
+  for (int i = 0; i < kCell; ++i) sums.add(target_[i]);
+  Block block = moved({});
   block.gain = kFlatGain;
-  block.offset[0] = offset_near(share(sums, part) / area(part) - kGrey);
+  block.offset[0] = offset_near(sums.total() / area(kWhole) - kGrey);
   return block;
 }
 

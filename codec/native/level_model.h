@@ -54,12 +54,12 @@ class CellModel {
     above = neighbour(residual.region.slot(column, row - 1));
     own.levels = residual.levels[residual.region.slot(column, row)].data();
     const Block& block = residual.blocks.at(column * kCell, row * kCell);
-    in_base_ = residual.blocks.smallest < kCell / 2;
+    in_base_ = residual.in_base();
     still = block.mode == Mode::kMotion && block.vector == Vector{} && !block.lit();
     block_kind_ = in_base_ ? 0 : block.size < kCell ? 1 : block.size > kCell ? 2 : 3 + still;
   }
 
-  void set_fineness(int fineness) { fine_ = in_base_ || fineness > 1; }
+  void set_fineness(int fineness) { fine_ = in_base_ ? 2 : fineness > 0; }
   BandContexts& contexts(Band band) const { return contexts_.bands[fine_][band.kind()]; }
 
   Context& plane_flag(int plane, int earlier_planes) const {
@@ -93,8 +93,8 @@ class CellModel {
 
  private:
   ResidualContexts& contexts_;
-  int block_kind_;
-  bool in_base_, fine_ = false;
+  int block_kind_, fine_ = 0;
+  bool in_base_;
 };
 
 // The magnitude expected at each place of a band, as a weighted sum of known magnitudes. A level

@@ -97,26 +97,24 @@ void blend(unsigned units, const Windows& across, const Windows& down, int side,
 
 }  // namespace
 
-void Predictor::luma(const References& from, int left, int top, int first, int end,
-                     CellRows& out) const {
+void Predictor::luma(const References& from, int left, int top, int first, int end, Row* out) const {
   const Picture& picture = block.mode == Mode::kBackground ? from.base : from.previous;
   const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
   shift_luma(picture, left, top + first, vector, end - first, &out[first]);
   if (block.mode == Mode::kFractal) {
-    add_map(from.base, *this, 0, left, top, first, end, out.data());
+    add_map(from.base, *this, 0, left, top, first, end, out);
   } else if (block.lit()) {
     relight(block, end - first, &out[first]);
   }
 }
 
-void Predictor::chroma(const References& from, int left, int top, int first, int end,
-                       CellRows& out) const {
+void Predictor::chroma(const References& from, int left, int top, int first, int end, Row* out) const {
   const Picture& picture = block.mode == Mode::kBackground ? from.base : from.previous;
   const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
-  shift_chroma(picture, left, top / 2 + first, vector, end - first, &out[kCell + first]);
+  shift_chroma(picture, left, top / 2 + first, vector, end - first, &out[first]);
   if (block.mode == Mode::kFractal)
     for (int channel : {1, 2})
-      add_map(from.base, *this, channel, left, top, first, end, &out[kCell]);
+      add_map(from.base, *this, channel, left, top, first, end, out);
 }
 
 void predict_cell(const References& from, const Partition& blocks, int column, int row,
@@ -126,8 +124,8 @@ void predict_cell(const References& from, const Partition& blocks, int column, i
   Share shares[16];
   const int count = find_shares(blocks, left, top, shares);
   if (count == 1) {
-    shares[0].predictor.luma(from, left, top, 0, kCell, out);
-    shares[0].predictor.chroma(from, left, top, 0, kCell / 2, out);
+    shares[0].predictor.luma(from, left, top, 0, kCell, &out[0]);
+    shares[0].predictor.chroma(from, left, top, 0, kCell / 2, &out[kCell]);
     for (Row& line : out) line = clamp(line, 0, kWhite);
     return;
   }
@@ -137,8 +135,8 @@ void predict_cell(const References& from, const Partition& blocks, int column, i
     const int first = std::max(0, __builtin_ctz(units) / 4 * kUnit - kUnit - kReach);
     const int end = std::min(kCell, (bit_width(units) - 1) / 4 * kUnit + kReach);
     CellRows rows;
-    predictor.luma(from, left, top, first, end, rows);
-    predictor.chroma(from, left, top, first / 2, end / 2, rows);
+    predictor.luma(from, left, top, first, end, &rows[0]);
+    predictor.chroma(from, left, top, first / 2, end / 2, &rows[kCell]);
     blend(units, kLumaWindows, kLumaWindows, kCell, first, end, &rows[0], &out[0]);
     blend(units, kChromaAcross, kChromaDown, kCell / 2, first / 2, end / 2, &rows[kCell],
           &out[kCell]);

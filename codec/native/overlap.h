@@ -21,8 +21,8 @@ using CellRows = std::array<Row, kCellRows>;
 struct Predictor {
   Block block;
   int x, y;
-  void luma(const References& from, int left, int top, int first, int end, CellRows& out) const;
-  void chroma(const References& from, int left, int top, int first, int end, CellRows& out) const;
+  void luma(const References& from, int left, int top, int first, int end, Row* out) const;
+  void chroma(const References& from, int left, int top, int first, int end, Row* out) const;
 };
 
 void predict_cell(const References& from, const Partition& blocks, int column, int row,

@@ -7,7 +7,11 @@ namespace codec {
 namespace {
 
 // No smaller coefficient, in steps, is worth a level.
-constexpr float kSmallest = 0.56f;
+constexpr float kSmallest = 0.66f;
+// A band or a group is looked at only if its coefficients pass that by this much in all.
+constexpr float kLeastExcess = 0.15f;
+// Among nonzero levels, each next one costs about as many more bits, so a fixed bias chooses well.
+constexpr float kRounding = 0.36f;
 // Each nonzero level makes its neighbours' zeros dearer, which a greedy choice does not see.
 constexpr int kRippleCost = 77;
 // Estimates for the polyadic band: an array's radices, and each nonzero level in it.
@@ -22,6 +26,7 @@ int corner(Band band) {
 
 // Every method returns its profit: the squared error saved against all zeros, less the price of
 // the extra bits. Whatever brings no profit is set to zero.
+template <int Full>
 class PlaneQuantiser {
  public:
   PlaneQuantiser(CellModel& cell, const Coefficients& coefficients, Levels& levels, int plane,
@@ -32,11 +37,11 @@ class PlaneQuantiser {
         plane_(plane),
         per_step_(1.0f / step),
         threshold_(static_cast<int>(step * kSmallest)),
+        least_excess_(static_cast<int>(step * kLeastExcess)),
         price_(bit_price / kBit) {}
 
   void run(int earlier_planes) {
-    const int full = kPlaneSide[plane_];
-    if (peak(&coefficients_[kPlaneStart[plane_]], full * full) <= threshold_) return;
+    if (measure() <= least_excess_) return;
     float profit = -flag_price(cell_.plane_flag(plane_, earlier_planes));
     for (int orientation = kLL; orientation <= kHH; ++orientation)
       profit += single({plane_, 1, orientation});
@@ -45,18 +50,41 @@ class PlaneQuantiser {
   }
 
  private:
-  static int peak(const int32_t* values, int count) {
-    int peak = 0;
-    for (int i = 0; i < count; ++i) peak = std::max(peak, std::abs(values[i]));
-    return peak;
+  int excess(int x, int y) const {
+    return std::max(0, std::abs(coefficients_[kPlaneStart[plane_] + y * Full + x]) - threshold_);
   }
 
+  // Fills in excess_ and reach_, and returns the plane's whole excess.
+  int measure() {
+    int total = 0;
+    for (int row = 0; row < Full / kGroup; ++row) {
+      int sums[Full];
+#pragma GCC unroll 1  // Left as a loop, it is vectorised.
+      for (int x = 0; x < Full; ++x) {
+        const int y = kGroup * row;
+        sums[x] = excess(x, y) + excess(x, y + 1) + excess(x, y + 2) + excess(x, y + 3);
+      }
+      for (int column = 0; column < Full / kGroup; ++column) {
+        const int* four = &sums[kGroup * column];
+        const int sum = excess_[row][column] = four[0] + four[1] + four[2] + four[3];
+        const int side = std::max(row, column) > 1 ? 8 : row + column ? 4 : 2;
+        reach_ = std::max(reach_, sum > least_excess_ ? side : 2);
+        total += sum;
+      }
+    }
+    return total;
+  }
+
+  // Whether the square at (x, y) of the plane is worth looking at.
   template <int Side>
-  bool stands_out(const int32_t* values) const {
-    int most = 0;
-    for (int y = 0; y < Side; ++y)
-      most = std::max(most, peak(values + y * kPlaneSide[plane_], Side));
-    return most > threshold_;
+  bool stands_out(int x, int y) const {
+    if constexpr (Side == 2) {
+      return excess(x, y) + excess(x + 1, y) + excess(x, y + 1) + excess(x + 1, y + 1) > least_excess_ / 2;
+    } else if constexpr (Side == kGroup) {
+      return excess_[y / kGroup][x / kGroup] > least_excess_;
+    } else {
+      return stands_out<4>(x, y) || stands_out<4>(x + 4, y) || stands_out<4>(x, y + 4) || stands_out<4>(x + 4, y + 4);
+    }
   }
 
   float flag_price(const Context& flag) const {
@@ -65,25 +93,27 @@ class PlaneQuantiser {
 
   // Zeroes a band and all after it.
   void clear(Band first) {
-    const int end = kPlaneStart[plane_] + kPlaneSide[plane_] * kPlaneSide[plane_];
+    const int end = kPlaneStart[plane_] + Full * Full;
     std::fill(levels_.data() + first.start(), levels_.data() + end, 0);
     cell_.own.masks[plane_] &= first.bit() - 1;
   }
 
   // The bands of this side and all finer ones. The price of saying that there are none is counted.
   float finer(int side) {
-    if (side == kPlaneSide[plane_]) return 0;
+    if (side == Full) return 0;
     const Context& flag = cell_.finer_flag(plane_, side);
+    const float without = -price_ * cost(flag, false);
+    if (side > reach_) return without;
     float profit = -price_ * cost(flag, true);
     for (int orientation = kHL; orientation <= kHH; ++orientation) {
       const Band band{plane_, side, orientation};
       const Context& band_flag = cell_.band_flag(band);
       const float gain =
-          with_side(side, [&](auto n) { return this->band<n>(band); }) - flag_price(band_flag);
-      profit += keep_if_gain(band, gain) - price_ * cost(band_flag, false);
+          with_side(side, [&](auto n) { return this->template band<std::min<int>(n, Full / 2)>(band); });
+      if (gain > kNothing) profit += keep_if_gain(band, gain - flag_price(band_flag));
+      profit -= price_ * cost(band_flag, false);
     }
     profit += finer(2 * side);
-    const float without = -price_ * cost(flag, false);
     if (profit > without && cell_.own.reaches(plane_, side)) return profit;
     clear({plane_, side, kHL});
     return without;
@@ -94,11 +124,11 @@ class PlaneQuantiser {
       cell_.own.masks[plane_] |= band.bit();
       return gain;
     }
-    if (gain > kNothing / 2) std::fill_n(&levels_[band.start()], band.side * band.side, 0);
+    std::fill_n(&levels_[band.start()], band.side * band.side, 0);
     return 0;
   }
 
-  // The best of zero and the two levels around `value`, which is in steps. Returns its profit,
+  // The better of zero and the level near `value`, which is in steps. Returns its profit,
   // with the price of all its bits taken off.
   template <int N>
   float choose(const BandModel<N>& model, int x, int y, int urgency, float value,
@@ -108,14 +138,12 @@ class PlaneQuantiser {
     level = 0;
     const float size = std::abs(value);
     if (size <= kSmallest) return best;
-    const int nearest = static_cast<int>(std::min(size + 0.5f, float{kMaxLevel / 2}));
-    for (int tried = nearest; tried >= std::max(1, static_cast<int>(size)); --tried) {
-      const int candidate = value < 0 ? -tried : tried;
-      Meter meter{cost(nonzero, true) + kRippleCost};
-      model.nonzero_level(meter, x, y, candidate);
-      const float profit = tried * (2 * size - tried) - price_ * meter.total;
-      if (profit > best) best = profit, level = candidate;
-    }
+    const int tried = static_cast<int>(std::clamp(size + kRounding, 1.0f, float{kMaxLevel / 2}));
+    const int candidate = value < 0 ? -tried : tried;
+    Meter meter{cost(nonzero, true) + kRippleCost};
+    model.nonzero_level(meter, x, y, candidate);
+    const float profit = tried * (2 * size - tried) - price_ * meter.total;
+    if (profit > best) best = profit, level = candidate;
     return best;
   }
 
@@ -133,7 +161,7 @@ class PlaneQuantiser {
   template <int N>
   float band(Band band) {
     const int32_t* values = &coefficients_[corner(band)];
-    if (!stands_out<N>(values)) return kNothing;
+    if (!stands_out<N>(band.orientation % 2 * N, band.orientation / 2 * N)) return kNothing;
     int16_t* levels = &levels_[band.start()];
     if constexpr (N >= kGroup)
       if (band.polyadic()) return polyadic_band<N>(values, levels);
@@ -145,7 +173,7 @@ class PlaneQuantiser {
       for (int left = 0; left < N; left += kGroup) {
         const Context& flag = model.group_flag(left, top, any);
         profit -= price_ * cost(flag, false);
-        if (!stands_out<kGroup>(values + top * kPlaneSide[plane_] + left)) continue;
+        if (!stands_out<kGroup>(band.orientation % 2 * N + left, band.orientation / 2 * N + top)) continue;
         const float gain = group<N, kGroup>(model, values, levels, left, top) - flag_price(flag);
         if (gain > 0) {
           profit += gain, any = true;
@@ -166,7 +194,7 @@ class PlaneQuantiser {
       const int x = left + i % Side, y = top + i / Side;
       const int urgency = seen ? 0 : 1 + (2 * i >= Side * Side);
       int level;
-      profit += choose(model, x, y, urgency, values[y * kPlaneSide[plane_] + x] * per_step_, level);
+      profit += choose(model, x, y, urgency, values[y * Full + x] * per_step_, level);
       if (!level) continue;
       model.record(x, y, levels[y * N + x] = level);
       seen = true;
@@ -182,9 +210,9 @@ class PlaneQuantiser {
         float gain = -price_ * kArrayCost;
         for (int y = top; y < top + kGroup; ++y)
           for (int x = left; x < left + kGroup; ++x) {
-            const float value = values[y * kPlaneSide[plane_] + x] * per_step_;
+            const float value = values[y * Full + x] * per_step_;
             const float size = std::min(std::abs(value), float{kMaxLevel / 2});
-            const int level = static_cast<int>(size + 0.42f);
+            const int level = static_cast<int>(size + kRounding);
             const float saved = level * (2 * size - level) - price_ * kDigitCost;
             if (saved > 0) gain += saved, levels[y * N + x] = value < 0 ? -level : level;
           }
@@ -202,7 +230,9 @@ class PlaneQuantiser {
   Levels& levels_;
   int plane_;
   float per_step_;
-  int threshold_;
+  int threshold_, least_excess_;
+  int excess_[Full / kGroup][Full / kGroup];  // For each 4x4 coefficients.
+  int reach_ = 2;  // No band of a larger side stands out.
   float price_;
 };
 
@@ -229,11 +259,11 @@ void quantise(Span<const Coefficients> coefficients, Steps steps, float bit_pric
     const int fineness = residual.fineness.at(column, row);
     CellModel cell(contexts, residual, done, column, row);
     cell.set_fineness(fineness);
-    residual.levels[slot].fill(0);
+    Levels& levels = residual.levels[slot];
+ levels.fill(0);
     for (int plane = 0, coded = 0; plane < 3; coded += cell.own.masks[plane++] != 0)
-      PlaneQuantiser(cell, coefficients[slot], residual.levels[slot], plane,
-                     steps.of(plane, fineness), bit_price)
-          .run(coded);
+      { const int step = steps.of(plane, fineness);
+ if (plane) { PlaneQuantiser<8>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);} else {PlaneQuantiser<16>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);}}
     done[slot] = cell.own.masks;
   });
 }

@@ -29,6 +29,8 @@ struct Residual {
   const Region& region;
   Span<Levels> levels;
   Grid<uint8_t> fineness;
+
+  bool in_base() const { return blocks.smallest < kCell / 2; }
 };
 
 // Chooses the levels by rate and distortion. `bit_price` is the squared error, in steps, that one

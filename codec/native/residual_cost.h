@@ -18,14 +18,20 @@ constexpr int kKnee = 70;
 
 class CostModel {
  public:
-  explicit CostModel(int step) : per_step_(Row::all(std::min(32767, (16 << 15) / step))) {}
+  explicit CostModel(int step) {
+    const float per_step = 1.0f / step;
+    per_step_ = static_cast<int>(std::min(32767.0f, (16 << 15) * per_step));
+    per_square_ = kStepCost * per_step * per_step;
+  }
 
-  // Of the two 8x8 blocks of luma in eight rows, or of the U and V in them. `coded` counts what
-  // the residual would leave and cost. `uncoded`, if given, counts the error with no residual.
+  // Of an error that is left as it is, given its sum of squares.
+  float of_squares(float squares) const { return squares * per_square_; }
+
+  // Of the two 8x8 blocks of luma in eight rows, or of the U and V in them.
   template <bool Chroma>
-  void add(const Row* target, const Row* prediction, Sums& coded, Sums* uncoded = nullptr) const {
+  Sums of_rows(const Row* target, const Row* prediction) const {
     Row rows[8];
-    for (int i = 0; i < 8; ++i) rows[i] = (target[i] - prediction[i] + Row::all(4)) >> 3;
+    for (int i = 0; i < 8; ++i) rows[i] = scale(target[i] - prediction[i], Row::all(1 << 12));
     for (int distance : {1, 2, 4})
       for (int i = 0; i < 8; ++i)
         if (!(i & distance)) {
@@ -35,12 +41,13 @@ class CostModel {
     Row sum = Row::all(0);
     for (Row row : rows) {
       row = butterfly<Chroma ? 8 : 1>(butterfly<2>(butterfly<4>(row)));
-      const Row size = min(scale(abs(row), per_step_), Row::all(2047));
+      const Row size = min(scale(abs(row), Row::all(per_step_)), Row::all(2047));
       const Row dropped = min(size, Row::all(kDeadZone)), beyond = size - dropped;
       sum = sum + dropped * dropped + min(beyond * Row::all(kSlope), beyond + Row::all(kKnee));
-      if (uncoded) uncoded->add(size, size);
     }
-    coded.add(sum);
+    Sums sums;
+    sums.add(sum);
+    return sums;
   }
 
  private:
@@ -54,7 +61,8 @@ class CostModel {
     return exchange<Distance>(row) + row * Row::load(kSigns.data());
   }
 
-  Row per_step_;
+  int per_step_;
+  float per_square_;
 };
 
 }  // namespace codec

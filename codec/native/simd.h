@@ -105,6 +105,7 @@ inline Row operator+(Row a, Row b) { return lanewise([](auto x, auto y) { return
 inline Row operator-(Row a, Row b) { return lanewise([](auto x, auto y) { return x - y; }, a, b); }
 inline Row operator*(Row a, Row b) { return lanewise([](auto x, auto y) { return x * y; }, a, b); }
 inline Row operator&(Row a, Row b) { return lanewise([](auto x, auto y) { return x & y; }, a, b); }
+inline Row operator^(Row a, Row b) { return lanewise([](auto x, auto y) { return x ^ y; }, a, b); }
 inline Row operator>(Row a, Row b) { return lanewise([](auto x, auto y) { return x > y; }, a, b); }
 inline Row operator>>(Row a, int bits) { return lanewise([=](auto x) { return x >> bits; }, a); }
 inline Row operator<<(Row a, int bits) { return lanewise([=](auto x) { return x << bits; }, a); }
@@ -114,6 +115,28 @@ inline Row abs(Row a) { return lanewise([](auto x) { return x < 0 ? -x : x; }, a
 // clang-format on
 inline Row clamp(Row a, int low, int high) { return min(max(a, Row::all(low)), Row::all(high)); }
 inline Row scale(Row a, Row q15) { return lanewise(simd::scale, a, q15); }
+
+// What `lookup` takes: an index below 16 in the lanes that `mask` has set, and nothing in the rest.
+inline Row lookup_key(Row index, Row mask) {
+  return (((index << 8) ^ Row::all(-0x8000)) & mask) ^ Row::all(-0x7f80);
+}
+
+// 256 times the entry of `table` at each lane's key, or zero for a key of nothing.
+inline Row lookup(const int8_t (&table)[16], Row key) {
+  // A key's high byte is the index or 0x80, and its low byte is 0x80, which selects a zero.
+  return lanewise([&](simd::Shorts keys) {
+#if defined(__AVX2__)
+    const __m128i entries = _mm_loadu_si128(reinterpret_cast<const __m128i*>(table));
+    return simd::Shorts(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), __m256i(keys)));
+#elif defined(__aarch64__)
+    return simd::Shorts(vqtbl1q_s8(vld1q_s8(table), uint8x16_t(keys)));
+#else
+    simd::Shorts found;
+    for (int i = 0; i < 8; ++i) found[i] = keys[i] < 0 ? 0 : table[keys[i] >> 8] * 256;
+    return found;
+#endif
+  }, key);
+}
 
 // Lane i takes lane i ^ Distance.
 template <int Distance>

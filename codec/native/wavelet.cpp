@@ -1,6 +1,7 @@
 #include "wavelet.h"
 
 #include <cstring>
+#include <memory>
 
 #include "parallel.h"
 
@@ -42,12 +43,8 @@ void transpose(const int32_t* from, int from_pitch, int32_t* to, int to_pitch) {
 template <int N, int Pitch, bool Horizontal>
 class Run {
  public:
-  Run(Span<int32_t* const> cells, std::vector<int32_t>& scratch)
-      : cells_(cells), size_(cells.size * kHalf) {
-    scratch.resize(std::max<size_t>(scratch.size(), 2 * (size_ + N)));
-    low_ = scratch.data();
-    high_ = low_ + size_ + 2 * N;
-  }
+  Run(Span<int32_t* const> cells, int32_t* lines)
+      : cells_(cells), size_(cells.size * kHalf), low_(lines), high_(lines + size_ + 2 * N) {}
 
   void analyse() {
     gather([](int line) { return std::pair(line % 2, line / 2); });
@@ -121,31 +118,37 @@ class Run {
   int32_t *low_, *high_;
 };
 
+struct Scratch {
+  explicit Scratch(int length) : cells(length), lines(new int32_t[(length + 1) * kCell * kCell]) {}
+  std::vector<int32_t*> cells;
+  std::unique_ptr<int32_t[]> lines;
+};
+
 // One level of every plane, along every row or every column of cells.
 template <int Level, bool Horizontal, bool Forward>
 void filter_runs(const Region& region, Span<Coefficients> coefficients, int threads) {
   const int length = Horizontal ? region.columns : region.rows;
-  parallel_for(threads, Horizontal ? region.rows : region.columns, [&](int line) {
-    thread_local std::vector<int32_t> scratch;
-    thread_local std::vector<int32_t*> cells;
+  const auto filter_line = [&](Scratch& scratch, int line) {
+    int count = 0;
     const auto filter = [&](auto run, int next_plane) {
       Forward ? run.analyse() : run.synthesise();
-      for (auto& cell : cells) cell += next_plane;
+      for (int i = 0; i < count; ++i) scratch.cells[i] += next_plane;
     };
     for (int i = 0; i <= length; ++i) {
       const int slot = Horizontal ? region.slot(i, line) : region.slot(line, i);
       if (slot >= 0) {
-        cells.push_back(coefficients[slot].data());
-      } else if (!cells.empty()) {
-        const Span<int32_t* const> run{cells.data(), static_cast<int>(cells.size())};
-        filter(Run<(16 >> Level), 16, Horizontal>(run, scratch), 256);
+        scratch.cells[count++] = coefficients[slot].data();
+      } else if (count) {
+        const Span<int32_t* const> run{scratch.cells.data(), count};
+        filter(Run<(16 >> Level), 16, Horizontal>(run, scratch.lines.get()), 256);
         if constexpr (Level < 3)
           for (int plane = 1; plane < 3; ++plane)
-            filter(Run<(8 >> Level), 8, Horizontal>(run, scratch), 64);
-        cells.clear();
+            filter(Run<(8 >> Level), 8, Horizontal>(run, scratch.lines.get()), 64);
+        count = 0;
       }
     }
-  });
+  };
+  parallel_for(threads, Horizontal ? region.rows : region.columns, [=] { return Scratch(length); }, filter_line);
 }
 
 template <int Level, bool Forward>

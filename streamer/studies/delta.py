@@ -6,6 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 
+from codec.contexts import fresh_contexts
 from codec.delta import DeltaCode, Predictor
 from codec.frame import Plane
 from codec.native import kernels
@@ -36,7 +37,7 @@ def _measure(plane: Plane, predictor: Predictor, block: int, step: int) -> list[
     codes[0].encode(padded, closed_loop=True)
     codes[1].encode(padded, closed_loop=False)
     writer = kernels.Writer()
-    codes[0].code(writer, kernels.fresh_contexts(), chroma=False)
+    codes[0].code(writer, fresh_contexts(), chroma=False)
     errors = [
         np.mean((code.decode()[:height, :width] - plane.astype(float)) ** 2) for code in codes
     ]

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from codec.contexts import fresh_contexts
 from codec import Encoder, Frame, fractal
 from codec.header import StreamHeader, Tool
 from codec.native import kernels
@@ -42,7 +43,7 @@ def _code_alone(picture: Picture, cells: tuple[int, int], quality: float) -> tup
     """As the paper preset codes its base: with domains from the picture itself."""
     step, writer = max(0, round(step_for(quality)) + PAPER.base_offset), kernels.Writer()
     ranges = fractal.find_ranges(picture, step, PAPER.map_price, PAPER.smallest_range, 1)
-    kernels.code_ranges(writer, kernels.fresh_contexts(), ranges, step, False)
+    kernels.code_ranges(writer, fresh_contexts(), ranges, step, False)
     return len(writer.finish()), fractal.attractor(ranges, cells, 1)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scenes import texture
 
+from codec.contexts import fresh_contexts
 from codec.delta import DeltaCode, Predictor
 from codec.native import kernels
 
@@ -27,7 +28,7 @@ def coded(plane, predictor, block, step=1, closed_loop=True):
 
 def written(code):
     writer = kernels.Writer()
-    code.code(writer, kernels.fresh_contexts(), chroma=False)
+    code.code(writer, fresh_contexts(), chroma=False)
     return writer.finish()
 
 
@@ -62,7 +63,7 @@ def test_round_trip_through_bytes_is_within_half_a_step(predictor, block, step):
     plane = texture(48, 80, 1).astype(int) - 100
     read = DeltaCode.blank(np.ones((48 // block, 80 // block), bool), block, step=step)
     payload = written(coded(plane, predictor, block, step))
-    read.code(kernels.Reader(payload), kernels.fresh_contexts(), chroma=False)
+    read.code(kernels.Reader(payload), fresh_contexts(), chroma=False)
     assert np.abs(read.decode() - plane).max() == step // 2
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import reference
+from codec.contexts import fresh_contexts
 
 
 def random_levels(rng, count):
@@ -16,11 +17,11 @@ def test_any_levels_survive_the_range_and_polyadic_coders(kernels, seed):
     live = rng.random((5, 6)) < 0.7
     region, blocks = kernels.Region(live), kernels.Partition(6, 5, 8)
     levels, fineness = random_levels(rng, region.count), rng.integers(0, 6, live.shape, np.uint8)
-    writer, written = kernels.Writer(), kernels.fresh_contexts()
+    writer, written = kernels.Writer(), fresh_contexts()
     kernels.code_residual(writer, written, blocks, region, levels.copy(), fineness)
     payload = writer.finish()
 
-    reader, read = kernels.Reader(payload), kernels.fresh_contexts()
+    reader, read = kernels.Reader(payload), fresh_contexts()
     got, got_fineness = np.ones_like(levels), np.zeros_like(fineness)
     kernels.code_residual(reader, read, blocks, region, got, got_fineness)
     np.testing.assert_array_equal(got, levels)
@@ -47,7 +48,7 @@ def test_the_quantiser_stays_near_its_coefficients(kernels):
     region, blocks = kernels.Region(np.ones((3, 3), bool)), kernels.Partition(3, 3, 8)
     coefficients = rng.laplace(0, 400, (9, 384)).astype(np.int32)
     levels, fineness = np.empty((9, 384), np.int16), np.zeros((3, 3), np.uint8)
-    contexts, back = kernels.fresh_contexts(), np.empty_like(coefficients)
+    contexts, back = fresh_contexts(), np.empty_like(coefficients)
     kernels.quantise(coefficients, (64, 64), 0.1, contexts, blocks, region, levels, fineness, 1)
     kernels.dequantise(region, levels, fineness, (64, 64), back, 1)
     assert np.sqrt(np.mean((back - coefficients) ** 2)) < 0.45 * reference.step_of(64)

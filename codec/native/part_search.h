@@ -1,0 +1,37 @@
+// The search for one block's predictor: for a whole cell, or for a quarter of it.
+#pragma once
+
+#include "cell_matcher.h"
+
+namespace codec {
+
+constexpr int kNever = 1 << 29;
+
+struct Choice {
+  Block block;
+  int cost = kNever;  // Of its residual and its own bits.
+};
+
+// Bits, as costs.
+class Tariff {
+ public:
+  explicit Tariff(float bit_price) : bit_(bit_price * kStepCost) {}
+  int bits(float count) const { return static_cast<int>(count * bit_); }
+
+  // What `code` would write to the Meter that it is given.
+  template <class Code>
+  int of(Code code) const {
+    Meter meter;
+    code(meter);
+    return bits(meter.total * (1.0f / kBit));
+  }
+
+ private:
+  float bit_;
+};
+
+// `hint` is a vector worth trying. `novel` is set if no reference helps to predict a whole cell.
+Choice search_part(const SearchTask& task, CellMatcher& cell, int part, const BlockSyntax& syntax,
+                   Vector hint, bool& novel);
+
+}  // namespace codec
