@@ -16,7 +16,7 @@ from codec.stages import Coding
 from codec.state import Advance, Patch, State
 
 SMALLEST_BLOCK = 8
-INTAKE_FRAMES = 12  # A cell that has been zero for this long is copied into the base.
+INTAKE_FRAMES = 15  # A cell that has been zero for this long is copied into the base.
 _ONE_MORE = np.minimum(np.arange(1, 257), 255).astype(np.uint8)
 
 

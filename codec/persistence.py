@@ -7,7 +7,7 @@ from codec.native import kernels
 from codec.picture import Picture, blank_picture
 
 PATTERN = (2, 0, -3, -3, -3, -3, -3)
-FINE = (0, 0, 1, 1, 2, 2, 2)
+FINE = (0, 0, 0, 1, 1, 2, 2)
 TOLERANCE = 0.3
 PERIOD = 4
 RESET = 0

@@ -14,13 +14,13 @@ class Preset:
     thorough: bool = True
     """Whether to try 8-pixel blocks and fractal blocks."""
     smallest_range: int = 16
-    base_offset: int = -28
+    base_offset: int = -34
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = -10
+    chroma_offset: int = -6
     map_price: float = 20.0
-    base_price: float = 0.11
-    block_price: float = 0.17
-    level_price: float = 0.15
+    base_price: float = 0.14
+    block_price: float = 0.19
+    level_price: float = 0.16
 
     def lossless(self) -> Self:
         tools = self.tools & ~(Tool.WAVELET | Tool.FILTER) | Tool.LOSSLESS

@@ -22,27 +22,35 @@ constexpr float kSplitBits = 60;
 constexpr float kSplitPromiseBits = 12;
 constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is believed.
 
-// The search for the blocks of one 32x32 square.
+// How a cell differs from the previous picture.
+struct Change {
+  float error;  // Squared, with chroma weighted by its step.
+  int zero_cost;
+  bool idle;  // Too little to search.
+};
+
+// The search for the blocks of 32x32 squares, along a row of them.
 class RootSearch {
  public:
   RootSearch(const SearchTask& task, BlockContexts& contexts, Partition& blocks)
-      : task_(task), contexts_(contexts), blocks_(blocks), tariff_(task.bit_price) {}
+      : task_(task), contexts_(contexts), blocks_(blocks), tariff_(task.bit_price), chroma_weight_(CostModel(task.steps.of(1, 0)).of_squares(1) / CostModel(task.steps.of(0, 0)).of_squares(1)), sums_(task.target.columns()), changes_(2 * task.target.columns()) {}
 
   // Returns the number of live cells that no reference helps to predict.
   int run(int x, int y) {
+    if (x == 0)
+      for (int top = y; top < std::min(y + kRoot, blocks_.height); top += kCell) survey(top / kCell);
     bool all_idle = true;
-    count_ = novel_ = 0;
-    blocks_.each_quarter(x, y, kRoot, [&](int left, int top) {
-      all_idle &= is_idle(cells_[count_++].emplace(task_, left, top));
-    });
+    blocks_.each_quarter(x, y, kRoot, [&](int left, int top) { all_idle &= change_at(left, top).idle; });
     if (all_idle) return 0;  // A partition starts out as zero blocks.
 
+    count_ = novel_ = 0;
+    blocks_.each_quarter(x, y, kRoot, [&](int left, int top) { cells_[count_++].emplace(task_, left, top); });
     const BlockSyntax syntax = syntax_at(x, y, kRoot);
     int split = tariff_.of([&](Meter& meter) { syntax.split(meter, true); }), live = 0;
     Choice whole{{}, head_cost(syntax, true)};
     for (int i = 0; i < count_; ++i) {
       split += choose_cell(*cells_[i], residuals_[i]);
-      whole.cost += cells_[i]->zero_cost();
+      whole.cost += change_at(cells_[i]->x, cells_[i]->y).zero_cost;
       live += blocks_.at(cells_[i]->x, cells_[i]->y).mode != Mode::kZero;
     }
     if (2 * live >= count_) merge(x, y, syntax, split, whole);
@@ -60,13 +68,40 @@ class RootSearch {
     return tariff_.of([&](Meter& meter) { syntax.split(meter, false), syntax.zero(meter, zero); });
   }
 
-  // The error that a cell had when a search last left it zero, in units that outlast the step.
-  float& tolerated(const CellMatcher& cell) const { return task_.tolerated.at(cell.x / kCell, cell.y / kCell); }
-  static float unit(const CellMatcher& cell) { return static_cast<float>(cell.step * cell.step); }
+  Change& change_at(int x, int y) { return changes_[x / kCell * 2 + y / kCell % 2]; }
 
-  bool is_idle(const CellMatcher& cell) const {
-    if (cell.zero_cost() < tariff_.bits(kNegligibleBits)) return true;
-    return !task_.exact && std::abs(cell.zero_cost() * unit(cell) - tolerated(cell)) < tariff_.bits(kDriftBits) * unit(cell);
+  // Compares a row of cells with the previous picture. Most cells need nothing more, so this reads
+  // whole lines in turn, which memory serves fastest.
+  void survey(int row) {
+    const auto squares = [&](Grid<Sample> wanted, Grid<Sample> had, int top, int count, int plane) {
+      std::fill(sums_.begin(), sums_.end(), Sums{});
+      for (int y = top; y < top + count; y += 2)
+        for (int x = 0; x < wanted.width; x += kCell) {
+          Sums sums = sums_[x / kCell];
+          for (int line : {y, y + 1}) {
+            // Halved, so that the sum fits.
+            const Row error = (Row::load(&wanted.at(x, line)) - Row::load(&had.at(x, line))) >> 1;
+            sums.add(error, error);
+          }
+          sums_[x / kCell] = sums;
+        }
+      const float weight = plane ? chroma_weight_ : 1;
+      for (int x = 0; x < wanted.width; x += kCell) {
+        float& error = change_at(x, row * kCell).error;
+        error = (plane ? error : 0) + 4 * weight * sums_[x / kCell].total();
+      }
+    };
+    const Picture &target = task_.target, &previous = task_.references.previous;
+    squares(target.luma, previous.luma, row * kCell, kCell, 0);
+    squares(target.chroma, previous.chroma, row * kUnit, kUnit, 1);
+    for (int column = 0; column < target.columns(); ++column) {
+      Change& change = change_at(column * kCell, row * kCell);
+      const CostModel model(task_.steps.of(0, task_.fineness.at(column, row)));
+      const float cost = model.of_squares(change.error);
+      const float drift = model.of_squares(std::abs(change.error - task_.tolerated.at(column, row)));
+      change.zero_cost = task_.exact && cost > 0 ? kMostError : std::min(cost, float{kMostError});
+      change.idle = task_.exact ? cost == 0 : cost < tariff_.bits(kNegligibleBits) || drift < tariff_.bits(kDriftBits);
+    }
   }
 
   // Tries the cells' predictors on the whole square, for as long as they could cost under `limit`.
@@ -94,14 +129,16 @@ class RootSearch {
   // Places the cell's blocks, and returns their cost.
   int choose_cell(CellMatcher& cell, int& residual) {
     BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
-    residual = cell.zero_cost();
-    Choice best{{}, cell.zero_cost() + head_cost(syntax, true)};
+    const Change& change = change_at(cell.x, cell.y);
+    float& tolerated = task_.tolerated.at(cell.x / kCell, cell.y / kCell);
+    residual = change.zero_cost;
+    Choice best{{}, change.zero_cost + head_cost(syntax, true)};
     best.block.size = kCell;
     blocks_.place(cell.x, cell.y, best.block);
-    if (is_idle(cell)) return best.cost;
+    if (change.idle) return best.cost;
 
-    tolerated(cell) = cell.zero_cost() * unit(cell);
-    const bool settled = cell.zero_cost() - cell.still_cost() < tariff_.bits(kSettledBits);
+    tolerated = change.error;
+    const bool settled = change.zero_cost - cell.still_cost() < tariff_.bits(kSettledBits);
     syntax.find_candidates(task_.past, cell.x, cell.y);
     if (settled && !syntax.candidates.count) return best.cost;
 
@@ -111,7 +148,7 @@ class RootSearch {
     const int rest = cell.chroma_cost(whole.block) + tariff_.bits(kLiveExtraBits);
     const int cost = whole.cost + rest + head_cost(syntax, false);
     if (cost >= best.cost) return best.cost;
-    tolerated(cell) = 0;
+    tolerated = 0;
     Block block = whole.block;
     residual = whole.cost + cell.chroma_cost(block) - tariff_.of([&](Meter& meter) { syntax.live_block(meter, block); });
     if (task_.thorough && worth_splitting(cell, whole)) {
@@ -153,6 +190,9 @@ class RootSearch {
   BlockContexts& contexts_;
   Partition& blocks_;
   Tariff tariff_;
+  float chroma_weight_;
+  std::vector<Sums> sums_;
+  std::vector<Change> changes_;  // Of the two rows of cells in hand.
   std::optional<CellMatcher> cells_[4];
   int residuals_[4];  // What each cell's residual costs under its own best predictor.
   int count_ = 0, novel_ = 0;

@@ -3,7 +3,6 @@
 namespace codec {
 namespace {
 
-constexpr int kMostError = 1 << 26;  // So that the costs of four cells can be added.
 // Added to a fit's divisor, in squared steps. It holds back a change that would hardly show.
 constexpr float kGainDamping = 16;
 constexpr float kNudgeDamping = 2;
@@ -28,21 +27,9 @@ CellMatcher::CellMatcher(const SearchTask& task, int x, int y)
       task_(task),
       luma_model_(step),
       chroma_model_(task.steps.of(1, task.fineness.at(x / kCell, y / kCell))) {
-  const auto compare = [&](Grid<Sample> wanted, Grid<Sample> had, int top, int count, Row* rows) {
-    const Sample *a = &wanted.at(x, top), *b = &had.at(x, top);
-    Sums squares;
-    for (int i = 0; i < count; ++i, a += wanted.width, b += wanted.width) {
-      rows[i] = Row::load(a);
-      const Row error = (rows[i] - Row::load(b)) >> 1;  // Halved, so that the sum fits.
-      squares.add(error, error);
-    }
-    return 4.0f * squares.total();
-  };
-  const Picture& previous = task.references.previous;
-  const float luma = compare(task.target.luma, previous.luma, y, kCell, &target_[0]);
-  const float chroma = compare(task.target.chroma, previous.chroma, y / 2, kUnit, &target_[kCell]);
-  const float cost = luma_model_.of_squares(luma) + chroma_model_.of_squares(chroma);
-  zero_cost_ = task.exact && cost > 0 ? kMostError : std::min(cost, float{kMostError});
+  const Sample *luma = &task.target.luma.at(x, y), *chroma = &task.target.chroma.at(x, y / 2);
+  for (int i = 0; i < kCell; ++i) target_[i] = Row::load(luma + i * task.target.luma.width);
+  for (int i = 0; i < kUnit; ++i) target_[kCell + i] = Row::load(chroma + i * task.target.luma.width);
 }
 
 int CellMatcher::slot(Vector vector) {

@@ -28,8 +28,7 @@ class CellMatcher {
  public:
   CellMatcher(const SearchTask& task, int x, int y);
 
-  // The cost of leaving the cell as it is, and of coding a residual on that.
-  int zero_cost() const { return zero_cost_; }
+  // The cost of coding a residual on the cell as it is.
   int still_cost() { return shifted({}, kWhole).cost(kWhole) + chroma_cost(moved({})); }
 
   // The previous picture at a vector, with at least this part filled in.
@@ -73,7 +72,7 @@ class CellMatcher {
   const SearchTask& task_;
   CostModel luma_model_, chroma_model_;
   CellRows target_;
-  int zero_cost_, count_ = 0;
+  int count_ = 0;
   uint32_t vectors_[kMemory];
   int chroma_costs_[kMemory];
   Trial trials_[kMemory], other_;

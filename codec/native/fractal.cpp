@@ -32,6 +32,13 @@ void shrink(const Channel& channel, int left, int top, int side, Sample* out) {
   }
 }
 
+template <int Spacing>
+void paint(const Sample* __restrict from, int count, bool add, Sample* __restrict to) {
+  const Sample kept = add ? -1 : 0;
+  for (std::ptrdiff_t i = 0; i < count; ++i)
+    to[i * Spacing] = std::clamp<Sample>(from[i] + (to[i * Spacing] & kept), 0, kWhite);
+}
+
 // The mean of 2^bits lines, of which `lead` lie before the centre, down `count` lines of `width`.
 void blur_lines(Sample* lines, int width, int count, int bits, int lead) {
   const std::vector<Sample> original(lines, lines + std::ptrdiff_t{width} * count);
@@ -116,11 +123,10 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
       const Channel channel(out, index);
       const int left = x >> channel.shift, top = y >> channel.shift;
       const int across = std::min(patch.side, channel.width - left);
-      for (int row = 0; row < std::min(patch.side, channel.height - top); ++row)
-        for (int i = 0; i < across; ++i) {
-          Sample& sample = channel.at(left + i, top + row);
-          sample = clamp_sample(patch.row(row)[i] + (add ? sample : 0));
-        }
+      for (int row = 0; row < std::min(patch.side, channel.height - top); ++row) {
+        Sample* to = &channel.at(left, top + row);
+        index ? paint<2>(patch.row(row), across, add, to) : paint<1>(patch.row(row), across, add, to);
+      }
     }
   };
   parallel_for(threads, ranges.roots_down(), [&](int row) {

@@ -5,13 +5,13 @@ namespace {
 
 // Each further search runs only for a block that still costs more than this many bits.
 constexpr float kCandidateBits = 12;
-constexpr float kPixelBits = 60;
-constexpr float kWideBits = 150;
-constexpr float kFlatBits = 100;
+constexpr float kPixelBits = 15;
+constexpr float kWideBits = 25;
+constexpr float kFlatBits = 30;
 constexpr float kFractalBits = 400;
 // A nudge, or a change of lighting, is tried only if it promises to save this many.
 constexpr float kNudgeBits = 3;
-constexpr float kRelightBits = 30;
+constexpr float kRelightBits = 80;
 constexpr int kMostNudges = 2;
 constexpr int kMostCandidates = 3;
 // The base is tried only if its sum of differences is below this share of the best vector's.

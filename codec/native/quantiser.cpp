@@ -7,13 +7,13 @@ namespace codec {
 namespace {
 
 // No smaller coefficient, in steps, is worth a level.
-constexpr float kSmallest = 0.66f;
+constexpr float kSmallest = 0.62f;
 // A band or a group is looked at only if its coefficients pass that by this much in all.
-constexpr float kLeastExcess = 0.15f;
+constexpr float kLeastExcess = 0.3f;
 // Among nonzero levels, each next one costs about as many more bits, so a fixed bias chooses well.
-constexpr float kRounding = 0.36f;
+constexpr float kRounding = 0.33f;
 // Each nonzero level makes its neighbours' zeros dearer, which a greedy choice does not see.
-constexpr int kRippleCost = 77;
+constexpr int kRippleCost = 160;
 // Estimates for the polyadic band: an array's radices, and each nonzero level in it.
 constexpr int kArrayCost = 7 * kBit;
 constexpr int kDigitCost = 6 * kBit;

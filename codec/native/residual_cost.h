@@ -9,6 +9,7 @@ namespace codec {
 
 // Costs are squared errors in 256ths of a squared step. Bits are converted to the same unit.
 constexpr int kStepCost = 256;
+constexpr int kMostError = 1 << 26;  // So that the costs of four cells can be added.
 
 // A coefficient in the dead zone costs its square. Past that, its bits grow like a logarithm,
 // which two straight lines stand in for. Sizes are in 16ths of a step.

@@ -1,9 +1,10 @@
 #include "wavelet.h"
 
 #include <cstring>
-#include <memory>
+#include <utility>
 
 #include "parallel.h"
+#include "simd.h"
 
 namespace codec {
 namespace {
@@ -12,148 +13,174 @@ namespace {
 constexpr int kPredict1 = -6497, kUpdate1 = -217, kPredict2 = 3616, kUpdate2 = 1817;
 constexpr int kLowGain = 4709, kHighGain = 3563;
 
-int32_t times(int32_t value, int factor) { return (value * factor + 2048) >> 12; }
+template <int Count>
+struct Lanes {
+  typedef int32_t Type __attribute__((vector_size(4 * Count)));
+};
 
-using Quad = int32_t __attribute__((vector_size(16)));
+template <class T>
+T times(T value, int factor) {
+  return (value * factor + 2048) >> 12;
+}
 
-template <int N>
-void transpose(const int32_t* from, int from_pitch, int32_t* to, int to_pitch) {
-  if constexpr (N < 4) {
-    for (int y = 0; y < N; ++y)
-      for (int x = 0; x < N; ++x) to[x * to_pitch + y] = from[y * from_pitch + x];
+template <class T>
+T load(const int32_t* from) {
+  T value;
+  std::memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <class T>
+void store(int32_t* to, T value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
+// Mirrors a square of a cell in its diagonal, so that rows can be filtered as columns are.
+template <int N, int Pitch>
+void transpose(int32_t* square) {
+  using simd::Quad;
+  if constexpr (N == 2) {
+    std::swap(square[1], square[Pitch]);
   } else {
+    const auto turned = [](const int32_t* corner) {
+      std::array<Quad, 4> rows;
+      for (int i = 0; i < 4; ++i) rows[i] = load<Quad>(corner + i * Pitch);
+      for (int round = 0; round < 2; ++round)
+        rows = {__builtin_shufflevector(rows[0], rows[2], 0, 4, 1, 5), __builtin_shufflevector(rows[0], rows[2], 2, 6, 3, 7),
+                __builtin_shufflevector(rows[1], rows[3], 0, 4, 1, 5), __builtin_shufflevector(rows[1], rows[3], 2, 6, 3, 7)};
+      return rows;
+    };
     for (int y = 0; y < N; y += 4)
-      for (int x = 0; x < N; x += 4) {
-        Quad rows[4];
-        for (int i = 0; i < 4; ++i) std::memcpy(&rows[i], from + (y + i) * from_pitch + x, 16);
-        for (int round = 0; round < 2; ++round) {
-          const Quad a = rows[0], b = rows[1], c = rows[2], d = rows[3];
-          rows[0] = __builtin_shufflevector(a, c, 0, 4, 1, 5);
-          rows[1] = __builtin_shufflevector(a, c, 2, 6, 3, 7);
-          rows[2] = __builtin_shufflevector(b, d, 0, 4, 1, 5);
-          rows[3] = __builtin_shufflevector(b, d, 2, 6, 3, 7);
-        }
-        for (int i = 0; i < 4; ++i) std::memcpy(to + (x + i) * to_pitch + y, &rows[i], 16);
+      for (int x = y; x < N; x += 4) {
+        int32_t *upper = square + y * Pitch + x, *lower = square + x * Pitch + y;
+        const auto a = turned(upper), b = turned(lower);
+        for (int i = 0; i < 4; ++i) store(lower + i * Pitch, a[i]), store(upper + i * Pitch, b[i]);
       }
   }
 }
 
-// One level along one run of cells. The run's lines, N samples wide, lie end to end, the even
-// ones in one array and the odd ones in another. So each lifting step is one flat loop.
-template <int N, int Pitch, bool Horizontal>
+// One level down the columns of one run of cells, a vector of columns at a time. All four lifting
+// steps ride along together, each a line behind the one before, so a sample is loaded once.
+template <int N, int Pitch>
 class Run {
  public:
-  Run(Span<int32_t* const> cells, int32_t* lines)
-      : cells_(cells), size_(cells.size * kHalf), low_(lines), high_(lines + size_ + 2 * N) {}
+  Run(Span<int32_t* const> cells, int offset) : cells_(cells), offset_(offset) {}
 
-  void analyse() {
-    gather([](int line) { return std::pair(line % 2, line / 2); });
-    predict<1>(kPredict1), update<1>(kUpdate1), predict<1>(kPredict2), update<1>(kUpdate2);
-    amplify(kLowGain, kHighGain);
-    scatter([](int line) { return std::pair(line / (N / 2), line % (N / 2)); });
+  // From lines in their natural order, to each cell's low lines and then its high ones.
+  void analyse() const {
+    Line odd = line(0, 1), even = line(0, 0), high1{}, low1{}, high2{}, out[N];
+    // Takes the even line after pair `index`, and finishes the pair before.
+    const auto advance = [&](Line next_even, int index, int place) {
+      const Line high = odd + times(even + next_even, kPredict1);
+      const Line low = even + times((index ? high1 : high) + high, kUpdate1);
+      if (index) finish(low, index == 1, place, high1, low1, high2, out);
+      high1 = high, low1 = low, even = next_even;
+    };
+    for (int cell = 0; cell < cells_.size; ++cell) {
+      const bool last = cell == cells_.size - 1;
+#pragma GCC unroll 8
+      for (int pair = 0; pair < kPairs; ++pair) {
+        const bool inner = pair + 1 < kPairs;
+        advance(inner ? line(cell, 2 * pair + 2) : last ? even : line(cell + 1, 0), cell * kPairs + pair, (pair + kPairs - 1) % kPairs);
+        if (inner || !last) odd = inner ? line(cell, 2 * pair + 3) : line(cell + 1, 1);
+        if (pair == 0 && cell > 0) write(cell - 1, out);
+      }
+    }
+    finish(low1, cells_.size * kPairs == 1, kPairs - 1, high1, low1, high2, out);
+    write(cells_.size - 1, out);
   }
 
-  void synthesise() {
-    gather([](int line) { return std::pair(line / (N / 2), line % (N / 2)); });
-    amplify(kHighGain, kLowGain);
-    update<-1>(kUpdate2), predict<-1>(kPredict2), update<-1>(kUpdate1), predict<-1>(kPredict1);
-    scatter([](int line) { return std::pair(line % 2, line / 2); });
+  void synthesise() const {
+    Line high2{}, low1{}, high1{}, even{}, out[N];
+    const int count = cells_.size * kPairs;
+    // Finishes the even line of the pair before `index`, and the odd line before that.
+    const auto advance = [&](Line low, int index, int place) {
+      const Line high = high2 - times(low1 + low, kPredict2);
+      const Line next_even = low1 - times((index > 1 ? high1 : high) + high, kUpdate1);
+      if (index > 1) out[2 * place] = even, out[2 * place + 1] = high1 - times(even + next_even, kPredict1);
+      high1 = high, even = next_even;
+    };
+    const auto after = [&](int index, int place) {
+      if (index > 1 && place == kPairs - 1) write((index - 2) / kPairs, out);
+    };
+    for (int cell = 0; cell < cells_.size; ++cell) {
+#pragma GCC unroll 8
+      for (int pair = 0; pair < kPairs; ++pair) {
+        const int index = cell * kPairs + pair, place = (pair + 2 * kPairs - 2) % kPairs;
+        const Line high = times(line(cell, kPairs + pair), kLowGain);
+        const Line low = times(line(cell, pair), kHighGain) - times((index ? high2 : high) + high, kUpdate2);
+        if (index) advance(low, index, place);
+        after(index, place);
+        high2 = high, low1 = low;
+      }
+    }
+    advance(low1, count, (2 * kPairs - 2) % kPairs);
+    after(count, (2 * kPairs - 2) % kPairs);
+    out[N - 2] = even, out[N - 1] = high1 - times(even + even, kPredict1);
+    write(cells_.size - 1, out);
   }
+
+  static constexpr int kWidth = std::min(N, simd::kBytes / 4);
 
  private:
-  static constexpr int kHalf = N * N / 2;
-  static constexpr int kLinePitch = Horizontal ? N : Pitch;
+  using Line = typename Lanes<kWidth>::Type;
+  static constexpr int kPairs = N / 2;
 
-  // `place` says of each of a cell's lines whether it is high, and which of those it is.
-  template <class Place>
-  int32_t* line(int cell, int index, Place place) const {
-    const auto [high, position] = place(index);
-    return (high ? high_ : low_) + cell * kHalf + position * N;
+  Line line(int cell, int index) const { return load<Line>(cells_[cell] + offset_ + index * Pitch); }
+
+  void write(int cell, const Line (&lines)[N]) const {
+    for (int i = 0; i < N; ++i) store(cells_[cell] + offset_ + i * Pitch, lines[i]);
   }
 
-  template <class Place>
-  void gather(Place place) {
-    for (int cell = 0; cell < cells_.size; ++cell) {
-      int32_t turned[N * N];
-      if (Horizontal) transpose<N>(cells_[cell], Pitch, turned, N);
-      const int32_t* lines = Horizontal ? turned : cells_[cell];
-      for (int i = 0; i < N; ++i) std::memcpy(line(cell, i, place), lines + i * kLinePitch, 4 * N);
-    }
-  }
-
-  template <class Place>
-  void scatter(Place place) {
-    for (int cell = 0; cell < cells_.size; ++cell) {
-      int32_t turned[N * N];
-      int32_t* lines = Horizontal ? turned : cells_[cell];
-      for (int i = 0; i < N; ++i) std::memcpy(lines + i * kLinePitch, line(cell, i, place), 4 * N);
-      if (Horizontal) transpose<N>(turned, N, cells_[cell], Pitch);
-    }
-  }
-
-  template <int Sign>
-  static void lift(int32_t* __restrict to, const int32_t* __restrict from, int size, int factor) {
-    for (std::ptrdiff_t i = 0; i < size; ++i) to[i] += Sign * times(from[i] + from[i + N], factor);
-  }
-
-  template <int Sign>
-  void predict(int factor) {
-    std::memcpy(low_ + size_, low_ + size_ - N, 4 * N);
-    lift<Sign>(high_, low_, size_, factor);
-  }
-
-  template <int Sign>
-  void update(int factor) {
-    std::memcpy(high_ - N, high_, 4 * N);
-    lift<Sign>(low_, high_ - N, size_, factor);
-  }
-
-  void amplify(int low_gain, int high_gain) {
-    std::transform(low_, low_ + size_, low_, [=](int32_t v) { return times(v, low_gain); });
-    std::transform(high_, high_ + size_, high_, [=](int32_t v) { return times(v, high_gain); });
+  // The second two steps of analysis for one pair, given the next pair's low line after the first.
+  static void finish(Line next_low, bool first, int place, Line high1, Line low1, Line& high2, Line (&out)[N]) {
+    const Line high = high1 + times(low1 + next_low, kPredict2);
+    out[place] = times(low1 + times((first ? high : high2) + high, kUpdate2), kLowGain);
+    out[kPairs + place] = times(high, kHighGain);
+    high2 = high;
   }
 
   Span<int32_t* const> cells_;
-  int size_;
-  int32_t *low_, *high_;
+  int offset_;
 };
 
-struct Scratch {
-  explicit Scratch(int length) : cells(length), lines(new int32_t[(length + 1) * kCell * kCell]) {}
-  std::vector<int32_t*> cells;
-  std::unique_ptr<int32_t[]> lines;
-};
+// One level of one plane of a run, which starts at `start` in each cell.
+template <int N, int Pitch, bool Horizontal, bool Forward>
+void filter_run(Span<int32_t* const> cells, int start) {
+  const auto turn = [&] {
+    for (int i = 0; Horizontal && i < cells.size; ++i) transpose<N, Pitch>(cells[i] + start);
+  };
+  turn();
+  for (int x = 0; x < N; x += Run<N, Pitch>::kWidth) {
+    const Run<N, Pitch> run(cells, start + x);
+    Forward ? run.analyse() : run.synthesise();
+  }
+  turn();
+}
 
 // One level of every plane, along every row or every column of cells.
 template <int Level, bool Horizontal, bool Forward>
 void filter_runs(const Region& region, Span<Coefficients> coefficients, int threads) {
   const int length = Horizontal ? region.columns : region.rows;
-  const auto filter_line = [&](Scratch& scratch, int line) {
-    int count = 0;
-    const auto filter = [&](auto run, int next_plane) {
-      Forward ? run.analyse() : run.synthesise();
-      for (int i = 0; i < count; ++i) scratch.cells[i] += next_plane;
-    };
-    for (int i = 0; i <= length; ++i) {
+  const auto filter_line = [&](std::vector<int32_t*>& cells, int line) {
+    for (int i = 0, count = 0; i <= length; ++i) {
       const int slot = Horizontal ? region.slot(i, line) : region.slot(line, i);
       if (slot >= 0) {
-        scratch.cells[count++] = coefficients[slot].data();
+        cells[count++] = coefficients[slot].data();
       } else if (count) {
-        const Span<int32_t* const> run{scratch.cells.data(), count};
-        filter(Run<(16 >> Level), 16, Horizontal>(run, scratch.lines.get()), 256);
+        const Span<int32_t* const> run{cells.data(), std::exchange(count, 0)};
+        filter_run<(16 >> Level), 16, Horizontal, Forward>(run, 0);
         if constexpr (Level < 3)
-          for (int plane = 1; plane < 3; ++plane)
-            filter(Run<(8 >> Level), 8, Horizontal>(run, scratch.lines.get()), 64);
-        count = 0;
+          for (int start : {kPlaneStart[1], kPlaneStart[2]})
+            filter_run<(8 >> Level), 8, Horizontal, Forward>(run, start);
       }
     }
   };
-  parallel_for(threads, Horizontal ? region.rows : region.columns, [=] { return Scratch(length); }, filter_line);
+  parallel_for(threads, Horizontal ? region.rows : region.columns, [=] { return std::vector<int32_t*>(length); }, filter_line);
 }
 
 template <int Level, bool Forward>
 void filter_level(const Region& region, Span<Coefficients> coefficients, int threads) {
-  if (Level > 1) threads = 1;  // Too little work to pay for starting a thread.
   filter_runs<Level, Forward, Forward>(region, coefficients, threads);
   filter_runs<Level, !Forward, Forward>(region, coefficients, threads);
 }
