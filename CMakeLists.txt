@@ -13,7 +13,7 @@ file(GLOB sources CONFIGURE_DEPENDS codec/native/*.cpp)
 
 # The same sources are built once for each instruction set, and codec/native/__init__.py picks one.
 function(add_kernels name)
-  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
+  nanobind_add_module(${name} NOMINSIZE LTO NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Every machine must give the same bytes: sums wrap, and no multiply is fused with an add.
   target_compile_options(${name} PRIVATE -O3 -fwrapv -ffp-contract=off -Wall -Wextra ${ARGN})
@@ -26,5 +26,5 @@ endfunction()
 
 add_kernels(_portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-  add_kernels(_avx2 -mavx2)
+  add_kernels(_avx2 -mavx2 -mbmi -mbmi2 -mlzcnt)
 endif()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from codec.contexts import fresh_contexts
 from codec import fractal
+from codec.contexts import fresh_contexts
 from codec.header import StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import PacketHeader
@@ -14,6 +14,7 @@ from codec.stages import Coding
 from codec.state import State, first_state
 
 MAP_OFFSET = 32  # Added to the step index of the maps' brightness, where a residual corrects it.
+SOFTENED_ROUNDS = 3  # Of iteration. Later ones would add only detail that softening blurs away.
 
 
 class BaseCoding(Coding):
@@ -38,7 +39,8 @@ class BaseCoding(Coding):
 
     def _code_prediction(self, coder: Coder) -> None:
         kernels.code_ranges(coder, self.contexts, self.blocks, self._map_step, False)
-        self.picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads)
+        rounds = SOFTENED_ROUNDS if self._corrected else fractal.ROUNDS
+        self.picture = fractal.attractor(self.blocks, self.stream.cells, self.work.threads, rounds)
         if self._corrected:
             kernels.soften(self.picture)
         self._open(np.ones(self.stream.cells, np.bool_))

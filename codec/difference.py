@@ -3,12 +3,12 @@
 import zlib
 
 import numpy as np
-from numpy.typing import NDArray
 
 from codec import fractal
 from codec.header import Tool
 from codec.native import kernels
 from codec.packet import PacketHeader
+from codec.persistence import Plan
 from codec.picture import Picture, Workspace
 from codec.presets import Preset
 from codec.residual import Coder
@@ -40,8 +40,7 @@ class DifferenceCoding(Coding):
     def search(
         self,
         target: Picture,
-        fineness: NDArray[np.uint8],
-        tolerated: NDArray[np.float32],
+        plan: Plan,
         domains: kernels.DomainIndex | None,
         preset: Preset,
     ) -> float:
@@ -68,10 +67,10 @@ class DifferenceCoding(Coding):
             still=parent.still,
             motion=parent.motion,
             steps=self.steps,
-            fineness=fineness,
-            tolerated=tolerated,
+            fineness=plan.fineness,
+            tolerated=plan.tolerated,
             bit_price=preset.block_price,
-            thorough=preset.thorough,
+            haste=preset.haste,
             exact=exact,
             domains=domains,
             contexts=self.contexts,
@@ -79,9 +78,13 @@ class DifferenceCoding(Coding):
             threads=self.work.threads,
         )
 
-    def encode(self, target: Picture, fineness: NDArray[np.uint8], preset: Preset) -> bytes | None:
+    def encode(self, target: Picture, plan: Plan, preset: Preset) -> bytes | None:
         """The payload, or None if every block is zero."""
-        return self.write(target, fineness, preset.level_price) if self.blocks.any_live() else None
+        return (
+            self.write(target, plan.fineness, preset.level_price)
+            if self.blocks.any_live()
+            else None
+        )
 
     def finish(self, header: PacketHeader) -> Advance:
         """Change the parent's pictures into the new state's."""

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from codec import packet
 from codec.agreed import AgreedBase
 from codec.base import BaseCoding
@@ -14,7 +12,7 @@ from codec.frame import Frame
 from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import NUMBERS, PacketHeader
-from codec.persistence import Persistence
+from codec.persistence import Persistence, finest_useful_step
 from codec.picture import Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
 from codec.rate import LOSSLESS_QUALITY, RateControl
@@ -66,7 +64,7 @@ class Encoder:
         self.base = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
-        self._persistence = Persistence((1, 1), threads)
+        self._persistence = Persistence(self._target, (1, 1), threads)
         self._rate = RateControl(quality, None)
         self.bitrate = bitrate
         self._rewindable = rewindable
@@ -136,6 +134,7 @@ class Encoder:
         """Build the next packet on the newest confirmed state, or start a base if there is none."""
         if self._confirmed and self._rewindable and (oldest := self._timeline.oldest) is not None:
             self._timeline.rewind(oldest.number)
+            self._persistence.forget_errors()
         else:
             self.restart()
 
@@ -151,7 +150,6 @@ class Encoder:
         if stream.cells != self._work.size:
             self._work = Workspace(stream.cells, self._work.threads)
             self._target = blank_picture(stream.cells)
-            self._persistence = Persistence(stream.cells, self._work.threads)
         load_frame(frame, self._target, self._work.threads)
         return stream
 
@@ -161,7 +159,7 @@ class Encoder:
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
         self._domains = None
-        self._persistence.restart(self._target)
+        self._persistence = Persistence(self._target, stream.cells, self._work.threads)
         if self.base is not None:
             header = PacketHeader(
                 self._number, None, self._oldest(), time, 0, stream, self.base.digest
@@ -171,8 +169,10 @@ class Encoder:
             )
             assert coded is not None
             return coded._replace(advance=Advance(coded.advance.state))
+        floor = finest_useful_step(self._target)
         for attempt in range(MAX_ATTEMPTS):
-            coding = BaseCoding(stream, max(0, step + self._preset.base_offset), self._work)
+            fine = max(step + self._preset.base_offset, min(step, floor))
+            coding = BaseCoding(stream, fine, self._work)
             payload = coding.encode(self._target, self._preset)
             coarser = self._rate.coarser(step, len(payload), is_base=True)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
@@ -184,20 +184,27 @@ class Encoder:
 
     def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
         """None at a scene cut. The header's step is still to be filled in."""
-        offset, fineness = self._persistence.plan(self._target, parent.still, step)
-        step += offset
+        # Only the wavelet has steps to vary, and a lossless frame must stay as it is.
+        plan = (
+            self._persistence.plan(self._target, step)
+            if Tool.WAVELET in self._preset.tools
+            else self._persistence.plain()
+        )
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
-            coding = DifferenceCoding(parent, step, self._work)
-            novel_share = coding.search(self._target, fineness, self._persistence.tolerated, domains, self._preset)
+            coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
+            novel_share = coding.search(self._target, plan, domains, self._preset)
             if self._renewal.is_cut(novel_share) and self.base is None:
                 return None
-            payload = coding.encode(self._target, fineness, self._preset)
+            payload = coding.encode(self._target, plan, self._preset)
             coarser = self._rate.coarser(step, len(payload or b""), is_base)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
             step = coarser
-        header, payload = header._replace(step=None if payload is None else step), payload or b""
+        header, payload = (
+            header._replace(step=None if payload is None else coding.step),
+            payload or b"",
+        )
         self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base)
         return _Coded(header, payload, coding.finish(header))
 
@@ -205,7 +212,7 @@ class Encoder:
         """The domains of the base, for the block sizes that the preset searches."""
         tools = self._preset.tools
         stale = Tool.INTAKE in tools and self._number % INDEX_FRAMES == 0
-        if self._preset.thorough and (self._domains is None or stale):
+        if self._preset.haste == 1 and (self._domains is None or stale):
             sizes = (CELL, CELL) if Tool.MOTION in tools else (SMALLEST_RANGE, LARGEST_RANGE)
             self._domains = kernels.DomainIndex(state.base, *sizes)
         return self._domains

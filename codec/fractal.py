@@ -22,10 +22,12 @@ def find_ranges(
     return ranges
 
 
-def attractor(ranges: kernels.Partition, cells: tuple[int, int], threads: int) -> Picture:
+def attractor(
+    ranges: kernels.Partition, cells: tuple[int, int], threads: int, rounds: int = ROUNDS
+) -> Picture:
     """Decode by applying all maps again and again, from black."""
     picture, other = blank_picture(cells), blank_picture(cells)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         kernels.apply_maps(ranges, picture, other, False, threads)
         picture, other = other, picture
     return picture

@@ -19,12 +19,29 @@ def filter_weights() -> NDArray[np.int8]:
     return np.frombuffer(TABLE.read_bytes(), np.int8)
 
 
-def filter_cells(coder: Coder, contexts: NDArray[np.uint16], residual: WaveletResidual, around: Picture, target: Picture | None, work: Workspace) -> None:
+def filter_cells(
+    coder: Coder,
+    contexts: NDArray[np.uint16],
+    residual: WaveletResidual,
+    around: Picture,
+    target: Picture | None,
+    work: Workspace,
+) -> None:
     """Filter the workspace's cells. With a target, choose which and write that; else read it."""
     count = residual.region.count
     chosen = np.zeros(count, np.uint8)
     if target is None:
         kernels.code_filter_flags(coder, contexts, *residual.parts, chosen)
-    kernels.filter_cells(filter_weights(), around, target, residual.steps, *residual.parts, chosen, work.cells[:count], work.spare[:count], work.threads)
+    kernels.filter_cells(
+        filter_weights(),
+        around,
+        target,
+        residual.steps,
+        *residual.parts,
+        chosen,
+        work.cells[:count],
+        work.spare[:count],
+        work.threads,
+    )
     if target is not None:
         kernels.code_filter_flags(coder, contexts, *residual.parts, chosen)

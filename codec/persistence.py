@@ -1,45 +1,76 @@
-"""Spending bits where they will last."""
+"""Spending bits where they will last.
+
+A bit spent on a cell that then stands still improves every later frame. So frames follow a beat:
+the stronger the beat, the finer the step of the cells that are standing still.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.header import CELL
 from codec.native import kernels
-from codec.picture import Picture, blank_picture
+from codec.picture import Picture, channels
 
-PATTERN = (2, 0, -3, -3, -3, -3, -3)
-FINE = (0, 0, 0, 1, 1, 2, 2)
-TOLERANCE = 0.3
-PERIOD = 4
-RESET = 0
-LAG = 0
-RECHECK = 4
+# By beat: the number of times that 2 divides the count of frames since the base.
+STEP_OFFSETS = (2, 0, -3, -3, -3, -3)
+STILL_FINENESS = (0, 0, 0, 1, 1, 2)
+TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
+NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
+NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
+
+
+class Plan(NamedTuple):
+    """How one frame is to be quantised."""
+
+    step_offset: int
+    fineness: NDArray[np.uint8]  # For each cell, the half octaves taken off its step.
+    tolerated: NDArray[np.float32]  # For each cell, an error found not worth coding, or zero.
 
 
 class Persistence:
-    def __init__(self, cells: tuple[int, int], threads: int) -> None:
-        self._mean, self._threads = blank_picture(cells), threads
-        self._counts = np.zeros(cells, np.uint8)
-        self._none = np.zeros(cells, np.uint8)
-        self.tolerated = np.zeros(cells, np.float32)
+    def __init__(self, base: Picture, cells: tuple[int, int], threads: int) -> None:
+        self._mean, self._threads = base.copy(), threads
+        self._sightings = np.ones(cells, np.uint8)
+        self._ordinary = np.zeros(cells, np.uint8)
+        self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
+        self._noise = math.inf  # In steps. Unknown, so the first frame measures it.
 
-    def restart(self, target: Picture) -> None:
-        self._age = 0
-        self._mean[:] = target
-        self._counts[:] = 1
+    def forget_errors(self) -> None:
+        """Have every cell that differs from the picture searched again."""
+        self._tolerated[:] = 0
 
-    def plan(self, target: Picture, still: NDArray[np.uint8], step: int) -> tuple[int, NDArray[np.uint8]]:
+    def plain(self) -> Plan:
+        return Plan(0, self._ordinary, self._tolerated)
+
+    def plan(self, target: Picture, step: int) -> Plan:
+        """This also takes the sensor's noise out of the target's still cells."""
         self._age += 1
-        beat = min((self._age & -self._age).bit_length() - 1, len(PATTERN) - 1)
-        offset = PATTERN[beat]
-        if not FINE[beat]:
-            return offset, self._none
-        kernels.average_still_cells(target, self._mean, self._counts, int(TOLERANCE * 8 * 2 ** (step / 16)), self._threads)
-        if beat >= RECHECK:
-            self.tolerated[:] = 0
-        quiet = np.minimum(np.log2(still.astype(int) + 1 + LAG).astype(int), beat)
-        if RESET == 0:
-            quiet[:] = beat
-        if RESET == 2:
-            quiet = np.minimum(np.log2(self._counts.astype(int) * 4).astype(int), beat)
-        return offset, np.where(self._counts > 1, np.array(FINE, np.uint8)[quiet], 0).astype(np.uint8)
+        beat = min((self._age & -self._age).bit_length() - 1, len(STEP_OFFSETS) - 1)
+        degree, fineness = STILL_FINENESS[beat], self._ordinary
+        if degree or self._noise > NOTICEABLE_NOISE:
+            still = np.zeros_like(fineness)
+            self._noise = kernels.average_still_cells(
+                target, self._mean, self._sightings, still, step, TOLERANCE, self._threads
+            )
+            fineness = still * degree
+        if degree:
+            self.forget_errors()
+        return Plan(STEP_OFFSETS[beat], fineness, self._tolerated)
+
+
+def finest_useful_step(picture: Picture) -> int:
+    """The step index below which a base would spend its bits on noise.
+
+    One picture cannot tell noise from texture, so this looks at its smoothest cells.
+    """
+    luma = channels(picture)[0]
+    upper, lower = luma[0::4], luma[1::4]
+    diagonal = np.abs(upper[:, 0::2] - upper[:, 1::2] - lower[:, 0::2] + lower[:, 1::2])
+    sizes = diagonal.reshape(-1, 4, luma.shape[1] // CELL, 8).sum(axis=(1, 3)).ravel()
+    # For Gaussian noise the mean size of such a difference is 1.6 sigma.
+    sigma = int(np.partition(sizes, len(sizes) // 8)[len(sizes) // 8]) / 32 / 1.6
+    return round(16 * math.log2(max(1, NOISE_STEPS * sigma / 8)))

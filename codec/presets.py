@@ -11,13 +11,13 @@ class Preset:
     """A price is the squared error, in steps, that one bit must save."""
 
     tools: Tool = Tool.WAVELET | Tool.MOTION | Tool.INTAKE | Tool.FILTER
-    thorough: bool = True
-    """Whether to try 8-pixel blocks and fractal blocks."""
+    haste: float = 1
+    """Multiplies the search's thresholds. Above 1, no 8-pixel or fractal block is tried."""
     smallest_range: int = 16
     base_offset: int = -34
     """Added to the step index of a base, which is paid for once and seen for long."""
     chroma_offset: int = -6
-    map_price: float = 20.0
+    map_price: float = 60.0
     base_price: float = 0.14
     block_price: float = 0.19
     level_price: float = 0.16
@@ -31,7 +31,9 @@ class Preset:
 
 PRESETS = {
     "default": Preset(),
-    "fast": Preset(thorough=False, smallest_range=32),
+    "fast": Preset(
+        tools=Tool.WAVELET | Tool.MOTION | Tool.INTAKE, haste=4.0, smallest_range=32, map_price=1e4
+    ),
     "paper": Preset(
         tools=Tool(0), smallest_range=4, base_offset=-16, map_price=0.1, block_price=0.02
     ),

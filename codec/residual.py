@@ -19,7 +19,13 @@ def plane_steps(stream: StreamHeader, step: int) -> tuple[int, int]:
 
 
 class WaveletResidual:
-    def __init__(self, blocks: kernels.Partition, region: kernels.Region, steps: tuple[int, int], work: Workspace) -> None:
+    def __init__(
+        self,
+        blocks: kernels.Partition,
+        region: kernels.Region,
+        steps: tuple[int, int],
+        work: Workspace,
+    ) -> None:
         self.blocks, self.region, self.steps, self._work = blocks, region, steps, work
         self.levels = work.levels[: region.count]
         self._coefficients = work.coefficients[: region.count]

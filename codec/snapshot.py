@@ -7,7 +7,6 @@ from codec.contexts import fresh_contexts
 from codec.errors import CodecError
 from codec.frame import MAX_SECONDS
 from codec.header import MICROSECONDS, StreamHeader
-from codec.native import kernels
 from codec.packet import NUMBERS
 from codec.picture import CELL_SAMPLES, WHITE, Picture
 from codec.state import State

@@ -60,4 +60,6 @@ class Coding:
         residual.code(coder, self.contexts)
         residual.add_to(self.cells)
         if Tool.FILTER in self.stream.tools and isinstance(residual, WaveletResidual):
-            loop_filter.filter_cells(coder, self.contexts, residual, self.picture, target, self.work)
+            loop_filter.filter_cells(
+                coder, self.contexts, residual, self.picture, target, self.work
+            )

@@ -141,7 +141,7 @@ def apply_maps(blocks, domains, onto=0):
 
 def soften(picture):
     planes = split(picture)
-    for channel, taps in enumerate((16, 8, 8)):
+    for channel, taps in enumerate((32, 16, 16)):
         for lead in (taps // 2, taps // 2 - 1):
             for axis in (1, 0):
                 plane, places = planes[channel], np.arange(planes[channel].shape[axis])
@@ -224,7 +224,9 @@ FILTER_TAPS += [(-2, 0), (2, 0), (0, -2), (0, 2)]
 def filter_inputs(luma, steps):
     """For each pixel: its dynamic range, its class, and its twelve clipped differences."""
     padded, limit = np.pad(luma, 2, mode="edge"), np.minimum(steps, WHITE)
-    near = np.array([padded[2 + y :, 2 + x :][: len(luma), : luma.shape[1]] for x, y in FILTER_TAPS])
+    near = np.array(
+        [padded[2 + y :, 2 + x :][: len(luma), : luma.shape[1]] for x, y in FILTER_TAPS]
+    )
     low, high = np.minimum(near[:4].min(0), luma), np.maximum(near[:4].max(0), luma)
     middle = (low + high) >> 1
     classes = sum(((near[i] > middle) != (luma > middle)) << i for i in range(4))

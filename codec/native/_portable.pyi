@@ -48,7 +48,16 @@ def load_picture(y: _Bytes, u: _Bytes, v: _Bytes, picture: _Picture, threads: in
 def store_picture(picture: _Picture, y: _Bytes, u: _Bytes, v: _Bytes, /) -> None: ...
 def read_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
 def swap_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
-def average_still_cells(target: _Picture, mean: _Picture, counts: _Bytes, tolerance: int, threads: int, /) -> None: ...
+def average_still_cells(
+    target: _Picture,
+    mean: _Picture,
+    sightings: _Bytes,
+    still: _Bytes,
+    step: int,
+    tolerance: float,
+    threads: int,
+    /,
+) -> float: ...
 def digest_cells(cells: _Cells, /) -> int: ...
 def search_ranges(
     picture: _Picture,
@@ -117,7 +126,7 @@ def search_blocks(
     fineness: _Bytes,
     tolerated: NDArray[np.float32],
     bit_price: float,
-    thorough: bool,
+    haste: float,
     exact: bool,
     domains: DomainIndex | None,
     contexts: _Contexts,
@@ -185,8 +194,31 @@ def code_blocks(
     step: int,
     /,
 ) -> None: ...
-def filter_cells(weights: NDArray[np.int8], around: _Picture, target: _Picture | None, steps: _Steps, blocks: Partition, region: Region, levels: _Cells, fineness: _Bytes, chosen: _Bytes, cells: _Cells, spare: _Cells, threads: int, /) -> None: ...
-def code_filter_flags(coder: Writer | Reader, contexts: _Contexts, blocks: Partition, region: Region, levels: _Cells, fineness: _Bytes, chosen: _Bytes, /) -> None: ...
+def filter_cells(
+    weights: NDArray[np.int8],
+    around: _Picture,
+    target: _Picture | None,
+    steps: _Steps,
+    blocks: Partition,
+    region: Region,
+    levels: _Cells,
+    fineness: _Bytes,
+    chosen: _Bytes,
+    cells: _Cells,
+    spare: _Cells,
+    threads: int,
+    /,
+) -> None: ...
+def code_filter_flags(
+    coder: Writer | Reader,
+    contexts: _Contexts,
+    blocks: Partition,
+    region: Region,
+    levels: _Cells,
+    fineness: _Bytes,
+    chosen: _Bytes,
+    /,
+) -> None: ...
 def code_residual(
     coder: Writer | Reader,
     contexts: _Contexts,

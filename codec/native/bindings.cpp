@@ -179,11 +179,20 @@ void bind_pictures(nb::module_& m) {
         swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
       },
       Unlocked());
-  m.def("average_still_cells", [](PictureArray target, PictureArray mean, Array<uint8_t, 2> counts, int tolerance, int threads) {
-    const Grid<uint8_t> grid = grid_of(counts);
-    average_still_cells(picture_of(target, grid.width, grid.height), picture_of(mean, grid.width, grid.height), grid, tolerance, threads);
-  }, Unlocked());
-  m.def("digest_cells",
+  m.def(
+      "average_still_cells",
+      [](PictureArray target, PictureArray mean, Array<uint8_t, 2> sightings,
+         Array<uint8_t, 2> still, int step, float tolerance, int threads) {
+        const Grid<uint8_t> marks = grid_of(still);
+        const int columns = marks.width, rows = marks.height;
+        const Memory memory{picture_of(mean, columns, rows), grid_of(sightings, columns, rows)};
+        return average_still_cells(picture_of(target, columns, rows), memory,
+                                   tolerance * step_of(step), marks, threads) /
+               step_of(step);
+      },
+      Unlocked());
+  m.def(
+      "digest_cells",
       [](CellArray cells) { return digest_cells(cells_of<const Cell>(cells, cells.shape(0))); },
       Unlocked());
 }
@@ -239,21 +248,24 @@ void bind_prediction(nb::module_& m) {
       "search_blocks",
       [](PictureArray target, PictureArray previous, PictureArray base,
          Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
-         Array<const uint8_t, 2> fineness, Array<float, 2> tolerated, float bit_price, bool thorough, bool exact,
-         const DomainIndex* domains, ContextArray contexts, Partition& blocks, int threads) {
+         Array<const uint8_t, 2> fineness, Array<float, 2> tolerated, float bit_price, float haste,
+         bool exact, const DomainIndex* domains, ContextArray contexts, Partition& blocks,
+         int threads) {
         const SearchTask task{picture_of(target, blocks),
                               {picture_of(previous, blocks), picture_of(base, blocks)},
                               past_of(still, motion, blocks),
                               steps_of(steps),
-                              per_cell(fineness, blocks), per_cell(tolerated, blocks), bit_price,
-                              thorough,
+                              per_cell(fineness, blocks),
+                              per_cell(tolerated, blocks),
+                              bit_price,
+                              haste,
                               exact,
                               domains};
         return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
       },
-      "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a, "tolerated"_a,
-      "bit_price"_a, "thorough"_a, "exact"_a, "domains"_a.none(), "contexts"_a, "blocks"_a,
-      "threads"_a, Unlocked());
+      "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
+      "tolerated"_a, "bit_price"_a, "haste"_a, "exact"_a, "domains"_a.none(), "contexts"_a,
+      "blocks"_a, "threads"_a, Unlocked());
   m.def(
       "predict",
       [](PictureArray previous, PictureArray base, const Partition& blocks, const Region& region,
@@ -291,14 +303,28 @@ void bind_residual(nb::module_& m) {
                  residual_of(blocks, region, levels, fineness), threads);
       },
       Unlocked());
-  m.def("filter_cells", [](Array<const int8_t, 1> weights, PictureArray around, std::optional<PictureArray> target, StepPair steps, const Partition& blocks, const Region& region, CellArray levels, Array<uint8_t, 2> fineness, Array<uint8_t, 1> chosen, CellArray cells, CellArray spare, int threads) {
-    require(weights.size() == sizeof(FilterWeights), "the filter's weights have the wrong size");
-    const Residual residual = residual_of(blocks, region, levels, fineness);
-    const FilterTask task{*reinterpret_cast<const FilterWeights*>(weights.data()), picture_of(around, region), residual, steps_of(steps), cells_of<Cell>(cells, region.count), cells_of<Cell>(spare, region.count), flags_of(chosen, region)};
-    const Picture wanted = picture_of(target.value_or(around), region);
-    filter_cells(task, target ? &wanted : nullptr, threads);
-  }, Unlocked());
-  m.def("dequantise",
+  m.def(
+      "filter_cells",
+      [](Array<const int8_t, 1> weights, PictureArray around, std::optional<PictureArray> target,
+         StepPair steps, const Partition& blocks, const Region& region, CellArray levels,
+         Array<uint8_t, 2> fineness, Array<uint8_t, 1> chosen, CellArray cells, CellArray spare,
+         int threads) {
+        require(weights.size() == sizeof(FilterWeights),
+                "the filter's weights have the wrong size");
+        const Residual residual = residual_of(blocks, region, levels, fineness);
+        const FilterTask task{*reinterpret_cast<const FilterWeights*>(weights.data()),
+                              picture_of(around, region),
+                              residual,
+                              steps_of(steps),
+                              cells_of<Cell>(cells, region.count),
+                              cells_of<Cell>(spare, region.count),
+                              flags_of(chosen, region)};
+        const Picture wanted = picture_of(target.value_or(around), region);
+        filter_cells(task, target ? &wanted : nullptr, threads);
+      },
+      Unlocked());
+  m.def(
+      "dequantise",
       [](const Region& region, CellArray levels, Array<const uint8_t, 2> fineness, StepPair steps,
          CoefficientArray coefficients, int threads) {
         dequantise(region, cells_of<const Levels>(levels, region.count),
@@ -325,10 +351,16 @@ void bind_syntax(nb::module_& m) {
                     step_of(step));
       },
       Unlocked());
-  m.def("code_filter_flags", [](Coder& coder, ContextArray contexts, const Partition& blocks, const Region& region, CellArray levels, Array<uint8_t, 2> fineness, Array<uint8_t, 1> chosen) {
-    code_filter_flags(coder, contexts_of(contexts).residual, residual_of(blocks, region, levels, fineness), flags_of(chosen, region));
-  }, Unlocked());
-  m.def("code_residual",
+  m.def(
+      "code_filter_flags",
+      [](Coder& coder, ContextArray contexts, const Partition& blocks, const Region& region,
+         CellArray levels, Array<uint8_t, 2> fineness, Array<uint8_t, 1> chosen) {
+        code_filter_flags(coder, contexts_of(contexts).residual,
+                          residual_of(blocks, region, levels, fineness), flags_of(chosen, region));
+      },
+      Unlocked());
+  m.def(
+      "code_residual",
       [](Coder& coder, ContextArray contexts, const Partition& blocks, const Region& region,
          CellArray levels, Array<uint8_t, 2> fineness) {
         code_residual(coder, contexts_of(contexts).residual,
@@ -339,7 +371,7 @@ void bind_syntax(nb::module_& m) {
 
 bool has_avx2() {
 #if defined(__x86_64__)
-  return __builtin_cpu_supports("avx2");
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
 #else
   return false;
 #endif

@@ -11,15 +11,15 @@ namespace {
 // A cell is left zero unsearched if its error is worth less than this many bits, or has grown by
 // less than this many since a search last found nothing to gain,
 constexpr float kNegligibleBits = 12;
-constexpr float kDriftBits = 4;
+constexpr float kDriftBits = 8;
 // or if nothing moves nearby and a residual would gain less than this.
-constexpr float kSettledBits = 2;
+constexpr float kSettledBits = 5;
 // What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.
 constexpr float kLiveExtraBits = 2;
 constexpr float kMergedExtraBits = 1;
 // A cell's quarters are searched only if it costs this many bits, and they promise to save these.
-constexpr float kSplitBits = 60;
-constexpr float kSplitPromiseBits = 12;
+constexpr float kSplitBits = 80;
+constexpr float kSplitPromiseBits = 20;
 constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is believed.
 
 // How a cell differs from the previous picture.
@@ -33,18 +33,28 @@ struct Change {
 class RootSearch {
  public:
   RootSearch(const SearchTask& task, BlockContexts& contexts, Partition& blocks)
-      : task_(task), contexts_(contexts), blocks_(blocks), tariff_(task.bit_price), chroma_weight_(CostModel(task.steps.of(1, 0)).of_squares(1) / CostModel(task.steps.of(0, 0)).of_squares(1)), sums_(task.target.columns()), changes_(2 * task.target.columns()) {}
+      : task_(task),
+        contexts_(contexts),
+        blocks_(blocks),
+        tariff_(task),
+        chroma_weight_(CostModel(task.steps.of(1, 0)).of_squares(1) /
+                       CostModel(task.steps.of(0, 0)).of_squares(1)),
+        sums_(task.target.columns()),
+        changes_(2 * task.target.columns()) {}
 
   // Returns the number of live cells that no reference helps to predict.
   int run(int x, int y) {
     if (x == 0)
-      for (int top = y; top < std::min(y + kRoot, blocks_.height); top += kCell) survey(top / kCell);
+      for (int top = y; top < std::min(y + kRoot, blocks_.height); top += kCell)
+        survey(top / kCell);
     bool all_idle = true;
-    blocks_.each_quarter(x, y, kRoot, [&](int left, int top) { all_idle &= change_at(left, top).idle; });
+    blocks_.each_quarter(x, y, kRoot,
+                         [&](int left, int top) { all_idle &= change_at(left, top).idle; });
     if (all_idle) return 0;  // A partition starts out as zero blocks.
 
     count_ = novel_ = 0;
-    blocks_.each_quarter(x, y, kRoot, [&](int left, int top) { cells_[count_++].emplace(task_, left, top); });
+    blocks_.each_quarter(x, y, kRoot,
+                         [&](int left, int top) { cells_[count_++].emplace(task_, left, top); });
     const BlockSyntax syntax = syntax_at(x, y, kRoot);
     int split = tariff_.of([&](Meter& meter) { syntax.split(meter, true); }), live = 0;
     Choice whole{{}, head_cost(syntax, true)};
@@ -98,9 +108,12 @@ class RootSearch {
       Change& change = change_at(column * kCell, row * kCell);
       const CostModel model(task_.steps.of(0, task_.fineness.at(column, row)));
       const float cost = model.of_squares(change.error);
-      const float drift = model.of_squares(std::abs(change.error - task_.tolerated.at(column, row)));
+      const float drift =
+          model.of_squares(std::abs(change.error - task_.tolerated.at(column, row)));
       change.zero_cost = task_.exact && cost > 0 ? kMostError : std::min(cost, float{kMostError});
-      change.idle = task_.exact ? cost == 0 : cost < tariff_.bits(kNegligibleBits) || drift < tariff_.bits(kDriftBits);
+      change.idle = task_.exact
+                        ? cost == 0
+                        : cost < tariff_.gate(kNegligibleBits) || drift < tariff_.gate(kDriftBits);
     }
   }
 
@@ -114,13 +127,15 @@ class RootSearch {
     for (int i = 0; i < count_; ++i) {
       Block block = blocks_.at(cells_[i]->x, cells_[i]->y);
       const auto same = [&](const Block& other) { return other.predicts_like(block); };
-      if (block.size < kCell || block.mode == Mode::kFractal || std::any_of(tried, tried + 4, same)) continue;
+      if (block.size < kCell || block.mode == Mode::kFractal || std::any_of(tried, tried + 4, same))
+        continue;
       block.size = kRoot, tried[i] = block;
       int cost = floor + tariff_.of([&](Meter& meter) { syntax.live_block(meter, block); });
       for (int j = 1; j <= count_ && cost < std::min(limit, best.cost); ++j) {
         const int index = (i + j) % count_;
         CellMatcher& cell = *cells_[index];
-        cost += cell.trial(block, kWhole).cost(kWhole) + cell.chroma_cost(block) - residuals_[index];
+        cost +=
+            cell.trial(block, kWhole).cost(kWhole) + cell.chroma_cost(block) - residuals_[index];
       }
       if (cost < std::min(limit, best.cost)) best = {block, cost};
     }
@@ -138,7 +153,7 @@ class RootSearch {
     if (change.idle) return best.cost;
 
     tolerated = change.error;
-    const bool settled = change.zero_cost - cell.still_cost() < tariff_.bits(kSettledBits);
+    const bool settled = change.zero_cost - cell.still_cost() < tariff_.gate(kSettledBits);
     syntax.find_candidates(task_.past, cell.x, cell.y);
     if (settled && !syntax.candidates.count) return best.cost;
 
@@ -150,8 +165,9 @@ class RootSearch {
     if (cost >= best.cost) return best.cost;
     tolerated = 0;
     Block block = whole.block;
-    residual = whole.cost + cell.chroma_cost(block) - tariff_.of([&](Meter& meter) { syntax.live_block(meter, block); });
-    if (task_.thorough && worth_splitting(cell, whole)) {
+    residual = whole.cost + cell.chroma_cost(block) -
+               tariff_.of([&](Meter& meter) { syntax.live_block(meter, block); });
+    if (task_.haste == 1 && worth_splitting(cell, whole)) {
       const int fixed = rest + tariff_.of([&](Meter& meter) { syntax.split(meter, true); });
       if (const int split = fixed + split_cell(cell, block.vector, cost - fixed); split < cost)
         return split;
@@ -167,7 +183,8 @@ class RootSearch {
     const Trial& trial = cell.shifted(whole.block.vector, kWhole);
     float promise = 0;
     for (int part = 0; part < 4; ++part)
-      promise += std::max<float>(trial.cost(part) - cell.lowest_cost(part), kNudgeTrust * cell.nudge(trial, part).gain);
+      promise += std::max<float>(trial.cost(part) - cell.lowest_cost(part),
+                                 kNudgeTrust * cell.nudge(trial, part).gain);
     return promise > tariff_.bits(kSplitPromiseBits);
   }
 

@@ -15,9 +15,9 @@ struct SearchTask {
   Grid<const uint8_t> fineness;
   // For each cell, the error that a search has found not worth coding. Zero asks for a search.
   Grid<float> tolerated;
-  float bit_price;             // In squared steps.
-  bool thorough;               // Whether to try the smallest blocks and the rarer modes.
-  bool exact;                  // Whether a cell may be zero only where nothing at all has changed.
+  float bit_price;  // In squared steps.
+  float haste;      // Multiplies the thresholds for searching. Above one, no cell is split.
+  bool exact;       // Whether a cell may be zero only where nothing at all has changed.
   const DomainIndex* domains;  // Of the base. With none, no fractal map is tried.
 };
 

@@ -11,7 +11,9 @@ constexpr float kLongestNudge = 5;  // Quarter pixels.
 int first_row(int part) { return part == kWhole ? 0 : part / 2 * kUnit; }
 int end_row(int part) { return part == kWhole ? kCell : first_row(part) + kUnit; }
 int area(int part) { return part == kWhole ? kCell * kCell : kUnit * kUnit; }
-int share(const Sums& sums, int part) { return part == kWhole ? sums.total() : sums.half(part % 2); }
+int share(const Sums& sums, int part) {
+  return part == kWhole ? sums.total() : sums.half(part % 2);
+}
 int nearest(float value) { return static_cast<int>(value + (value < 0 ? -0.5f : 0.5f)); }
 
 int16_t offset_near(int value) {
@@ -29,7 +31,8 @@ CellMatcher::CellMatcher(const SearchTask& task, int x, int y)
       chroma_model_(task.steps.of(1, task.fineness.at(x / kCell, y / kCell))) {
   const Sample *luma = &task.target.luma.at(x, y), *chroma = &task.target.chroma.at(x, y / 2);
   for (int i = 0; i < kCell; ++i) target_[i] = Row::load(luma + i * task.target.luma.width);
-  for (int i = 0; i < kUnit; ++i) target_[kCell + i] = Row::load(chroma + i * task.target.luma.width);
+  for (int i = 0; i < kUnit; ++i)
+    target_[kCell + i] = Row::load(chroma + i * task.target.luma.width);
 }
 
 int CellMatcher::slot(Vector vector) {
@@ -90,7 +93,8 @@ int CellMatcher::distance(int part, const Sample* from, std::ptrdiff_t pitch) co
   Sums sums;
   for (int start = first_row(part); start < end_row(part); start += kUnit) {
     Row sum = Row::all(0);  // Eight differences fit 16 bits.
-    for (int i = 0; i < kUnit; ++i, from += pitch) sum = sum + abs(target_[start + i] - Row::load(from));
+    for (int i = 0; i < kUnit; ++i, from += pitch)
+      sum = sum + abs(target_[start + i] - Row::load(from));
     sums.add(sum);
   }
   return share(sums, part);
@@ -98,7 +102,8 @@ int CellMatcher::distance(int part, const Sample* from, std::ptrdiff_t pitch) co
 
 int CellMatcher::distance(int part, int right, int down) const {
   const Grid<Sample>& plane = task_.references.previous.luma;
-  const int count = end_row(part) - first_row(part), left = x + right, top = y + first_row(part) + down;
+  const int count = end_row(part) - first_row(part), left = x + right,
+            top = y + first_row(part) + down;
   if (left >= 0 && top >= 0 && left + kCell <= plane.width && top + count <= plane.height)
     return distance(part, &plane.at(left, top), plane.width);
   Row padded[kCell];
@@ -119,19 +124,22 @@ int CellMatcher::distance(int part, const Trial& trial) const {
 void CellMatcher::find_gradients() {
   const Grid<Sample>& plane = task_.target.luma;
   const int left = x > 0 ? -1 : 0, right = x + kCell < plane.width ? 1 : 0;
-  const Row before = Row::load(&plane.nearest(x, y - 1)), after = Row::load(&plane.nearest(x, y + kCell));
+  const Row before = Row::load(&plane.nearest(x, y - 1)),
+            after = Row::load(&plane.nearest(x, y + kCell));
   for (int half = 0; half < 2; ++half) {
     Sums sums[3];
     for (int i = half * kUnit; i < (half + 1) * kUnit; ++i) {
       const Sample* line = &plane.at(x, y + i);
       across_[i] = (Row::load(line + right) - Row::load(line + left)) >> 3;
       down_[i] = ((i + 1 < kCell ? target_[i + 1] : after) - (i ? target_[i - 1] : before)) >> 3;
-      sums[0].add(across_[i], across_[i]), sums[1].add(across_[i], down_[i]), sums[2].add(down_[i], down_[i]);
+      sums[0].add(across_[i], across_[i]), sums[1].add(across_[i], down_[i]),
+          sums[2].add(down_[i], down_[i]);
     }
     for (int i = 0; i < 3; ++i)
       for (int side = 0; side < 2; ++side) tensor_[2 * half + side][i] = sums[i].half(side);
   }
-  for (int i = 0; i < 3; ++i) tensor_[kWhole][i] = tensor_[0][i] + tensor_[1][i] + tensor_[2][i] + tensor_[3][i];
+  for (int i = 0; i < 3; ++i)
+    tensor_[kWhole][i] = tensor_[0][i] + tensor_[1][i] + tensor_[2][i] + tensor_[3][i];
   has_gradients_ = true;
 }
 
@@ -144,12 +152,15 @@ Nudge CellMatcher::nudge(const Trial& trial, int part) {
   }
   const float bx = share(along_x, part), by = share(along_y, part);
   const float damping = kNudgeDamping * step * step / 16;
-  const float xx = tensor_[part][0] + damping, xy = tensor_[part][1], yy = tensor_[part][2] + damping;
+  const float xx = tensor_[part][0] + damping, xy = tensor_[part][1],
+              yy = tensor_[part][2] + damping;
   const float scale = 4 / std::max(xx * yy - xy * xy, 1.0f);
   const int right = nearest(std::clamp((yy * bx - xy * by) * scale, -kLongestNudge, kLongestNudge));
   const int down = nearest(std::clamp((xx * by - xy * bx) * scale, -kLongestNudge, kLongestNudge));
-  const float saved = 8 * (right * bx + down * by) - (right * right * xx + 2 * right * down * xy + down * down * yy);
-  return {make_vector(right, down), static_cast<int>(std::clamp(luma_model_.of_squares(saved), 0.f, float{kMostError}))};
+  const float saved = 8 * (right * bx + down * by) -
+                      (right * right * xx + 2 * right * down * xy + down * down * yy);
+  return {make_vector(right, down),
+          static_cast<int>(std::clamp(luma_model_.of_squares(saved), 0.f, float{kMostError}))};
 }
 
 Block CellMatcher::relit(Block block, const Trial& trial, int part, int& gain) const {
@@ -166,7 +177,8 @@ Block CellMatcher::relit(Block block, const Trial& trial, int part, int& gain) c
   const float slope = covariance / (std::max(variance, 0.0f) + kGainDamping * step * step);
   block.gain = kGainStep * nearest(std::clamp(64 * slope, -62.f, 62.f) / kGainStep);
   block.offset[0] = offset_near(static_cast<int>(gap - mean * block.gain / 64));
-  gain = std::min(luma_model_.of_squares(slope * covariance + count * gap * gap), float{kMostError});
+  gain =
+      std::min(luma_model_.of_squares(slope * covariance + count * gap * gap), float{kMostError});
   return block;
 }
 

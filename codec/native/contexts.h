@@ -50,7 +50,7 @@ struct ResidualContexts {
   Context plane[3][5][3][3];  // By plane, kind of block, coded neighbours and earlier planes.
   Context fineness[2][6][5];  // By whether the block stands still, then the last fineness.
   BandContexts bands[3][kBandClasses];  // For ordinary cells, refined ones, and a base's.
-  Context filter[3][3];  // The same, then filtered neighbours.
+  Context filter[3][3];                 // The same, then filtered neighbours.
   Context polyadic_group[2][3];
   PolyadicContexts polyadic;
 };

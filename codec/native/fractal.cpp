@@ -6,7 +6,7 @@
 namespace codec {
 namespace {
 
-constexpr int kSofteningBits = 4;  // The blur is 16 luma pixels wide.
+constexpr int kSofteningBits = 5;  // The blur is 32 luma pixels wide.
 
 // Means of 2x2 pixels, for the square of `side` at (left, top) of the shrunk channel.
 void shrink(const Channel& channel, int left, int top, int side, Sample* out) {
@@ -125,7 +125,8 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
       const int across = std::min(patch.side, channel.width - left);
       for (int row = 0; row < std::min(patch.side, channel.height - top); ++row) {
         Sample* to = &channel.at(left, top + row);
-        index ? paint<2>(patch.row(row), across, add, to) : paint<1>(patch.row(row), across, add, to);
+        index ? paint<2>(patch.row(row), across, add, to)
+              : paint<1>(patch.row(row), across, add, to);
       }
     }
   };

@@ -34,8 +34,10 @@ void gather(const FilterTask& task, int column, int row, Window& window) {
   const bool first = column == 0, last = column == region.columns - 1;
   for (int side = -1; side <= 1; ++side) {
     const int y = std::clamp(row + side, 0, region.rows - 1);
-    const Grid<Sample> left = luma(column - !first, y), middle = luma(column, y), right = luma(column + !last, y);
-    const int begin = side < 0 ? -kMargin : side * kCell, end = side > 0 ? kCell + kMargin : (side + 1) * kCell;
+    const Grid<Sample> left = luma(column - !first, y), middle = luma(column, y),
+                       right = luma(column + !last, y);
+    const int begin = side < 0 ? -kMargin : side * kCell,
+              end = side > 0 ? kCell + kMargin : (side + 1) * kCell;
     for (int i = begin; i < end; ++i) {
       const int from = std::clamp(i + (row - y) * kCell, 0, kCell - 1);
       Sample* line = &window[i + kMargin][kMargin];
@@ -48,25 +50,34 @@ void gather(const FilterTask& task, int column, int row, Window& window) {
   }
 }
 
-void filter(const Window& window, const int8_t (&weights)[kFilterTaps][kFilterRanges][kFilterClasses], int step, Cell& out) {
+void filter(const Window& window,
+            const int8_t (&weights)[kFilterTaps][kFilterRanges][kFilterClasses], int step,
+            Cell& out) {
   const int limit = std::min(step, kWhite);
   const Row calm = Row::all(limit / 2), busy = Row::all(2 * limit);
   for (int y = 0; y < kCell; ++y) {
     const Sample* line = &window[y + kMargin][kMargin];
-    const auto neighbour = [&](int tap) { return Row::load(line + kOffsets[tap][1] * kPitch + kOffsets[tap][0]); };
+    const auto neighbour = [&](int tap) {
+      return Row::load(line + kOffsets[tap][1] * kPitch + kOffsets[tap][0]);
+    };
     const Row centre = Row::load(line);
     Row low = centre, high = centre;
-    for (int tap = 0; tap < 4; ++tap) low = min(low, neighbour(tap)), high = max(high, neighbour(tap));
+    for (int tap = 0; tap < 4; ++tap)
+      low = min(low, neighbour(tap)), high = max(high, neighbour(tap));
     // A bit for each neighbour that lies across the middle of the range from the pixel.
     const Row middle = (low + high) >> 1, side = centre > middle;
     Row pattern = Row::all(0);
-    for (int tap = 0; tap < 4; ++tap) pattern = pattern + (((neighbour(tap) > middle) ^ side) & Row::all(1 << tap));
+    for (int tap = 0; tap < 4; ++tap)
+      pattern = pattern + (((neighbour(tap) > middle) ^ side) & Row::all(1 << tap));
     const Row over_calm = high - low > calm, over_busy = high - low > busy;
-    const Row keys[kFilterRanges] = {lookup_key(pattern, over_calm ^ Row::all(-1)), lookup_key(pattern, over_calm ^ over_busy), lookup_key(pattern, over_busy)};
+    const Row keys[kFilterRanges] = {lookup_key(pattern, over_calm ^ Row::all(-1)),
+                                     lookup_key(pattern, over_calm ^ over_busy),
+                                     lookup_key(pattern, over_busy)};
 
     Row sum = Row::all(0);
     for (int tap = 0; tap < kFilterTaps; ++tap) {
-      const Row weight = lookup(weights[tap][0], keys[0]) + lookup(weights[tap][1], keys[1]) + lookup(weights[tap][2], keys[2]);
+      const Row weight = lookup(weights[tap][0], keys[0]) + lookup(weights[tap][1], keys[1]) +
+                         lookup(weights[tap][2], keys[2]);
       sum = sum + scale(weight, clamp(neighbour(tap) - centre, -limit / 2, limit / 2));
     }
     clamp(centre + ((sum + Row::all(1)) >> 1), 0, kWhite).store(out[y].data());
@@ -91,7 +102,8 @@ void code_filter_flags(Coder& coder, ResidualContexts& contexts, const Residual&
   const Region& region = residual.region;
   const auto is_chosen = [&](int slot) { return slot >= 0 && chosen[slot]; };
   region.each([&](int column, int row, int slot) {
-    const int near = is_chosen(region.slot(column - 1, row)) + is_chosen(region.slot(column, row - 1));
+    const int near =
+        is_chosen(region.slot(column - 1, row)) + is_chosen(region.slot(column, row - 1));
     Context& flag = contexts.filter[kind_of(residual, column, row)][near];
     chosen[slot] = has_luma(residual.levels[slot]) && coder.bit(flag, chosen[slot]);
   });
@@ -111,7 +123,8 @@ void filter_cells(const FilterTask& task, const Picture* target, int threads) {
       gather(task, column, row, window);
       const int step = task.steps.of(0, residual.fineness.at(column, row));
       filter(window, task.weights[kind_of(residual, column, row)], step, task.spare[slot]);
-      if (target) task.chosen[slot] = is_nearer(*target, column, row, task.spare[slot], task.cells[slot]);
+      if (target)
+        task.chosen[slot] = is_nearer(*target, column, row, task.spare[slot], task.cells[slot]);
     });
   });
   for (int slot = 0; slot < residual.region.count; ++slot)

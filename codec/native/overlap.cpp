@@ -97,7 +97,8 @@ void blend(unsigned units, const Windows& across, const Windows& down, int side,
 
 }  // namespace
 
-void Predictor::luma(const References& from, int left, int top, int first, int end, Row* out) const {
+void Predictor::luma(const References& from, int left, int top, int first, int end,
+                     Row* out) const {
   const Picture& picture = block.mode == Mode::kBackground ? from.base : from.previous;
   const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
   shift_luma(picture, left, top + first, vector, end - first, &out[first]);
@@ -108,13 +109,13 @@ void Predictor::luma(const References& from, int left, int top, int first, int e
   }
 }
 
-void Predictor::chroma(const References& from, int left, int top, int first, int end, Row* out) const {
+void Predictor::chroma(const References& from, int left, int top, int first, int end,
+                       Row* out) const {
   const Picture& picture = block.mode == Mode::kBackground ? from.base : from.previous;
   const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
   shift_chroma(picture, left, top / 2 + first, vector, end - first, &out[first]);
   if (block.mode == Mode::kFractal)
-    for (int channel : {1, 2})
-      add_map(from.base, *this, channel, left, top, first, end, out);
+    for (int channel : {1, 2}) add_map(from.base, *this, channel, left, top, first, end, out);
 }
 
 void predict_cell(const References& from, const Partition& blocks, int column, int row,

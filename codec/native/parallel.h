@@ -40,7 +40,8 @@ void wavefront(int threads, int columns, int rows, Start start, Job job) {
   std::vector<Progress> progress(rows);
   parallel_for(threads, rows, start, [&](auto& worker, int row) {
     for (int column = 0, ready = row ? 0 : columns; column < columns; ++column) {
-      while (ready <= column && (ready = progress[row - 1].done.load(std::memory_order_acquire)) <= column)
+      while (ready <= column &&
+             (ready = progress[row - 1].done.load(std::memory_order_acquire)) <= column)
         std::this_thread::yield();
       job(worker, column, row);
       progress[row].done.store(column + 1, std::memory_order_release);
@@ -51,7 +52,9 @@ void wavefront(int threads, int columns, int rows, Start start, Job job) {
 // The same, for job(column, row).
 template <class Job>
 void wavefront(int threads, int columns, int rows, Job job) {
-  wavefront(threads, columns, rows, [] { return 0; }, [&](int, int column, int row) { job(column, row); });
+  wavefront(
+      threads, columns, rows, [] { return 0; },
+      [&](int, int column, int row) { job(column, row); });
 }
 
 }  // namespace codec

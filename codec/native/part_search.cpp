@@ -4,23 +4,23 @@ namespace codec {
 namespace {
 
 // Each further search runs only for a block that still costs more than this many bits.
-constexpr float kCandidateBits = 12;
+constexpr float kCandidateBits = 18;
 constexpr float kPixelBits = 15;
 constexpr float kWideBits = 25;
 constexpr float kFlatBits = 30;
-constexpr float kFractalBits = 400;
+constexpr float kFractalBits = 600;
 // A nudge, or a change of lighting, is tried only if it promises to save this many.
 constexpr float kNudgeBits = 3;
 constexpr float kRelightBits = 80;
 constexpr int kMostNudges = 2;
-constexpr int kMostCandidates = 3;
+constexpr int kMostCandidates = 2;
 // The base is tried only if its sum of differences is below this share of the best vector's.
 constexpr float kBaseShare = 1.1f;
 
 class PartSearch {
  public:
   PartSearch(const SearchTask& task, CellMatcher& cell, int part, const BlockSyntax& syntax)
-      : task_(task), cell_(cell), part_(part), syntax_(syntax), tariff_(task.bit_price) {}
+      : task_(task), cell_(cell), part_(part), syntax_(syntax), tariff_(task) {}
 
   void find_vector(Vector hint) {
     const Candidates& candidates = syntax_.candidates;
@@ -36,23 +36,24 @@ class PartSearch {
   bool find_mode() {
     const Trial* trial = &cell_.shifted(vector_, part_);
     consider_block(CellMatcher::moved(vector_), *trial);
-    if (cell_.base_distance(part_) < kBaseShare * cell_.distance(part_, *trial)) {
+    const int shifted = cell_.distance(part_, *trial), based = cell_.base_distance(part_);
+    const int distance = std::min(shifted, based);
+    if (based < kBaseShare * shifted) {
       Block background;
       background.mode = Mode::kBackground;
       const Trial& from_base = cell_.trial(background, part_);
       if (consider_block(background, from_base)) trial = &from_base;
     }
     if (part_ != kWhole) return false;
-    if (best.cost > tariff_.bits(kRelightBits)) {
+    if (best.cost > tariff_.gate(kRelightBits)) {
       int gain;
       const Block lit = cell_.relit(best.block, *trial, part_, gain);
-      if (gain > tariff_.bits(kRelightBits)) consider_block(lit, cell_.trial(lit, part_));
+      if (gain > tariff_.gate(kRelightBits)) consider_block(lit, cell_.trial(lit, part_));
     }
-    if (best.cost < tariff_.bits(kFlatBits)) return false;
-    const int referenced = best.cost;
+    if (best.cost < tariff_.gate(kFlatBits)) return false;
     const Block flat = cell_.flat();
     const Trial& unreferenced = cell_.trial(flat, part_);
-    const bool novel = referenced > 0.9f * unreferenced.cost(part_);
+    const bool novel = distance > cell_.distance(part_, unreferenced);
     consider_block(flat, unreferenced);
     if (task_.domains && novel && best.cost > tariff_.bits(kFractalBits)) try_fractal();
     return novel;
@@ -61,7 +62,7 @@ class PartSearch {
   Choice best;
 
  private:
-  bool above(float bits) const { return lowest_ > tariff_.bits(bits); }
+  bool above(float bits) const { return lowest_ > tariff_.gate(bits); }
 
   // A quick guess at a vector's bits, good enough to choose among vectors.
   int vector_bits(Vector vector) const {
@@ -99,7 +100,8 @@ class PartSearch {
 
   bool nudge() {
     const auto [change, gain] = cell_.nudge(cell_.shifted(vector_, part_), part_);
-    return gain > tariff_.bits(kNudgeBits) && consider(make_vector(vector_.x + change.x, vector_.y + change.y));
+    return gain > tariff_.gate(kNudgeBits) &&
+           consider(make_vector(vector_.x + change.x, vector_.y + change.y));
   }
 
   // A descent over whole pixels from the best vector, after a sparse look around if `wide`.
@@ -114,10 +116,12 @@ class PartSearch {
       return true;
     };
     const auto ring = [&](int x, int y, int radius) {
-      return int{look(x + radius, y)} + look(x - radius, y) + look(x, y + radius) + look(x, y - radius);
+      return int{look(x + radius, y)} + look(x - radius, y) + look(x, y + radius) +
+             look(x, y - radius);
     };
     // If all four nearest shifts are far worse, the match is real, and no other will be found.
-    const bool sharp = 3 * lowest < cell_.distance(part_, right + 3, down) + cell_.distance(part_, right, down + 3);
+    const bool sharp = 3 * lowest < cell_.distance(part_, right + 3, down) +
+                                        cell_.distance(part_, right, down + 3);
     if (wide && !sharp) {
       for (int radius : {3, 7, 13, 22, 34}) {
         ring(first_x, first_y, radius);

@@ -15,8 +15,10 @@ struct Choice {
 // Bits, as costs.
 class Tariff {
  public:
-  explicit Tariff(float bit_price) : bit_(bit_price * kStepCost) {}
+  explicit Tariff(const SearchTask& task) : bit_(task.bit_price * kStepCost), haste_(task.haste) {}
   int bits(float count) const { return static_cast<int>(count * bit_); }
+  // A threshold below which some search is skipped.
+  int gate(float count) const { return bits(count * haste_); }
 
   // What `code` would write to the Meter that it is given.
   template <class Code>
@@ -27,7 +29,7 @@ class Tariff {
   }
 
  private:
-  float bit_;
+  float bit_, haste_;
 };
 
 // `hint` is a vector worth trying. `novel` is set if no reference helps to predict a whole cell.

@@ -79,11 +79,13 @@ class PlaneQuantiser {
   template <int Side>
   bool stands_out(int x, int y) const {
     if constexpr (Side == 2) {
-      return excess(x, y) + excess(x + 1, y) + excess(x, y + 1) + excess(x + 1, y + 1) > least_excess_ / 2;
+      return excess(x, y) + excess(x + 1, y) + excess(x, y + 1) + excess(x + 1, y + 1) >
+             least_excess_ / 2;
     } else if constexpr (Side == kGroup) {
       return excess_[y / kGroup][x / kGroup] > least_excess_;
     } else {
-      return stands_out<4>(x, y) || stands_out<4>(x + 4, y) || stands_out<4>(x, y + 4) || stands_out<4>(x + 4, y + 4);
+      return stands_out<4>(x, y) || stands_out<4>(x + 4, y) || stands_out<4>(x, y + 4) ||
+             stands_out<4>(x + 4, y + 4);
     }
   }
 
@@ -108,8 +110,8 @@ class PlaneQuantiser {
     for (int orientation = kHL; orientation <= kHH; ++orientation) {
       const Band band{plane_, side, orientation};
       const Context& band_flag = cell_.band_flag(band);
-      const float gain =
-          with_side(side, [&](auto n) { return this->template band<std::min<int>(n, Full / 2)>(band); });
+      const float gain = with_side(
+          side, [&](auto n) { return this->template band<std::min<int>(n, Full / 2)>(band); });
       if (gain > kNothing) profit += keep_if_gain(band, gain - flag_price(band_flag));
       profit -= price_ * cost(band_flag, false);
     }
@@ -173,7 +175,8 @@ class PlaneQuantiser {
       for (int left = 0; left < N; left += kGroup) {
         const Context& flag = model.group_flag(left, top, any);
         profit -= price_ * cost(flag, false);
-        if (!stands_out<kGroup>(band.orientation % 2 * N + left, band.orientation / 2 * N + top)) continue;
+        if (!stands_out<kGroup>(band.orientation % 2 * N + left, band.orientation / 2 * N + top))
+          continue;
         const float gain = group<N, kGroup>(model, values, levels, left, top) - flag_price(flag);
         if (gain > 0) {
           profit += gain, any = true;
@@ -232,7 +235,7 @@ class PlaneQuantiser {
   float per_step_;
   int threshold_, least_excess_;
   int excess_[Full / kGroup][Full / kGroup];  // For each 4x4 coefficients.
-  int reach_ = 2;  // No band of a larger side stands out.
+  int reach_ = 2;                             // No band of a larger side stands out.
   float price_;
 };
 
@@ -260,10 +263,15 @@ void quantise(Span<const Coefficients> coefficients, Steps steps, float bit_pric
     CellModel cell(contexts, residual, done, column, row);
     cell.set_fineness(fineness);
     Levels& levels = residual.levels[slot];
- levels.fill(0);
-    for (int plane = 0, coded = 0; plane < 3; coded += cell.own.masks[plane++] != 0)
-      { const int step = steps.of(plane, fineness);
- if (plane) { PlaneQuantiser<8>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);} else {PlaneQuantiser<16>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);}}
+    levels.fill(0);
+    for (int plane = 0, coded = 0; plane < 3; coded += cell.own.masks[plane++] != 0) {
+      const int step = steps.of(plane, fineness);
+      if (plane) {
+        PlaneQuantiser<8>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);
+      } else {
+        PlaneQuantiser<16>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);
+      }
+    }
     done[slot] = cell.own.masks;
   });
 }

@@ -124,18 +124,21 @@ inline Row lookup_key(Row index, Row mask) {
 // 256 times the entry of `table` at each lane's key, or zero for a key of nothing.
 inline Row lookup(const int8_t (&table)[16], Row key) {
   // A key's high byte is the index or 0x80, and its low byte is 0x80, which selects a zero.
-  return lanewise([&](simd::Shorts keys) {
+  return lanewise(
+      [&](simd::Shorts keys) {
 #if defined(__AVX2__)
-    const __m128i entries = _mm_loadu_si128(reinterpret_cast<const __m128i*>(table));
-    return simd::Shorts(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), __m256i(keys)));
+        const __m128i entries = _mm_loadu_si128(reinterpret_cast<const __m128i*>(table));
+        return simd::Shorts(
+            _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), __m256i(keys)));
 #elif defined(__aarch64__)
-    return simd::Shorts(vqtbl1q_s8(vld1q_s8(table), uint8x16_t(keys)));
+        return simd::Shorts(vqtbl1q_s8(vld1q_s8(table), uint8x16_t(keys)));
 #else
-    simd::Shorts found;
-    for (int i = 0; i < 8; ++i) found[i] = keys[i] < 0 ? 0 : table[keys[i] >> 8] * 256;
-    return found;
+        simd::Shorts found;
+        for (int i = 0; i < 8; ++i) found[i] = keys[i] < 0 ? 0 : table[keys[i] >> 8] * 256;
+        return found;
 #endif
-  }, key);
+      },
+      key);
 }
 
 // Lane i takes lane i ^ Distance.

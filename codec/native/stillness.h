@@ -5,11 +5,16 @@
 
 namespace codec {
 
-// For each cell, `mean` holds the mean of its last `counts` sightings. A cell that is still near
-// its mean is added to it, and then replaced by it in `target`: a sensor's noise averages out, and
-// the mean is the best guess at the frames to come. Any other cell, and any with a count of zero,
-// starts again at one. `tolerance` is a root-mean-square difference, in samples.
-void average_still_cells(const Picture& target, const Picture& mean, Grid<uint8_t> counts,
-                         int tolerance, int threads);
+struct Memory {
+  Picture mean;             // Of each cell's last sightings,
+  Grid<uint8_t> sightings;  // and how many those are.
+};
+
+// Marks the cells of `target` that differ from their mean by no more than the sensor's noise and
+// `tolerance`, a root mean square in samples. Where noise explains all of it, a cell joins the mean
+// and is replaced by it: that is the best guess at the frames to come. Other cells start afresh.
+// Returns the noise, as a root mean square in samples.
+float average_still_cells(const Picture& target, const Memory& memory, float tolerance,
+                          Grid<uint8_t> still, int threads);
 
 }  // namespace codec

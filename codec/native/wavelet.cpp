@@ -46,8 +46,10 @@ void transpose(int32_t* square) {
       std::array<Quad, 4> rows;
       for (int i = 0; i < 4; ++i) rows[i] = load<Quad>(corner + i * Pitch);
       for (int round = 0; round < 2; ++round)
-        rows = {__builtin_shufflevector(rows[0], rows[2], 0, 4, 1, 5), __builtin_shufflevector(rows[0], rows[2], 2, 6, 3, 7),
-                __builtin_shufflevector(rows[1], rows[3], 0, 4, 1, 5), __builtin_shufflevector(rows[1], rows[3], 2, 6, 3, 7)};
+        rows = {__builtin_shufflevector(rows[0], rows[2], 0, 4, 1, 5),
+                __builtin_shufflevector(rows[0], rows[2], 2, 6, 3, 7),
+                __builtin_shufflevector(rows[1], rows[3], 0, 4, 1, 5),
+                __builtin_shufflevector(rows[1], rows[3], 2, 6, 3, 7)};
       return rows;
     };
     for (int y = 0; y < N; y += 4)
@@ -81,7 +83,10 @@ class Run {
 #pragma GCC unroll 8
       for (int pair = 0; pair < kPairs; ++pair) {
         const bool inner = pair + 1 < kPairs;
-        advance(inner ? line(cell, 2 * pair + 2) : last ? even : line(cell + 1, 0), cell * kPairs + pair, (pair + kPairs - 1) % kPairs);
+        advance(inner  ? line(cell, 2 * pair + 2)
+                : last ? even
+                       : line(cell + 1, 0),
+                cell * kPairs + pair, (pair + kPairs - 1) % kPairs);
         if (inner || !last) odd = inner ? line(cell, 2 * pair + 3) : line(cell + 1, 1);
         if (pair == 0 && cell > 0) write(cell - 1, out);
       }
@@ -97,7 +102,8 @@ class Run {
     const auto advance = [&](Line low, int index, int place) {
       const Line high = high2 - times(low1 + low, kPredict2);
       const Line next_even = low1 - times((index > 1 ? high1 : high) + high, kUpdate1);
-      if (index > 1) out[2 * place] = even, out[2 * place + 1] = high1 - times(even + next_even, kPredict1);
+      if (index > 1)
+        out[2 * place] = even, out[2 * place + 1] = high1 - times(even + next_even, kPredict1);
       high1 = high, even = next_even;
     };
     const auto after = [&](int index, int place) {
@@ -108,7 +114,8 @@ class Run {
       for (int pair = 0; pair < kPairs; ++pair) {
         const int index = cell * kPairs + pair, place = (pair + 2 * kPairs - 2) % kPairs;
         const Line high = times(line(cell, kPairs + pair), kLowGain);
-        const Line low = times(line(cell, pair), kHighGain) - times((index ? high2 : high) + high, kUpdate2);
+        const Line low =
+            times(line(cell, pair), kHighGain) - times((index ? high2 : high) + high, kUpdate2);
         if (index) advance(low, index, place);
         after(index, place);
         high2 = high, low1 = low;
@@ -126,14 +133,17 @@ class Run {
   using Line = typename Lanes<kWidth>::Type;
   static constexpr int kPairs = N / 2;
 
-  Line line(int cell, int index) const { return load<Line>(cells_[cell] + offset_ + index * Pitch); }
+  Line line(int cell, int index) const {
+    return load<Line>(cells_[cell] + offset_ + index * Pitch);
+  }
 
   void write(int cell, const Line (&lines)[N]) const {
     for (int i = 0; i < N; ++i) store(cells_[cell] + offset_ + i * Pitch, lines[i]);
   }
 
   // The second two steps of analysis for one pair, given the next pair's low line after the first.
-  static void finish(Line next_low, bool first, int place, Line high1, Line low1, Line& high2, Line (&out)[N]) {
+  static void finish(Line next_low, bool first, int place, Line high1, Line low1, Line& high2,
+                     Line (&out)[N]) {
     const Line high = high1 + times(low1 + next_low, kPredict2);
     out[place] = times(low1 + times((first ? high : high2) + high, kUpdate2), kLowGain);
     out[kPairs + place] = times(high, kHighGain);
@@ -176,7 +186,9 @@ void filter_runs(const Region& region, Span<Coefficients> coefficients, int thre
       }
     }
   };
-  parallel_for(threads, Horizontal ? region.rows : region.columns, [=] { return std::vector<int32_t*>(length); }, filter_line);
+  parallel_for(
+      threads, Horizontal ? region.rows : region.columns,
+      [=] { return std::vector<int32_t*>(length); }, filter_line);
 }
 
 template <int Level, bool Forward>

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from codec.contexts import fresh_contexts
 from codec import Encoder, Frame, fractal
+from codec.contexts import fresh_contexts
 from codec.header import StreamHeader, Tool
 from codec.native import kernels
 from codec.picture import LEVEL, WHITE, Picture, blank_picture, load_frame, to_frame

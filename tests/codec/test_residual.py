@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import reference
+
 from codec.contexts import fresh_contexts
 
 
