@@ -1,7 +1,7 @@
 """The range coder's contexts, as a stream starts with them. scripts/train-tables makes the table.
 
-A context is three words: a fast and a slow estimate of the chance of a one, in 65536ths, and the
-count of symbols seen, which slows their adaptation. The table holds one chance and count for each.
+A context is two words: a fast and a slow estimate of the chance of a one, in 65536ths. The table
+holds the chance that both start from.
 """
 
 from functools import cache
@@ -14,10 +14,9 @@ TABLE = files("codec") / "tables" / "contexts.bin"
 
 
 def fresh_contexts() -> NDArray[np.uint16]:
-    return _trained().copy()
+    return np.repeat(_chances(), 2)
 
 
 @cache
-def _trained() -> NDArray[np.uint16]:
-    chances, counts = np.frombuffer(TABLE.read_bytes(), "<u2").reshape(2, -1)
-    return np.column_stack([chances, chances, counts]).astype(np.uint16).ravel()
+def _chances() -> NDArray[np.uint16]:
+    return np.frombuffer(TABLE.read_bytes(), "<u2").astype(np.uint16)

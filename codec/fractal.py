@@ -1,5 +1,6 @@
 """The fractal code of a whole picture: a quadtree of maps whose attractor is that picture."""
 
+from codec.contexts import fresh_contexts
 from codec.native import kernels
 from codec.picture import Picture, blank_picture, cells_of
 
@@ -18,7 +19,7 @@ def find_ranges(
 ) -> kernels.Partition:
     """Choose ranges and maps by rate and distortion. `bit_price` is in squared steps."""
     ranges = blank_ranges(cells_of(picture))
-    kernels.search_ranges(picture, step, bit_price, smallest, ranges, threads)
+    kernels.search_ranges(picture, step, bit_price, smallest, fresh_contexts(), ranges, threads)
     return ranges
 
 

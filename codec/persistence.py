@@ -15,7 +15,7 @@ from codec.native import kernels
 from codec.picture import Picture, channels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
-STEP_OFFSETS = (2, 0, -3, -3, -3, -3)
+STEP_OFFSETS = (4, 1, -3, -3, -3, -3)
 STILL_FINENESS = (0, 0, 0, 1, 1, 2)
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.

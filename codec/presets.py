@@ -14,7 +14,7 @@ class Preset:
     haste: float = 1
     """Multiplies the search's thresholds. Above 1, no 8-pixel or fractal block is tried."""
     smallest_range: int = 16
-    base_offset: int = -34
+    base_offset: int = -30
     """Added to the step index of a base, which is paid for once and seen for long."""
     chroma_offset: int = -6
     map_price: float = 60.0
@@ -32,7 +32,7 @@ class Preset:
 PRESETS = {
     "default": Preset(),
     "fast": Preset(
-        tools=Tool.WAVELET | Tool.MOTION | Tool.INTAKE, haste=4.0, smallest_range=32, map_price=1e4
+        tools=Tool.WAVELET | Tool.MOTION | Tool.INTAKE, haste=3.5, smallest_range=32, map_price=1e4
     ),
     "paper": Preset(
         tools=Tool(0), smallest_range=4, base_offset=-16, map_price=0.1, block_price=0.02

@@ -42,8 +42,10 @@ def adrc_classify(plane: _Bytes, by_mean: bool, classes: NDArray[np.uint16], /) 
 def adrc_double(
     plane: _Bytes, by_mean: bool, filters: NDArray[np.int16], doubled: _Bytes, /
 ) -> None: ...
+
+CONTEXT_COUNT: int
+
 def has_avx2() -> bool: ...
-def untrained_contexts() -> _Contexts: ...
 def load_picture(y: _Bytes, u: _Bytes, v: _Bytes, picture: _Picture, threads: int, /) -> None: ...
 def store_picture(picture: _Picture, y: _Bytes, u: _Bytes, v: _Bytes, /) -> None: ...
 def read_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
@@ -64,6 +66,7 @@ def search_ranges(
     step: int,
     bit_price: float,
     smallest: int,
+    contexts: _Contexts,
     ranges: Partition,
     threads: int,
     /,

@@ -142,12 +142,7 @@ void bind_types(nb::module_& m) {
            })
       .def("ledger", &Reader::ledger);
 
-  m.def("untrained_contexts", [] {
-    const Contexts contexts;
-    std::vector<uint16_t> words(sizeof contexts / 2);
-    std::memcpy(words.data(), &contexts, sizeof contexts);
-    return to_numpy(std::move(words), {sizeof contexts / 2});
-  });
+  m.attr("CONTEXT_COUNT") = sizeof(Contexts) / sizeof(Context);
 }
 
 void bind_pictures(nb::module_& m) {
@@ -207,14 +202,13 @@ void bind_fractal(nb::module_& m) {
           Unlocked());
   m.def(
       "search_ranges",
-      [](PictureArray array, int step, float bit_price, int smallest, Partition& ranges,
-         int threads) {
+      [](PictureArray array, int step, float bit_price, int smallest, ContextArray contexts,
+         Partition& ranges, int threads) {
         const Picture picture = picture_of(array, ranges);
         smallest = std::max(smallest, ranges.smallest);
         const DomainIndex index(picture, smallest, kRoot);
-        Contexts contexts;
         search_ranges({picture, nullptr, picture, index, step_of(step), bit_price, smallest, false},
-                      contexts, ranges, threads);
+                      contexts_of(contexts), ranges, threads);
       },
       Unlocked());
   m.def(

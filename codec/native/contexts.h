@@ -60,9 +60,10 @@ constexpr int kDeltaUnary = 4;
 
 struct DeltaContexts {
   struct Residuals {
-    Context nonzero[kDeltaDegrees][25];  // By degree, then the residuals to the left and above.
-    Context sign[kDeltaDegrees / 4][25];
-    Context magnitude[kDeltaDegrees][4][kDeltaUnary];  // By how far those share its sign.
+    SteadyContext nonzero[kDeltaDegrees]
+                         [25];  // By degree, then the residuals to the left and above.
+    SteadyContext sign[kDeltaDegrees / 4][25];
+    SteadyContext magnitude[kDeltaDegrees][4][kDeltaUnary];  // By how far those share its sign.
     Context rest[kDeltaDegrees][6];
   };
   Context predictor[kDeltaPredictors][kDeltaPredictors];  // By the last one.

@@ -199,7 +199,7 @@ class BandModel {
   BandContexts& contexts_;
   int orientation_, along_x_, along_y_;
   int16_t expected_[kPitch * kPitch] = {};
-  uint8_t signs_[kPitch * kPitch] = {};
+  int16_t signs_[kPitch * kPitch] = {};
 };
 
 // Calls visit(std::integral_constant<int, side>) for a side of 2, 4 or 8.

@@ -13,7 +13,7 @@ enum class Mode : uint8_t { kZero, kMotion, kBackground, kFractal };
 
 struct Vector {
   int16_t x = 0, y = 0;
-  bool operator==(Vector other) const { return x == other.x && y == other.y; }
+  bool operator==(Vector other) const { return std::memcmp(this, &other, sizeof other) == 0; }
   bool operator!=(Vector other) const { return !(*this == other); }
 };
 

@@ -14,6 +14,7 @@ constexpr float kLeastExcess = 0.3f;
 constexpr float kRounding = 0.33f;
 // Each nonzero level makes its neighbours' zeros dearer, which a greedy choice does not see.
 constexpr int kRippleCost = 160;
+constexpr int kLoneZeroCost = kBit / 2;  // Of a zero in a band that has one level to a cell.
 // Estimates for the polyadic band: an array's radices, and each nonzero level in it.
 constexpr int kArrayCost = 7 * kBit;
 constexpr int kDigitCost = 6 * kBit;
@@ -130,34 +131,35 @@ class PlaneQuantiser {
     return 0;
   }
 
-  // The better of zero and the level near `value`, which is in steps. Returns its profit,
-  // with the price of all its bits taken off.
+  // The better of zero and the level near `value`, which is in steps.
   template <int N>
   float choose(const BandModel<N>& model, int x, int y, int urgency, float value,
                int& level) const {
-    const Context& nonzero = model.nonzero_flag(x, y, urgency);
-    float best = -price_ * cost(nonzero, false);
     level = 0;
     const float size = std::abs(value);
-    if (size <= kSmallest) return best;
+    if (size <= kSmallest) return 0;
     const int tried = static_cast<int>(std::clamp(size + kRounding, 1.0f, float{kMaxLevel / 2}));
     const int candidate = value < 0 ? -tried : tried;
-    Meter meter{cost(nonzero, true) + kRippleCost};
+    Meter meter{kRippleCost};
     model.nonzero_level(meter, x, y, candidate);
-    const float profit = tried * (2 * size - tried) - price_ * meter.total;
-    if (profit > best) best = profit, level = candidate;
-    return best;
+    const float profit = tried * (2 * size - tried) - price_ * meter.total -
+                         flag_price(model.nonzero_flag(x, y, urgency));
+    if (profit > 0) level = candidate;
+    return std::max(profit, 0.0f);
   }
 
   float single(Band band) {
     const int guess = band.orientation == kLL ? cell_.predict_ll(plane_) : 0;
     const float value = coefficients_[corner(band)] * per_step_;
+    if (!guess && std::abs(value) <= kSmallest) return -price_ * kLoneZeroCost;
+    const BandModel<1> model(cell_, band);
+    const int urgency = cell_.own.masks[plane_] == 0;
     int change;
-    const float profit = choose(BandModel<1>(cell_, band), 0, 0, cell_.own.masks[plane_] == 0,
-                                value - guess, change);
+    const float profit = choose(model, 0, 0, urgency, value - guess, change);
     levels_[band.start()] = std::clamp(guess + change, -kMaxLevel, kMaxLevel);
     if (guess + change) cell_.own.masks[plane_] |= band.bit();
-    return profit + guess * (2 * value - guess);
+    return profit + guess * (2 * value - guess) -
+           price_ * cost(model.nonzero_flag(0, 0, urgency), false);
   }
 
   template <int N>
@@ -191,18 +193,31 @@ class PlaneQuantiser {
 
   template <int N, int Side>
   float group(BandModel<N>& model, const int32_t* values, int16_t* levels, int left, int top) {
+    // Only the few coefficients that stand out are weighed. Each one's profit is taken against a
+    // zero in its place, and the zeros are then priced by a sample of one in four.
+    unsigned places = 0;
+    for (int i = 0; i < Side * Side; ++i)
+      places |= unsigned{std::abs(values[(top + i / Side) * Full + left + i % Side]) > threshold_}
+                << i;
     float profit = 0;
-    bool seen = false;
-    for (int i = 0; i < Side * Side; ++i) {
-      const int x = left + i % Side, y = top + i / Side;
-      const int urgency = seen ? 0 : 1 + (2 * i >= Side * Side);
+    int first = Side * Side;
+    const auto urgency = [&](int i) { return i > first ? 0 : 1 + (2 * i >= Side * Side); };
+    for (; places; places &= places - 1) {
+      const int i = __builtin_ctz(places), x = left + i % Side, y = top + i / Side;
       int level;
-      profit += choose(model, x, y, urgency, values[y * Full + x] * per_step_, level);
+      profit += choose(model, x, y, urgency(i), values[y * Full + x] * per_step_, level);
       if (!level) continue;
       model.record(x, y, levels[y * N + x] = level);
-      seen = true;
+      first = std::min(first, i);
     }
-    return seen ? profit : kNothing;
+    if (first == Side * Side) return kNothing;
+    int zeros = 0;
+    for (int row = 0; row < Side; ++row) {
+      const int column = (3 * row + 1) % Side;
+      zeros +=
+          cost(model.nonzero_flag(left + column, top + row, urgency(row * Side + column)), false);
+    }
+    return profit - price_ * Side * zeros;
   }
 
   template <int N>

@@ -14,24 +14,21 @@ namespace codec {
 constexpr int kProbabilityBits = 15;
 constexpr int kBit = 256;  // Costs are counted in 256ths of a bit.
 
-// The chance of a one, estimated at two speeds. Both start quick and slow down as symbols are seen.
-struct Context {
-  static constexpr int kFastShift = 5, kSlowShift = 8, kSettled = 255;
-  uint16_t fast = 1 << 15, slow = 1 << 15, seen = 0;
+// The chance of a one, in 65536ths, estimated at two speeds.
+template <int FastShift, int SlowShift>
+struct Estimates {
+  uint16_t fast = 1 << 15, slow = 1 << 15;
 
   uint32_t chance() const { return (fast + slow) >> 2 | 1; }
   void update(bool bit) {
-    const int shift = bit_width((seen & kSettled) + 2);
-    adapt(fast, bit, std::min(shift, kFastShift));
-    adapt(slow, bit, std::min(shift, kSlowShift));
-    seen += seen < kSettled;
-  }
-
- private:
-  static void adapt(uint16_t& estimate, bool bit, int shift) {
-    estimate += bit ? (0xffff - estimate) >> shift : -(estimate >> shift);
+    const int goal = -int{bit} & 0xffff;
+    fast += (goal >> FastShift) - (fast >> FastShift);
+    slow += (goal >> SlowShift) - (slow >> SlowShift);
   }
 };
+
+using Context = Estimates<5, 8>;
+using SteadyContext = Estimates<7, 9>;  // For noise, whose statistics hardly change.
 
 // kBit * log2(1 + i / 256), by repeated squaring, so that no machine's libm has a say.
 inline constexpr auto kLogFraction = [] {
@@ -53,8 +50,12 @@ constexpr int log_cost(uint32_t value) {
 }
 
 inline int cost(const Context& context, bool bit) {
-  const uint32_t chance = context.chance();
-  return kProbabilityBits * kBit - log_cost(bit ? chance : (1 << kProbabilityBits) - chance);
+  static constexpr auto kCosts = [] {
+    std::array<uint16_t, 512> costs{};
+    for (int i = 0; i < 512; ++i) costs[i] = 10 * kBit - log_cost(2 * i + 1);
+    return costs;
+  }();
+  return kCosts[(context.fast + context.slow) >> 8 ^ (bit ? 0 : 511)];
 }
 
 // What a Reader books its bits to. The first four are the block modes, in their order.
@@ -81,9 +82,11 @@ class Writer {
  public:
   static constexpr bool kReads = false;
 
-  bool bit(Context& context, bool value) {
+  template <class AnyContext>
+  bool bit(AnyContext& context, bool value) {
     const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
-    narrow(value ? 0 : split, value ? split : range_ - split);
+    const uint32_t ones = -uint32_t{value};  // A mask, since a branch here could not be foreseen.
+    narrow(split & ~ones, (split & ones) | ((range_ - split) & ~ones));
     context.update(value);
     return value;
   }
@@ -113,7 +116,7 @@ class Writer {
     for (range_ = size; range_ < kRangeFloor; range_ <<= 8) shift_out();
   }
 
-  void shift_out() {
+  [[gnu::noinline]] void shift_out() {
     if (low_ >> 32)
       for (auto byte = bytes_.rbegin(); byte != bytes_.rend() && ++*byte == 0;) ++byte;
     bytes_.push_back(static_cast<uint8_t>(low_ >> 24));
@@ -135,7 +138,8 @@ class Reader {
     booked_ = position();
   }
 
-  bool bit(Context& context, bool) {
+  template <class AnyContext>
+  bool bit(AnyContext& context, bool) {
     const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
     const bool value = code_ < split;
     narrow(value ? 0 : split, value ? split : range_ - split);
@@ -193,8 +197,8 @@ struct Meter {
 };
 
 // Unary up to `limit`. The last context serves all later bits.
-template <class Coder, size_t N>
-int code_unary(Coder& coder, Context (&contexts)[N], int value, int limit) {
+template <class Coder, class AnyContext, size_t N>
+int code_unary(Coder& coder, AnyContext (&contexts)[N], int value, int limit) {
   int count = 0;
   while (count < limit && coder.bit(contexts[std::min<size_t>(count, N - 1)], value > count))
     ++count;
