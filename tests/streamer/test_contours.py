@@ -90,5 +90,5 @@ def test_only_canny_and_connectivity_need_opencv(monkeypatch):
     monkeypatch.setitem(sys.modules, "cv2", None)
     assert ranks(WORKED, hierarchy="scale").any()
     for options in ({"variant": "canny"}, {"hierarchy": "connectivity"}):
-        with pytest.raises(StreamerError, match=r"cv2.*pip install 'fractal-streamer\[contours\]'"):
+        with pytest.raises(StreamerError, match=r"cv2.*pip install 'fractal-streamer\[opencv\]'"):
             drawn(WORKED, **options)
