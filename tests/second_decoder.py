@@ -1,0 +1,233 @@
+"""A decoder that follows docs/format.md and uses no code of `codec`, to show that the page is
+enough. It reads the layout of the contexts from the page itself, and takes only sound streams."""
+
+import hashlib
+import io
+import re
+import zlib
+from copy import copy
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import numpy as np
+import reference
+import zstandard
+from second_syntax import RangeDecoder, Tree, WaveletLevels, lossless_plane, unfold, wrap
+
+ROOT = Path(__file__).parents[1]
+FRESH = np.fromfile(ROOT / "codec/tables/contexts.bin", "<u2").repeat(2).reshape(-1, 2)
+WEIGHTS = np.fromfile(ROOT / "codec/tables/loop_filter.bin", np.int8).astype(int)
+BASE, UNCHANGED, FAR, KEEPS, RETIMED, AGREED = 1, 2, 4, 8, 16, 32
+WAVELET, LOSSLESS, MOTION, INTAKE, FILTER = 1, 2, 4, 8, 16
+
+
+def context_numbers():
+    """Each context's place in the table, under its name."""
+    layout = re.search(r"```text\n(.*?)```", (ROOT / "docs/format.md").read_text(), re.S)[1]
+    structs = [[]]
+    for token in re.findall(r"[{}]|[\w\[\]]+", layout):
+        if token == "{":
+            structs.append([])
+        elif token == "}":
+            members = structs.pop()
+            name, _, shape = structs[-1].pop()
+            structs[-1].append((name, members, shape))
+        else:
+            name, *shape = re.findall(r"\w+", token)
+            structs[-1].append((name, np.int64, tuple(map(int, shape))))
+    (numbers,) = np.arange(len(FRESH), dtype=np.int64).view(structs[0])
+    return numbers
+
+
+CONTEXTS = context_numbers()
+
+
+class Fields(io.BytesIO):
+    def fixed(self, count):
+        return int.from_bytes(self.read(count), "little")
+
+    def uv(self):
+        byte = self.fixed(1)
+        return byte if byte < 128 else byte - 128 + (self.uv() << 7)
+
+    def sv(self):
+        return unfold(self.uv())
+
+
+def first_state(fields):
+    """Reads a stream header."""
+    start = fields.tell()
+    version, tools, width, height = (fields.uv() for _ in range(4))
+    chroma_offset, has = fields.sv(), fields.uv()
+    for _ in range(2 * (has & 6).bit_count()):
+        fields.uv()
+    fields.read(3 if has & 8 else 0)
+    for _ in range(bool(has & 16) + 2 * bool(has & 32)):
+        fields.uv()
+    checksum = zlib.crc32(fields.getvalue()[start : fields.tell()])
+    assert (version, fields.fixed(4)) == (1, checksum)
+    rows, columns = -(-height // 16), -(-width // 16)
+    state = SimpleNamespace(tools=tools, chroma_offset=chroma_offset, full_range=has & 1)
+    state.shapes = plane_shapes(width, height)
+    state.time = state.interval = 0
+    state.contexts = FRESH.tolist()
+    state.still, state.motion = np.zeros((rows, columns), int), np.zeros((rows, columns, 2), int)
+    state.picture = np.zeros((24 * rows, 16 * columns), np.int16)
+    return state
+
+
+def plane_shapes(width, height):
+    return [(height, width), *[((height + 1) // 2, (width + 1) // 2)] * 2]
+
+
+def per_sample(cells):
+    return np.vstack([np.kron(cells, np.ones((side, 16), bool)) for side in (16, 8)])
+
+
+def resample(plane, b):
+    a = len(plane)
+    i, j = np.arange(b)[:, None], np.arange(-a - 1, 2 * a + 1)
+    weights = np.maximum(0, 2 * max(a, b) - abs((2 * i + 1) * a - (2 * j + 1) * b))
+    total = weights.sum(1, keepdims=True)
+    return (weights @ plane.take(j, 0, mode="clip") + total // 2) // total
+
+
+def start_from_agreed(state, stored, wanted):
+    fields = Fields(stored)
+    width, height, full_range = fields.uv(), fields.uv(), fields.uv()
+    head, samples = stored[: fields.tell()], zstandard.decompress(fields.read())
+    assert hashlib.sha256(head + samples).digest()[:16] == wanted
+    fields, planes = Fields(samples), []
+    for p, shape in enumerate(plane_shapes(width, height)):
+        plane = np.frombuffer(fields.read(shape[0] * shape[1]), np.uint8).reshape(shape)
+        rows, columns = state.shapes[p]
+        plane = resample(resample(plane, rows).T, columns).T
+        ranges = [(128, 224), (128, 255)] if p else [(16, 219), (0, 255)]
+        (o1, s1), (o2, s2) = ranges[full_range], ranges[state.full_range]
+        plane = (((plane - o1) * s2 + s1 // 2) // s1 + o2).clip(0, 255)
+        side = 8 if p else 16
+        planes.append(np.pad(16 * plane, [(0, -rows % side), (0, -columns % side)], "edge"))
+    state.picture = state.base = reference.join(*planes)
+    state.digest = zlib.crc32(wanted)
+
+
+def read_snapshot(snapshot):
+    fields = Fields(snapshot)
+    state, start = first_state(fields), fields.tell()
+    number, state.digest = fields.uv(), fields.uv()
+    state.time, state.interval = fields.sv(), fields.sv()
+    repeated, body = snapshot[start : fields.tell()], Fields(zstandard.decompress(fields.read()))
+    assert body.read(len(repeated)) == repeated
+
+    def array(kind, like):
+        data = body.read(like.size * np.dtype(kind).itemsize)
+        return np.frombuffer(data, kind).astype(int).reshape(like.shape)
+
+    def samples():
+        steps = unfold(array("u1", state.picture) + 256 * array("u1", state.picture))
+        return steps.reshape(len(steps), -1, 2).cumsum(1).reshape(steps.shape)
+
+    state.contexts = array("<u2", FRESH).tolist()
+    state.still, state.motion = array("u1", state.still), array("<i2", state.motion)
+    state.picture = samples()
+    state.base = state.picture + samples()
+    return {number: state}
+
+
+def predict(coder, state, q, is_base):
+    tree = Tree(coder, CONTEXTS, state.still, state.motion)
+    if is_base:
+        corrected, picture = bool(state.tools & (WAVELET | LOSSLESS)), state.picture
+        tree.read_ranges(reference.step_of(q + 32 * corrected), difference=False)
+        for _ in range(3 if corrected else 8):
+            picture = reference.apply_maps(tree.leaves, picture)
+        return tree, reference.soften(picture) if corrected else picture
+    if state.tools & MOTION:
+        tree.read_blocks(reference.step_of(q))
+        return tree, reference.predict(state.picture, state.base, tree.leaves)
+    tree.read_ranges(reference.step_of(q), difference=True)
+    return tree, reference.apply_maps(tree.leaves, state.base, state.picture)
+
+
+def add_wavelet_residual(coder, state, q, tree, live, picture):
+    cells = WaveletLevels(coder, CONTEXTS["residual"], tree, live)
+    steps = q, q + state.chroma_offset
+    coefficients = [reference.dequantise(cells.flat(at), steps, cells.fineness[at]) for at in cells]
+    with patch.object(reference, "times", lambda v, f: wrap(v * f + 2048, 32) >> 12):
+        residual = reference.synthesise(np.reshape(coefficients, (-1, 384)), live)
+    planes = [wrap(p + r, 32).clip(0, 4080) for p, r in zip(reference.split(picture), residual)]
+    if state.tools & FILTER:
+        steps = np.vectorize(reference.step_of)(q - 8 * cells.fineness)
+        flags, steps, grades = map(reference.per_pixel, (cells.filter_flags(), steps, cells.grades))
+        filtered = reference.loop_filter(planes[0], steps, grades, WEIGHTS.reshape(3, 12, 3, 16))
+        planes[0] = np.where(flags, filtered, planes[0])
+    return reference.join(*planes)
+
+
+def decode_payload(payload, state, q, is_base):
+    """Changes the state's picture, and returns the live cells and their vectors."""
+    state.contexts = list(state.contexts)
+    coder = RangeDecoder(payload, state.contexts)
+    tree, picture = predict(coder, state, q, is_base)
+    live, motion = np.zeros(state.still.shape, bool), np.zeros_like(state.motion)
+    for row, column in np.ndindex(live.shape):
+        block = tree.at(16 * column + 8, 16 * row + 8)
+        live[row, column] = block.mode != reference.ZERO or block.size < 16
+        motion[row, column] = tree.vector_of(block)
+    picture = np.where(per_sample(live), picture, state.picture)
+    if state.tools & WAVELET:
+        picture = add_wavelet_residual(coder, state, q, tree, live, picture)
+    elif state.tools & LOSSLESS:
+        planes = reference.split(picture)
+        for p, side in enumerate((16, 8, 8)):
+            values = lossless_plane(coder, CONTEXTS["delta"][min(p, 1)], live, side)
+            planes[p] = wrap(16 * (((planes[p] + 8) >> 4) + values), 16).clip(0, 4080)
+        picture = np.where(per_sample(live), reference.join(*planes), state.picture)
+    state.picture, digest = picture, 0
+    for cell in reference.cells_of(picture, live):
+        digest = digest * 2654435761 + int(cell @ (np.arange(1, 385) ** 2 * 40503 & 0x7FFF | 1))
+        digest %= 1 << 32
+    state.digest = digest if is_base else zlib.crc32(digest.to_bytes(4, "little"), state.digest)
+    return live, motion
+
+
+def decode_packet(packet, states, agreed):
+    fields = Fields(packet[:-3])
+    flags, number = fields.fixed(1), fields.fixed(2)
+    parent = (number - (fields.uv() if flags & FAR else 1)) % 65536
+    if flags & KEEPS:
+        fields.uv()  # Every state is kept.
+    time = fields.sv() if flags & RETIMED else 0
+    q = None if flags & UNCHANGED else fields.fixed(1)
+    state = first_state(fields) if flags & BASE else copy(states[parent])
+    if flags & AGREED:
+        start_from_agreed(state, agreed, fields.read(16))
+    is_base = flags & (BASE | AGREED) == BASE
+    live, motion = np.zeros(state.still.shape, bool), np.zeros_like(state.motion)
+    if q is not None:
+        live, motion = decode_payload(fields.read(), state, q, is_base)
+    state.still, state.motion = np.where(live, 0, np.minimum(state.still + 1, 255)), motion
+    if is_base:
+        state.base = state.picture
+    elif state.tools & INTAKE:
+        state.base = np.where(per_sample(state.still == 15), state.picture, state.base)
+    state.time += state.interval + time
+    state.interval = 0 if flags & BASE else state.interval + time
+    assert zlib.crc32(packet[:-3], state.digest).to_bytes(4, "little")[:3] == packet[-3:]
+    states[number] = state
+    planes = zip(reference.split(state.picture), state.shapes)
+    return state.time, [((p[:h, :w] + 8) >> 4).astype(np.uint8) for p, (h, w) in planes]
+
+
+def decode_recording(data):
+    """The time and the planes of each frame of a recording of one run."""
+    fields, states, agreed = Fields(data[29:]), {}, None
+    while tag := fields.uv():
+        payload, _checksum = fields.read(tag >> 3), fields.read(4)
+        if tag & 7 == 2:
+            yield decode_packet(payload, states, agreed)
+        elif tag & 7 == 3:
+            states = read_snapshot(payload)
+        elif tag & 7 == 4:
+            agreed = payload
