@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from codec import packet
 from codec.agreed import AgreedBase
 from codec.base import BaseCoding
@@ -12,7 +14,7 @@ from codec.frame import Frame
 from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import NUMBERS, PacketHeader
-from codec.persistence import Persistence, finest_useful_step
+from codec.persistence import Persistence, Plan, finest_useful_step
 from codec.picture import Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
 from codec.rate import LOSSLESS_QUALITY, RateControl
@@ -184,12 +186,7 @@ class Encoder:
 
     def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
         """None at a scene cut. The header's step is still to be filled in."""
-        # Only the wavelet has steps to vary, and a lossless frame must stay as it is.
-        plan = (
-            self._persistence.plan(self._target, step)
-            if Tool.WAVELET in self._preset.tools
-            else self._persistence.plain()
-        )
+        plan = self._plan(step)
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
@@ -200,13 +197,21 @@ class Encoder:
             coarser = self._rate.coarser(step, len(payload or b""), is_base)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
-            step = coarser
+            if plan.fineness.any():  # Refinement can wait, so it gives way before the step does.
+                plan = plan._replace(fineness=np.zeros_like(plan.fineness))
+            else:
+                step = coarser
         header, payload = (
             header._replace(step=None if payload is None else coding.step),
             payload or b"",
         )
         self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base)
         return _Coded(header, payload, coding.finish(header))
+
+    def _plan(self, step: int) -> Plan:
+        if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
+            return self._persistence.plain()
+        return self._persistence.plan(self._target, step, evenly=self.bitrate is not None)
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

@@ -66,11 +66,8 @@ class StreamHeader:
         tools, width, height = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
         if tools & ~sum(Tool):
             raise CodecError("the stream uses a coding tool that this decoder does not have")
-        if (
-            tools & Tool.LOSSLESS
-            and tools & Tool.WAVELET
-            or tools & Tool.FILTER
-            and ~tools & Tool.WAVELET
+        if (tools & Tool.LOSSLESS and tools & Tool.WAVELET) or (
+            tools & Tool.FILTER and ~tools & Tool.WAVELET
         ):
             raise CodecError("the stream header names coding tools that cannot go together")
         chroma_offset = cursor.signed()

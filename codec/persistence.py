@@ -15,8 +15,9 @@ from codec.native import kernels
 from codec.picture import Picture, channels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
-STEP_OFFSETS = (4, 1, -3, -3, -3, -3)
+STEP_OFFSETS = (2, 0, -1, -1, -1, -1)
 STILL_FINENESS = (0, 0, 0, 1, 1, 2)
+BANDS = 8  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
 NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
@@ -46,20 +47,33 @@ class Persistence:
     def plain(self) -> Plan:
         return Plan(0, self._ordinary, self._tolerated)
 
-    def plan(self, target: Picture, step: int) -> Plan:
-        """This also takes the sensor's noise out of the target's still cells."""
+    def plan(self, target: Picture, step: int, evenly: bool) -> Plan:
+        """This also takes the sensor's noise out of the target's still cells.
+
+        Refining the whole picture at once is cheapest, but makes one large packet. `evenly` refines
+        a band of rows in each frame instead, for a link that must carry each packet at once.
+        """
         self._age += 1
-        beat = min((self._age & -self._age).bit_length() - 1, len(STEP_OFFSETS) - 1)
+        beat, rows = _beat(self._age), slice(None)
         degree, fineness = STILL_FINENESS[beat], self._ordinary
+        if evenly:
+            turn, band = divmod(self._age, BANDS)
+            count = len(fineness)
+            rows = slice(band * count // BANDS, (band + 1) * count // BANDS)
+            degree = STILL_FINENESS[_beat((turn + 1) * BANDS)]
         if degree or self._noise > NOTICEABLE_NOISE:
-            still = np.zeros_like(fineness)
+            still, fineness = np.zeros_like(fineness), np.zeros_like(fineness)
             self._noise = kernels.average_still_cells(
                 target, self._mean, self._sightings, still, step, TOLERANCE, self._threads
             )
-            fineness = still * degree
+            fineness[rows] = still[rows] * degree
         if degree:
-            self.forget_errors()
-        return Plan(STEP_OFFSETS[beat], fineness, self._tolerated)
+            self._tolerated[rows] = 0
+        return Plan(0 if evenly else STEP_OFFSETS[beat], fineness, self._tolerated)
+
+
+def _beat(age: int) -> int:
+    return min((age & -age).bit_length(), len(STEP_OFFSETS)) - 1
 
 
 def finest_useful_step(picture: Picture) -> int:

@@ -16,7 +16,7 @@ class Preset:
     smallest_range: int = 16
     base_offset: int = -30
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = -6
+    chroma_offset: int = 0
     map_price: float = 60.0
     base_price: float = 0.14
     block_price: float = 0.19
@@ -32,7 +32,7 @@ class Preset:
 PRESETS = {
     "default": Preset(),
     "fast": Preset(
-        tools=Tool.WAVELET | Tool.MOTION | Tool.INTAKE, haste=3.5, smallest_range=32, map_price=1e4
+        tools=Tool.WAVELET | Tool.MOTION | Tool.INTAKE, haste=2.5, smallest_range=32, map_price=1e4
     ),
     "paper": Preset(
         tools=Tool(0), smallest_range=4, base_offset=-16, map_price=0.1, block_price=0.02

@@ -8,7 +8,7 @@ constexpr float kCandidateBits = 18;
 constexpr float kPixelBits = 15;
 constexpr float kWideBits = 25;
 constexpr float kFlatBits = 30;
-constexpr float kFractalBits = 600;
+constexpr float kFractalBits = 300;
 // A nudge, or a change of lighting, is tried only if it promises to save this many.
 constexpr float kNudgeBits = 3;
 constexpr float kRelightBits = 80;
@@ -16,6 +16,8 @@ constexpr int kMostNudges = 2;
 constexpr int kMostCandidates = 2;
 // The base is tried only if its sum of differences is below this share of the best vector's.
 constexpr float kBaseShare = 1.1f;
+// Maps are searched only where the references leave this share of what a flat block does.
+constexpr float kFractalShare = 0.7f;
 
 class PartSearch {
  public:
@@ -53,10 +55,12 @@ class PartSearch {
     if (best.cost < tariff_.gate(kFlatBits)) return false;
     const Block flat = cell_.flat();
     const Trial& unreferenced = cell_.trial(flat, part_);
-    const bool novel = distance > cell_.distance(part_, unreferenced);
+    const int flat_distance = cell_.distance(part_, unreferenced);
     consider_block(flat, unreferenced);
-    if (task_.domains && novel && best.cost > tariff_.bits(kFractalBits)) try_fractal();
-    return novel;
+    if (task_.domains && distance > kFractalShare * flat_distance &&
+        best.cost > tariff_.bits(kFractalBits))
+      try_fractal();
+    return distance > flat_distance;
   }
 
   Choice best;

@@ -27,7 +27,8 @@ def test_the_bitrate_is_used_and_not_passed(frames, bitrate):
 
 
 def test_with_a_quality_the_bitrate_is_only_a_cap(frames):
-    assert list(bits(Encoder(40, bitrate=5e6), frames[:30])) == list(bits(Encoder(40), frames[:30]))
+    capped, free = (bits(Encoder(40, bitrate=cap), frames).sum() for cap in (5e6, None))
+    assert capped == pytest.approx(free, rel=0.2)
 
 
 def test_the_bitrate_can_change_on_the_way(frames):

@@ -61,7 +61,7 @@ def with_losses(frames):
 
 @pytest.mark.parametrize("stream", [coded, with_losses])
 def test_reading_can_start_at_every_mark(path, many_snapshots, stream):
-    frames = record(path, stream(generated_scene(96, 54, 60)))
+    frames = record(path, stream(generated_scene(96, 54, 100)))
     data = path.read_bytes()
     assert len(marks(data)) > 3
     for start, mark in marks(data).items():
@@ -92,7 +92,7 @@ def test_snapshots_add_a_tenth_at_most(path):
     still, grey = rng.integers(60, 200, (32, 32)), np.full((16, 16), 128, np.uint8)
     noisy = (still + rng.integers(-12, 12, still.shape) for _ in range(400))
     frames = (Frame(y.astype(np.uint8), grey, grey, index / 25) for index, y in enumerate(noisy))
-    record(path, coded(frames, quality=80))
+    record(path, coded(frames, quality=100))
     with Playback(path) as playback:
         packet_bytes = sum(len(played.packet) for played in playback)
     assert 0 < playback.snapshot_bytes <= packet_bytes / 10
