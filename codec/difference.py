@@ -17,7 +17,6 @@ from codec.state import Advance, Patch, State
 
 SMALLEST_BLOCK = 8
 INTAKE_FRAMES = 15  # A cell that has been zero for this long is copied into the base.
-_ONE_MORE = np.minimum(np.arange(1, 257), 255).astype(np.uint8)
 
 
 class DifferenceCoding(Coding):
@@ -33,8 +32,9 @@ class DifferenceCoding(Coding):
         self._moves = Tool.MOTION in parent.stream.tools
         smallest = SMALLEST_BLOCK if self._moves else fractal.SMALLEST_RANGE
         self.blocks = kernels.Partition(work.size[1], work.size[0], smallest)
-        self._live = np.zeros(work.size, np.bool_)
-        self._motion = np.zeros_like(parent.motion)
+        self._live = np.empty(work.size, np.bool_)
+        self._still = np.empty(work.size, np.uint8)
+        self._motion = np.empty(parent.motion.shape, np.int16)
         self._changed = False
 
     def search(
@@ -92,21 +92,24 @@ class DifferenceCoding(Coding):
         if self._changed:
             digest = zlib.crc32(kernels.digest_cells(self.cells).to_bytes(4, "little"), digest)
             patches.append(Patch(parent.picture, self.region, self.cells))
-        still = _ONE_MORE[parent.still]
-        still[self._live] = 0
-        if Tool.INTAKE in parent.stream.tools and (settled := still == INTAKE_FRAMES).any():
-            region = kernels.Region(settled)
+        else:
+            self.blocks.summarise(parent.still, self._still, self._live, self._motion)
+        region = kernels.Region(self._still == INTAKE_FRAMES)
+        if region.count and Tool.INTAKE in self.stream.tools:
             cells = self.work.spare[: region.count]
             kernels.read_cells(parent.picture, region, cells)
             patches.append(Patch(parent.base, region, cells))
         interval = parent.interval + header.time
-        state = parent._replace(
+        state = State(
+            stream=self.stream,
+            picture=parent.picture,
+            base=parent.base,
             number=header.number,
             time=parent.time + interval,
             interval=0 if header.parent is None else interval,
             digest=digest,
             contexts=self.contexts,
-            still=still,
+            still=self._still,
             motion=self._motion,
         )
         advance = Advance(state, patches)
@@ -121,7 +124,7 @@ class DifferenceCoding(Coding):
             )
         else:
             kernels.code_ranges(coder, self.contexts, blocks, self.step, True)
-        blocks.summarise(self._live, self._motion)
+        blocks.summarise(parent.still, self._still, self._live, self._motion)
         self._open(self._live)
         self._changed = True
         if self._moves:

@@ -85,8 +85,9 @@ class Frame:
         for name, plane in (("y", self.y), ("u", self.u), ("v", self.v)):
             if not isinstance(plane, np.ndarray) or plane.dtype != np.uint8 or plane.ndim != 2:
                 raise ValueError(f"plane {name} must be a two-dimensional array of uint8")
-        check_size(self.width, self.height)
-        chroma = ((self.height + 1) // 2, (self.width + 1) // 2)
+        height, width = self.y.shape
+        check_size(width, height)
+        chroma = ((height + 1) // 2, (width + 1) // 2)
         if self.u.shape != chroma or self.v.shape != chroma:
             raise ValueError(
                 f"with y of shape {self.y.shape}, u and v must have shape {chroma}, "

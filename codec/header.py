@@ -4,6 +4,7 @@ import zlib
 from dataclasses import dataclass
 from enum import IntFlag
 from fractions import Fraction
+from functools import cached_property
 from typing import Self
 
 from codec.errors import CodecError
@@ -47,7 +48,7 @@ class StreamHeader:
     chroma_offset: int  # Added to the step index for U and V.
     format: VideoFormat
 
-    @property
+    @cached_property
     def cells(self) -> tuple[int, int]:
         """Rows and columns."""
         return -(-self.height // CELL), -(-self.width // CELL)

@@ -45,7 +45,8 @@ def load_frame(frame: Frame, picture: Picture, threads: int = 1) -> None:
 
 def to_frame(picture: Picture, stream: StreamHeader, timestamp: float) -> Frame:
     y = np.empty((stream.height, stream.width), np.uint8)
-    u, v = np.empty((2, (stream.height + 1) // 2, (stream.width + 1) // 2), np.uint8)
+    u = np.empty(((stream.height + 1) // 2, (stream.width + 1) // 2), np.uint8)
+    v = np.empty(u.shape, np.uint8)
     kernels.store_picture(picture, y, u, v)
     return Frame(y, u, v, timestamp, stream.format)
 

@@ -37,12 +37,12 @@ class Cursor:
 
     def unsigned(self) -> int:
         value = 0
-        for index in range(_LONGEST):
-            byte = self.take(1)[0]
+        for index, byte in enumerate(self._data[self.position : self.position + _LONGEST]):
             value |= (byte & 0x7F) << 7 * index
             if byte < 0x80:
+                self.position += index + 1
                 return value
-        raise CodecError("a number is too long")
+        raise CodecError("a number is too long, or is cut short")
 
     def signed(self) -> int:
         value = self.unsigned()

@@ -3,12 +3,13 @@
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/pair.h>
 
 #include <memory>
 #include <stdexcept>
 
 #include "contexts.h"
-#include "partition.h"
+#include "quantiser.h"
 
 namespace codec {
 
@@ -74,6 +75,25 @@ Span<Item> cells_of(const Array<T, 2>& array, int count) {
   require(array.shape(0) == static_cast<size_t>(count) && array.shape(1) == kCellSamples,
           "an array of cells must have a row for each live cell");
   return {reinterpret_cast<Item*>(array.data()), count};
+}
+
+using CellArray = Array<int16_t, 2>;
+using VectorArray = Array<int16_t, 3>;
+using StepPair = std::pair<int, int>;
+
+inline Steps steps_of(StepPair pair) { return {pair.first, pair.second}; }
+
+inline void require_match(const Partition& blocks, const Region& region) {
+  require(blocks.width == region.columns * kCell && blocks.height == region.rows * kCell,
+          "the partition and the region differ in size");
+}
+
+inline Grid<Vector> vectors_of(const VectorArray& array, const Partition& blocks) {
+  const int columns = blocks.width / kCell, rows = blocks.height / kCell;
+  require(
+      array.shape(0) == size_t(rows) && array.shape(1) == size_t(columns) && array.shape(2) == 2,
+      "there must be one vector for each cell");
+  return {reinterpret_cast<Vector*>(array.data()), columns, rows};
 }
 
 using ContextArray = Array<uint16_t, 1>;

@@ -16,7 +16,7 @@ constexpr float kDriftBits = 8;
 constexpr float kSettledBits = 7;
 // What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.
 constexpr float kLiveExtraBits = 2;
-constexpr float kMergedExtraBits = 1;
+constexpr float kMergedExtraBits = 0.5f;
 // A cell's quarters are searched only if it costs this many bits, and they promise to save these.
 constexpr float kSplitBits = 80;
 constexpr float kSplitPromiseBits = 20;
@@ -153,7 +153,7 @@ class RootSearch {
     if (change.idle) return best.cost;
 
     tolerated = change.error;
-    const bool settled = change.zero_cost - cell.still_cost() < tariff_.gate(kSettledBits);
+    const bool settled = change.zero_cost - cell.still_cost() < tariff_.bits(kSettledBits);
     syntax.find_candidates(task_.past, cell.x, cell.y);
     if (settled && !syntax.candidates.count) return best.cost;
 

@@ -13,9 +13,9 @@ constexpr float kFractalBits = 300;
 constexpr float kNudgeBits = 3;
 constexpr float kRelightBits = 80;
 constexpr int kMostNudges = 2;
-constexpr int kMostCandidates = 2;
+constexpr int kMostCandidates = 3;
 // The base is tried only if its sum of differences is below this share of the best vector's.
-constexpr float kBaseShare = 1.1f;
+constexpr float kBaseShare = 1.6f;
 // Maps are searched only where the references leave this share of what a flat block does.
 constexpr float kFractalShare = 0.7f;
 

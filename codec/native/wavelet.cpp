@@ -154,9 +154,21 @@ class Run {
   int offset_;
 };
 
+template <int N, int Pitch>
+bool is_blank(Span<int32_t* const> cells, int start) {
+  for (int i = 0; i < cells.size; ++i) {
+    int32_t any = cells[i][start];  // LL is the likeliest to be there.
+    for (int y = 0; y < N && !any; ++y)
+      for (int x = 0; x < N; ++x) any |= cells[i][start + y * Pitch + x];
+    if (any) return false;
+  }
+  return true;
+}
+
 // One level of one plane of a run, which starts at `start` in each cell.
 template <int N, int Pitch, bool Horizontal, bool Forward>
 void filter_run(Span<int32_t* const> cells, int start) {
+  if (!Forward && is_blank<N, Pitch>(cells, start)) return;
   const auto turn = [&] {
     for (int i = 0; Horizontal && i < cells.size; ++i) transpose<N, Pitch>(cells[i] + start);
   };

@@ -1,0 +1,67 @@
+#include "arrays.h"
+#include "picture.h"
+#include "stillness.h"
+
+namespace codec {
+namespace {
+
+template <class Byte>
+Planes<Byte> planes_of(const Array<Byte, 2>& y, const Array<Byte, 2>& u, const Array<Byte, 2>& v,
+                       const Picture& picture) {
+  const Grid<Byte> luma = grid_of(y);
+  require(luma.width <= picture.luma.width && luma.height <= picture.luma.height,
+          "the planes are larger than the picture");
+  const int width = (luma.width + 1) / 2, height = (luma.height + 1) / 2;
+  return {luma, grid_of(u, width, height), grid_of(v, width, height)};
+}
+
+}  // namespace
+
+void bind_pictures(nb::module_& m) {
+  using In = Array<const uint8_t, 2>;
+  using Out = Array<uint8_t, 2>;
+  m.def(
+      "load_picture",
+      [](In y, In u, In v, PictureArray array, int threads) {
+        const Picture picture = picture_of(array);
+        load_picture(planes_of(y, u, v, picture), picture, threads);
+      },
+      Unlocked());
+  m.def(
+      "store_picture",
+      [](PictureArray array, Out y, Out u, Out v) {
+        const Picture picture = picture_of(array);
+        store_picture(picture, planes_of(y, u, v, picture));
+      },
+      Unlocked());
+  m.def(
+      "read_cells",
+      [](PictureArray picture, const Region& region, CellArray cells) {
+        read_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
+      },
+      Unlocked());
+  m.def(
+      "swap_cells",
+      [](PictureArray picture, const Region& region, CellArray cells) {
+        swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
+      },
+      Unlocked());
+  m.def(
+      "average_still_cells",
+      [](PictureArray target, PictureArray mean, Array<uint8_t, 2> sightings,
+         Array<uint8_t, 2> still, int step, float tolerance, int threads) {
+        const Grid<uint8_t> marks = grid_of(still);
+        const int columns = marks.width, rows = marks.height;
+        const Memory memory{picture_of(mean, columns, rows), grid_of(sightings, columns, rows)};
+        return average_still_cells(picture_of(target, columns, rows), memory,
+                                   tolerance * step_of(step), marks, threads) /
+               step_of(step);
+      },
+      Unlocked());
+  m.def(
+      "digest_cells",
+      [](CellArray cells) { return digest_cells(cells_of<const Cell>(cells, cells.shape(0))); },
+      Unlocked());
+}
+
+}  // namespace codec

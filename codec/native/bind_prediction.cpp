@@ -1,0 +1,67 @@
+#include "arrays.h"
+#include "block_search.h"
+
+namespace codec {
+namespace {
+
+using namespace nb::literals;
+
+Past past_of(const Array<const uint8_t, 2>& still, const VectorArray& motion,
+             const Partition& blocks) {
+  require(blocks.smallest == kUnit, "a frame's smallest block is 8 pixels");
+  const Grid<Vector> vectors = vectors_of(motion, blocks);
+  return {per_cell(still, blocks), {vectors.data, vectors.width, vectors.height}};
+}
+
+// Each of these writes with a Writer and reads with a Reader.
+template <class Coder>
+void bind_syntax(nb::module_& m) {
+  m.def(
+      "code_blocks",
+      [](Coder& coder, ContextArray contexts, Partition& blocks, Array<const uint8_t, 2> still,
+         VectorArray motion, int step) {
+        code_blocks(coder, contexts_of(contexts).blocks, blocks, past_of(still, motion, blocks),
+                    step_of(step));
+      },
+      Unlocked());
+}
+
+}  // namespace
+
+void bind_prediction(nb::module_& m) {
+  m.def(
+      "search_blocks",
+      [](PictureArray target, PictureArray previous, PictureArray base,
+         Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
+         Array<const uint8_t, 2> fineness, Array<float, 2> tolerated, float bit_price, float haste,
+         bool exact, const DomainIndex* domains, ContextArray contexts, Partition& blocks,
+         int threads) {
+        const SearchTask task{picture_of(target, blocks),
+                              {picture_of(previous, blocks), picture_of(base, blocks)},
+                              past_of(still, motion, blocks),
+                              steps_of(steps),
+                              per_cell(fineness, blocks),
+                              per_cell(tolerated, blocks),
+                              bit_price,
+                              haste,
+                              exact,
+                              domains};
+        return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
+      },
+      "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
+      "tolerated"_a, "bit_price"_a, "haste"_a, "exact"_a, "domains"_a.none(), "contexts"_a,
+      "blocks"_a, "threads"_a, Unlocked());
+  m.def(
+      "predict",
+      [](PictureArray previous, PictureArray base, const Partition& blocks, const Region& region,
+         CellArray cells, int threads) {
+        require_match(blocks, region);
+        predict({picture_of(previous, blocks), picture_of(base, blocks)}, blocks, region,
+                cells_of<Cell>(cells, region.count), threads);
+      },
+      Unlocked());
+  bind_syntax<Writer>(m);
+  bind_syntax<Reader>(m);
+}
+
+}  // namespace codec
