@@ -16,7 +16,7 @@ class Preset:
     smallest_range: int = 16
     base_offset: int = -30
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = 0
+    chroma_offset: int = -4
     map_price: float = 60.0
     base_price: float = 0.14
     block_price: float = 0.19
