@@ -186,7 +186,7 @@ class Encoder:
 
     def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
         """None at a scene cut. The header's step is still to be filled in."""
-        plan = self._plan(step)
+        plan = self._plan(parent, step)
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
@@ -208,10 +208,12 @@ class Encoder:
         self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base)
         return _Coded(header, payload, coding.finish(header))
 
-    def _plan(self, step: int) -> Plan:
+    def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
             return self._persistence.plain()
-        return self._persistence.plan(self._target, step, evenly=self.bitrate is not None)
+        return self._persistence.plan(
+            self._target, parent.motion, step, evenly=self.bitrate is not None
+        )
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

@@ -19,6 +19,11 @@ STEP_OFFSETS = (2, 0, -1, -1, -1, -1)
 STILL_FINENESS = (0, 0, 0, 1, 1, 2)
 BANDS = 8  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
+# With this share of the vectors' components past a quarter pixel, the camera itself is moving.
+# Nothing lasts then, so there is no beat, and a patient search is what saves bits.
+PANNING_SHARE = 0.18
+PANNING_HASTE = 0.25
+PANNING_PRICE = 0.6
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
 NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
 
@@ -27,6 +32,8 @@ class Plan(NamedTuple):
     """How one frame is to be quantised."""
 
     step_offset: int
+    haste: float  # This and the next multiply the preset's.
+    block_price: float
     fineness: NDArray[np.uint8]  # For each cell, the half octaves taken off its step.
     tolerated: NDArray[np.float32]  # For each cell, an error found not worth coding, or zero.
 
@@ -38,6 +45,7 @@ class Persistence:
         self._ordinary = np.zeros(cells, np.uint8)
         self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
+        self._panning = False
         self._noise = math.inf  # In steps. Unknown, so the first frame measures it.
 
     def forget_errors(self) -> None:
@@ -45,9 +53,9 @@ class Persistence:
         self._tolerated[:] = 0
 
     def plain(self) -> Plan:
-        return Plan(0, self._ordinary, self._tolerated)
+        return Plan(0, 1, 1, self._ordinary, self._tolerated)
 
-    def plan(self, target: Picture, step: int, evenly: bool) -> Plan:
+    def plan(self, target: Picture, motion: NDArray[np.int16], step: int, evenly: bool) -> Plan:
         """This also takes the sensor's noise out of the target's still cells.
 
         Refining the whole picture at once is cheapest, but makes one large packet. `evenly` refines
@@ -69,7 +77,11 @@ class Persistence:
             fineness[rows] = still[rows] * degree
         if degree:
             self._tolerated[rows] = 0
-        return Plan(0 if evenly else STEP_OFFSETS[beat], fineness, self._tolerated)
+        if beat >= 2:
+            self._panning = bool(np.count_nonzero(np.abs(motion) > 1) > PANNING_SHARE * motion.size)
+        if self._panning:
+            return Plan(0, PANNING_HASTE, PANNING_PRICE, fineness, self._tolerated)
+        return Plan(0 if evenly else STEP_OFFSETS[beat], 1, 1, fineness, self._tolerated)
 
 
 def _beat(age: int) -> int:

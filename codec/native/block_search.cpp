@@ -153,7 +153,8 @@ class RootSearch {
     if (change.idle) return best.cost;
 
     tolerated = change.error;
-    const bool settled = change.zero_cost - cell.still_cost() < tariff_.bits(kSettledBits);
+    const bool settled = change.zero_cost - cell.still_cost() <
+                         std::min(tariff_.bits(kSettledBits), tariff_.gate(kSettledBits));
     syntax.find_candidates(task_.past, cell.x, cell.y);
     if (settled && !syntax.candidates.count) return best.cost;
 
@@ -167,7 +168,7 @@ class RootSearch {
     Block block = whole.block;
     residual = whole.cost + cell.chroma_cost(block) -
                tariff_.of([&](Meter& meter) { syntax.live_block(meter, block); });
-    if (task_.haste == 1 && worth_splitting(cell, whole)) {
+    if (task_.haste <= 1 && worth_splitting(cell, whole)) {
       const int fixed = rest + tariff_.of([&](Meter& meter) { syntax.split(meter, true); });
       if (const int split = fixed + split_cell(cell, block.vector, cost - fixed); split < cost)
         return split;
@@ -178,14 +179,14 @@ class RootSearch {
 
   // Whether its quarters have done better with other vectors, or their gradients say they could.
   bool worth_splitting(CellMatcher& cell, const Choice& whole) const {
-    if (whole.cost < tariff_.bits(kSplitBits)) return false;
+    if (whole.cost < tariff_.gate(kSplitBits)) return false;
     if (whole.block.mode != Mode::kMotion || whole.block.lit()) return true;
     const Trial& trial = cell.shifted(whole.block.vector, kWhole);
     float promise = 0;
     for (int part = 0; part < 4; ++part)
       promise += std::max<float>(trial.cost(part) - cell.lowest_cost(part),
                                  kNudgeTrust * cell.nudge(trial, part).gain);
-    return promise > tariff_.bits(kSplitPromiseBits);
+    return promise > tariff_.gate(kSplitPromiseBits);
   }
 
   // Gives up once the cost passes `limit`.

@@ -12,6 +12,7 @@ constexpr float kFractalBits = 300;
 // A nudge, or a change of lighting, is tried only if it promises to save this many.
 constexpr float kNudgeBits = 3;
 constexpr float kRelightBits = 80;
+constexpr float kFarthest = 40;  // Pixels from the best vector, at a haste of one.
 constexpr int kMostNudges = 2;
 constexpr int kMostCandidates = 3;
 // The base is tried only if its sum of differences is below this share of the best vector's.
@@ -127,7 +128,8 @@ class PartSearch {
     const bool sharp = 3 * lowest < cell_.distance(part_, right + 3, down) +
                                         cell_.distance(part_, right, down + 3);
     if (wide && !sharp) {
-      for (int radius : {3, 7, 13, 22, 34}) {
+      for (int radius : {3, 7, 13, 22, 34, 50, 72}) {
+        if (radius * task_.haste > kFarthest) break;
         ring(first_x, first_y, radius);
         const int slant = radius * 3 / 4;
         for (int x : {first_x - slant, first_x + slant})
