@@ -23,7 +23,7 @@ TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts a
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
 PANNING_SHARE = 0.18
 PANNING_HASTE = 0.25
-PANNING_PRICE = 0.6
+PANNING_PRICE = 0.72
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
 NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
 

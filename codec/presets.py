@@ -14,7 +14,7 @@ class Preset:
     haste: float = 1
     """Multiplies the search's thresholds. Above 1, no 8-pixel or fractal block is tried."""
     smallest_range: int = 16
-    base_offset: int = -30
+    base_offset: int = -26
     """Added to the step index of a base, which is paid for once and seen for long."""
     chroma_offset: int = -4
     map_price: float = 60.0
