@@ -8,7 +8,7 @@ import numpy as np
 import zstandard
 
 from codec.errors import CodecError
-from codec.frame import Frame, Plane, VideoFormat, check_size
+from codec.frame import MAX_PIXELS, Frame, Plane, VideoFormat, check_size
 from codec.header import StreamHeader
 from codec.packet import AGREED_DIGEST_BYTES
 from codec.picture import blank_picture, load_frame
@@ -51,6 +51,8 @@ class AgreedBase:
             (stream.height, stream.width),
             ((stream.height + 1) // 2, (stream.width + 1) // 2),
         )
+        if stream.height * self._planes[0].shape[1] > 2 * MAX_PIXELS:  # Resampling's middle step.
+            raise CodecError("the agreed base is too unlike the stream in shape")
         y, u, v = map(resample, self._planes, (luma, chroma, chroma))
         if stream.format.full_range != self._full_range:
             y, u, v = (_to_range(p, stream.format.full_range, chroma=p is not y) for p in (y, u, v))
@@ -73,7 +75,8 @@ def _to_range(plane: Plane, full: bool, chroma: bool) -> Plane:
 
 def resample(plane: Plane, shape: tuple[int, int]) -> Plane:
     """A triangle filter as wide as the larger pixel, in integers: the same on every machine."""
-    return _resample_rows(_resample_rows(plane, shape[0]).T, shape[1]).T
+    tall = _resample_rows(plane, shape[0])
+    return _resample_rows(np.ascontiguousarray(tall.T), shape[1]).T
 
 
 def _resample_rows(plane: Plane, count: int) -> Plane:

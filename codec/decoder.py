@@ -41,7 +41,7 @@ class Decoder:
         reader = kernels.Reader(payload)
         advance, blocks = self._reconstruct(header, reader)
         state = advance.state
-        if not check_holds(packet, state.digest) or abs(state.time) >= MAX_SECONDS * MICROSECONDS:
+        if not check_holds(packet, state.digest) or abs(state.time / MICROSECONDS) >= MAX_SECONDS:
             advance.undo()
             self._timeline.resume(abandoned)
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")

@@ -15,7 +15,7 @@ from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import NUMBERS, PacketHeader
 from codec.persistence import Persistence, Plan, finest_useful_step
-from codec.picture import Workspace, blank_picture, load_frame
+from codec.picture import Picture, Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
 from codec.rate import LOSSLESS_QUALITY, RateControl
 from codec.renewal import Renewal
@@ -135,6 +135,8 @@ class Encoder:
     def rewind(self) -> None:
         """Build the next packet on the newest confirmed state, or start a base if there is none."""
         if self._confirmed and self._rewindable and (oldest := self._timeline.oldest) is not None:
+            if self._timeline.state is None or self._timeline.state.base is not oldest.base:
+                self._forget_scene(oldest.picture, oldest.stream)
             self._timeline.rewind(oldest.number)
             self._persistence.forget_errors()
         else:
@@ -155,13 +157,17 @@ class Encoder:
         load_frame(frame, self._target, self._work.threads)
         return stream
 
+    def _forget_scene(self, picture: Picture, stream: StreamHeader) -> None:
+        """Drop what was learnt about another base."""
+        self._domains = None
+        self._persistence = Persistence(picture, stream.cells, self._work.threads)
+
     def _oldest(self) -> int:
         oldest = self._timeline.oldest
         return oldest.number if self._rewindable and oldest is not None else self._number
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
-        self._domains = None
-        self._persistence = Persistence(self._target, stream.cells, self._work.threads)
+        self._forget_scene(self._target, stream)
         if self.base is not None:
             header = PacketHeader(
                 self._number, None, self._oldest(), time, 0, stream, self.base.digest

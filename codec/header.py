@@ -38,6 +38,7 @@ class _Has(IntFlag):
     COLOUR = 8
     START_TIME = 16
     DISPLAY_SIZE = 32
+    NOTES = 64  # Bytes for later versions to say more about display, which this one skips.
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def _read_format(cursor: Cursor) -> VideoFormat:
     frame_rate = Fraction(*pair()) if has & _Has.FRAME_RATE else None
     pixel_aspect = Fraction(*pair()) if has & _Has.PIXEL_ASPECT else Fraction(1)
     matrix, primaries, transfer = cursor.take(3) if has & _Has.COLOUR else _colour(VideoFormat())
-    return VideoFormat(
+    video = VideoFormat(
         full_range=bool(has & _Has.FULL_RANGE),
         frame_rate=frame_rate,
         pixel_aspect=pixel_aspect,
@@ -120,3 +121,6 @@ def _read_format(cursor: Cursor) -> VideoFormat:
         start_time=cursor.signed() / MICROSECONDS if has & _Has.START_TIME else None,
         display_size=pair() if has & _Has.DISPLAY_SIZE else None,
     )
+    if has & _Has.NOTES:
+        cursor.take(cursor.unsigned())
+    return video

@@ -77,7 +77,7 @@ def unpack(packet: bytes) -> tuple[PacketHeader, bytes]:
     cursor = Cursor(packet[:-CHECK_BYTES])
     flags, number = cursor.fixed(1), cursor.fixed(2)
     if flags & ~(_KEEPS | _RETIMED) not in _KINDS:
-        raise CodecError("the packet is damaged, or is not of this codec")
+        raise CodecError("the packet is damaged, or of a later format, or not of this codec")
     parent = (number - (cursor.unsigned() if flags & _FAR_PARENT else 1)) % NUMBERS
     header = PacketHeader(
         number=number,

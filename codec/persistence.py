@@ -15,9 +15,9 @@ from codec.native import kernels
 from codec.picture import Picture, channels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
-STEP_OFFSETS = (2, 0, -1, -1, -1, -1)
-STILL_FINENESS = (0, 0, 0, 1, 1, 2)
-BANDS = 8  # The frames between two beats that refine.
+STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
+STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
+BANDS = 16  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 # With this share of the vectors' components past a quarter pixel, the camera itself is moving.
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.

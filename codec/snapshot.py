@@ -22,7 +22,7 @@ def write_snapshot(state: State) -> bytes:
     head = state.stream.pack() + fields
     parts = (
         fields,  # Again, where zstd's checksum covers them.
-        state.contexts.astype("<u2").tobytes(),
+        (state.contexts - fresh_contexts()).astype("<u2").tobytes(),
         state.still.tobytes(),
         state.motion.astype("<i2").tobytes(),
         _pack_samples(state.picture),
@@ -44,10 +44,10 @@ def read_snapshot(snapshot: bytes) -> State:
     cells, context_bytes = rows * columns, fresh_contexts().nbytes
     size = len(fields) + context_bytes + cells * (5 + 4 * CELL_SAMPLES)
     body = Cursor(decompress(cursor.rest(), size, "the snapshot"))
-    in_range = number < NUMBERS and digest < 1 << 32 and abs(time) < MAX_SECONDS * MICROSECONDS
+    in_range = number < NUMBERS and digest < 1 << 32 and abs(time / MICROSECONDS) < MAX_SECONDS
     if body.take(len(fields)) != fields or not in_range:
         raise CodecError("the snapshot is damaged")
-    contexts = np.frombuffer(body.take(context_bytes), "<u2").astype(np.uint16)
+    contexts = np.frombuffer(body.take(context_bytes), "<u2") + fresh_contexts()
     still = np.frombuffer(body.take(cells), np.uint8).reshape(rows, columns)
     motion = np.frombuffer(body.take(4 * cells), "<i2").astype(np.int16).reshape(rows, columns, 2)
     picture = _read_samples(body.take(2 * cells * CELL_SAMPLES), rows)

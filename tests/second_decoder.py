@@ -65,6 +65,7 @@ def first_state(fields):
     fields.read(3 if has & 8 else 0)
     for _ in range(bool(has & 16) + 2 * bool(has & 32)):
         fields.uv()
+    fields.read(fields.uv() if has & 64 else 0)
     checksum = zlib.crc32(fields.getvalue()[start : fields.tell()])
     assert (version, fields.fixed(4)) == (1, checksum)
     rows, columns = -(-height // 16), -(-width // 16)
@@ -128,7 +129,7 @@ def read_snapshot(snapshot):
         steps = unfold(array("u1", state.picture) + 256 * array("u1", state.picture))
         return steps.reshape(len(steps), -1, 2).cumsum(1).reshape(steps.shape)
 
-    state.contexts = array("<u2", FRESH).tolist()
+    state.contexts = ((array("<u2", FRESH) + FRESH) % 65536).tolist()
     state.still, state.motion = array("u1", state.still), array("<i2", state.motion)
     state.picture = samples()
     state.base = state.picture + samples()
