@@ -13,7 +13,7 @@ namespace {
 constexpr float kNegligibleBits = 16;
 constexpr float kDriftBits = 8;
 // or if nothing moves nearby and a residual would gain less than this.
-constexpr float kSettledBits = 7;
+constexpr float kSettledBits = 5;
 // What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.
 constexpr float kLiveExtraBits = 2;
 constexpr float kMergedExtraBits = 0.5f;

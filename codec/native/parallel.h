@@ -1,27 +1,30 @@
 // Sharing a stage among threads, with a result that does not depend on their number.
 #pragma once
 
-#include <algorithm>
 #include <atomic>
+#include <functional>
 #include <thread>
 #include <vector>
 
 namespace codec {
 
+// Calls work(true) on this thread, and work(false) on up to `threads` - 1 others, if they come in
+// time. Returns when all calls have. The work must not throw.
+void share(int threads, const std::function<void(bool)>& work);
+
 // Calls job(worker, 0) to job(worker, count - 1). Each thread has a worker of its own, which
-// start() makes. Jobs start in order, and must not throw.
+// start() makes. The caller works from the front and the others from the back, so from one stage to
+// the next a thread mostly meets the data that is in its own cache.
 template <class Start, class Job>
 void parallel_for(int threads, int count, Start start, Job job) {
-  std::atomic<int> next{0};
-  const auto work = [&] {
+  std::atomic<int> claimed{0}, back{count};
+  const auto work = [&](bool is_caller) {
     auto worker = start();
     // One thread needs no atomic step, which costs as much as a small job.
-    for (int index = -1; (index = threads > 1 ? next++ : index + 1) < count;) job(worker, index);
+    for (int front = 0; (threads > 1 ? claimed++ : front) < count; ++front)
+      job(worker, is_caller ? front : --back);
   };
-  std::vector<std::thread> helpers;
-  for (int i = 1; i < std::min(threads, count); ++i) helpers.emplace_back(work);
-  work();
-  for (auto& helper : helpers) helper.join();
+  share(threads, std::ref(work));
 }
 
 // The same, for job(index).
@@ -31,22 +34,26 @@ void parallel_for(int threads, int count, Job job) {
 }
 
 // Calls job(worker, column, row) over a grid, each after the jobs to its left and above it have
-// finished.
+// finished. One worker does all of a row.
 template <class Start, class Job>
 void wavefront(int threads, int columns, int rows, Start start, Job job) {
   struct alignas(64) Progress {
     std::atomic<int> done{0};
   };
   std::vector<Progress> progress(rows);
-  parallel_for(threads, rows, start, [&](auto& worker, int row) {
-    for (int column = 0, ready = row ? 0 : columns; column < columns; ++column) {
-      while (ready <= column &&
-             (ready = progress[row - 1].done.load(std::memory_order_acquire)) <= column)
-        std::this_thread::yield();
-      job(worker, column, row);
-      progress[row].done.store(column + 1, std::memory_order_release);
-    }
-  });
+  std::atomic<int> next{0};
+  const auto work = [&](bool) {
+    auto worker = start();
+    for (int row = next++; row < rows; row = next++)
+      for (int column = 0, ready = row ? 0 : columns; column < columns; ++column) {
+        while (ready <= column &&
+               (ready = progress[row - 1].done.load(std::memory_order_acquire)) <= column)
+          std::this_thread::yield();
+        job(worker, column, row);
+        progress[row].done.store(column + 1, std::memory_order_release);
+      }
+  };
+  share(threads, std::ref(work));
 }
 
 // The same, for job(column, row).

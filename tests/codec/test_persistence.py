@@ -20,8 +20,8 @@ def noisy(frame, sigma, rng):
 @pytest.mark.parametrize("sigma", [2, 4])
 def test_a_noisy_still_scene_settles_and_loses_its_noise(sigma):
     rng, scene, encoder = np.random.default_rng(0), still_frame(320, 192), Encoder()
-    sizes = [len(encoder.encode(noisy(scene, sigma, rng))) for _ in range(130)]
-    assert np.mean(sizes[-64:]) < 16
+    sizes = [len(encoder.encode(noisy(scene, sigma, rng))) for _ in range(260)]
+    assert np.mean(sizes[-128:]) < 16
     assert psnr(encoder.picture.y, scene.y) > psnr(noisy(scene, 3, rng).y, scene.y)
 
 
@@ -62,7 +62,7 @@ def test_what_has_come_to_stay_is_refined():
     parked = replace(scene, y=scene.y.copy())
     parked.y[20:70, 30:90] = texture(50, 60, 7)
     encoder.encode(scene)
-    for _ in range(70):
+    for _ in range(130):
         encoder.encode(parked)
         scores.append(psnr(encoder.picture.y[20:70, 30:90], parked.y[20:70, 30:90]))
     assert scores[-1] > scores[3] + 3

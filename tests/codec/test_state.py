@@ -122,3 +122,15 @@ def test_packet_numbers_wrap():
         if len(numbers) == 5:
             encoder.rewind()
     assert numbers == [NUMBERS - 3, NUMBERS - 2, NUMBERS - 1, 0, 1, 2, 3]
+
+
+def test_a_rewind_across_a_change_of_size():
+    encoder, decoder, frames = Encoder(rewindable=True), Decoder(), list(passing_frames(48, 32, 20))
+    decoder.decode(encoder.encode(frames[0]))
+    encoder.confirm(0)
+    encoder.encode(still_frame(100, 80))
+    encoder.rewind()
+    for frame in frames[1:]:
+        packet = encoder.encode(frame)
+        assert read_header(packet).parent is not None
+        assert same(decoder.decode(packet), encoder.picture)

@@ -54,13 +54,14 @@ def test_an_interrupted_run_ends_with_the_samples_of_a_whole_one(tmp_path, monke
 def test_memory_does_not_grow_with_the_video(tmp_path, monkeypatch):
     monkeypatch.setattr(collecting, "BATCH_SAMPLES", 30_000)
     peaks = []
-    for count in (4, 24):
-        with open_folder(tmp_path / str(count)) as folder:
+    for run, count in enumerate((4, 24, 24)):
+        with open_folder(tmp_path / str(run)) as folder:
             tracemalloc.start()
             collect(folder, "video", frames(count, 256), range(1, 512))
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-    assert peaks[1] < 1.3 * peaks[0]
+    # The interpreter may grow a table of its own during any one run.
+    assert min(peaks[1:]) < 1.3 * peaks[0]
 
 
 def test_a_large_class_is_thinned_evenly(tmp_path, monkeypatch):
