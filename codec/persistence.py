@@ -21,7 +21,7 @@ BANDS = 16  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 # With this share of the vectors' components past a quarter pixel, the camera itself is moving.
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
-PANNING_SHARE = 0.18
+PANNING_SHARE = 0.25
 PANNING_HASTE = 0.25
 PANNING_PRICE = 0.72
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.

@@ -11,7 +11,7 @@ namespace {
 // A cell is left zero unsearched if its error is worth less than this many bits, or has grown by
 // less than this many since a search last found nothing to gain,
 constexpr float kNegligibleBits = 16;
-constexpr float kDriftBits = 8;
+constexpr float kDriftBits = 11;
 // or if nothing moves nearby and a residual would gain less than this.
 constexpr float kSettledBits = 5;
 // What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.

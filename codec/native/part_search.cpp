@@ -5,10 +5,10 @@ namespace {
 
 // Each further search runs only for a block that still costs more than this many bits.
 constexpr float kCandidateBits = 18;
-constexpr float kPixelBits = 15;
-constexpr float kWideBits = 25;
-constexpr float kFlatBits = 30;
-constexpr float kFractalBits = 300;
+constexpr float kPixelBits = 22;
+constexpr float kWideBits = 50;
+constexpr float kFlatBits = 45;
+constexpr float kFractalBits = 450;
 // A nudge, or a change of lighting, is tried only if it promises to save this many.
 constexpr float kNudgeBits = 3;
 constexpr float kRelightBits = 80;
