@@ -14,6 +14,6 @@ def test_progress_is_drawn_only_on_a_terminal(capsys, monkeypatch):
 
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert list(progress("abc", 3, "[/work]")) == ["a", "b", "c"]
+    assert list(progress("abc", 3, "[/bold]")) == ["a", "b", "c"]
     out, err = capsys.readouterr()
-    assert (out, "[/work]" in err, "3/3" in err) == ("", True, True)
+    assert (out, "[/bold]" in err, "3/3" in err) == ("", True, True)
