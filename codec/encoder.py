@@ -29,6 +29,7 @@ class _Coded(NamedTuple):
     header: PacketHeader
     payload: bytes
     advance: Advance
+    step: int  # As rate control knows it, before any offset.
 
 
 class Encoder:
@@ -66,7 +67,7 @@ class Encoder:
         self.base = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
-        self._persistence = Persistence(self._target, (1, 1), threads)
+        self._persistence = Persistence(self._target, threads)
         self._rate = RateControl(quality, None)
         self.bitrate = bitrate
         self._rewindable = rewindable
@@ -119,12 +120,14 @@ class Encoder:
             change = time - parent.time - parent.interval
             header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
             coded = self._encode_frame(parent, header, step)
-        header, payload, advance = coded or self._encode_base(stream, time, step)
+        header, payload, advance, step = coded or self._encode_base(stream, time, step)
         self._timeline.add(advance, header.oldest)
+        data, is_base = packet.pack(header, payload, advance.state.digest), header.parent is None
+        self._rate.finish_frame(step, len(data), is_base)
         if self.base is None:
-            self._renewal.note(advance.state, self._target, is_base=header.parent is None)
+            self._renewal.note(advance.state, self._target, is_base)
         self._number = (self._number + 1) % NUMBERS
-        return packet.pack(header, payload, advance.state.digest)
+        return data
 
     def confirm(self, number: int) -> None:
         """Note that the receiver has decoded a packet. One that `rewind` abandoned is ignored."""
@@ -136,7 +139,7 @@ class Encoder:
         """Build the next packet on the newest confirmed state, or start a base if there is none."""
         if self._confirmed and self._rewindable and (oldest := self._timeline.oldest) is not None:
             if self._timeline.state is None or self._timeline.state.base is not oldest.base:
-                self._forget_scene(oldest.picture, oldest.stream)
+                self._forget_scene(oldest.picture)
             self._timeline.rewind(oldest.number)
             self._persistence.forget_errors()
         else:
@@ -157,17 +160,17 @@ class Encoder:
         load_frame(frame, self._target, self._work.threads)
         return stream
 
-    def _forget_scene(self, picture: Picture, stream: StreamHeader) -> None:
+    def _forget_scene(self, picture: Picture) -> None:
         """Drop what was learnt about another base."""
         self._domains = None
-        self._persistence = Persistence(picture, stream.cells, self._work.threads)
+        self._persistence = Persistence(picture, self._work.threads)
 
     def _oldest(self) -> int:
         oldest = self._timeline.oldest
         return oldest.number if self._rewindable and oldest is not None else self._number
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
-        self._forget_scene(self._target, stream)
+        self._forget_scene(self._target)
         if self.base is not None:
             header = PacketHeader(
                 self._number, None, self._oldest(), time, 0, stream, self.base.digest
@@ -187,8 +190,7 @@ class Encoder:
                 break
             step = coarser
         header = PacketHeader(self._number, None, self._oldest(), time, coding.step, stream)
-        self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base=True)
-        return _Coded(header, payload, Advance(coding.finish(header)))
+        return _Coded(header, payload, Advance(coding.finish(header)), step)
 
     def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
         """None at a scene cut. The header's step is still to be filled in."""
@@ -207,12 +209,8 @@ class Encoder:
                 plan = plan._replace(fineness=np.zeros_like(plan.fineness))
             else:
                 step = coarser
-        header, payload = (
-            header._replace(step=None if payload is None else coding.step),
-            payload or b"",
-        )
-        self._rate.finish_frame(step, len(payload) + packet.size_of(header), is_base)
-        return _Coded(header, payload, coding.finish(header))
+        header = header._replace(step=None if payload is None else coding.step)
+        return _Coded(header, payload or b"", coding.finish(header), step)
 
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.

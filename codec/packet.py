@@ -65,11 +65,6 @@ def pack(header: PacketHeader, payload: bytes, digest: int) -> bytes:
     return body + _check(body, digest)
 
 
-def size_of(header: PacketHeader) -> int:
-    """The bytes that a packet takes beyond its payload."""
-    return len(pack(header, b"", 0))
-
-
 def unpack(packet: bytes) -> tuple[PacketHeader, bytes]:
     """The header and the range-coded payload."""
     if len(packet) > MAX_PACKET_BYTES:

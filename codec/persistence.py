@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from codec.header import CELL
 from codec.native import kernels
-from codec.picture import Picture, channels
+from codec.picture import Picture, cells_of, channels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
 STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
@@ -39,7 +39,8 @@ class Plan(NamedTuple):
 
 
 class Persistence:
-    def __init__(self, base: Picture, cells: tuple[int, int], threads: int) -> None:
+    def __init__(self, base: Picture, threads: int) -> None:
+        cells = cells_of(base)
         self._mean, self._threads = base.copy(), threads
         self._sightings = np.ones(cells, np.uint8)
         self._ordinary = np.zeros(cells, np.uint8)

@@ -99,12 +99,13 @@ class Timeline:
 
     def add(self, advance: Advance, oldest: int) -> None:
         """Move on to a new state, and keep those since `oldest`."""
-        before, self.state = self.state, advance.state
+        before = self.state
         if before is None or oldest == advance.state.number:
+            self.state = advance.state
             self.forget_before(oldest)
             return
-        if oldest == before.number or any(k.before.number == oldest for k in self._links):
-            self._drop_until(oldest)
+        self.forget_before(oldest)
+        self.state = advance.state
         while self.full:  # Only an encoder that ignores the limit leads here.
             self._size -= self._links.popleft().size
         # The patches' cells lie in a workspace that the next frame will use.
@@ -118,7 +119,8 @@ class Timeline:
 
     def forget_before(self, number: int) -> None:
         if self.holds(number):
-            self._drop_until(number)
+            while self._links and self._links[0].before.number != number:
+                self._size -= self._links.popleft().size
 
     def rewind(self, number: int) -> list[_Link]:
         """Go back to a state, and return what was abandoned, newest first."""
@@ -148,7 +150,3 @@ class Timeline:
             yield self.state
         finally:
             self.resume(abandoned)
-
-    def _drop_until(self, number: int) -> None:
-        while self._links and self._links[0].before.number != number:
-            self._size -= self._links.popleft().size

@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.adrc import halve
 from codec.frame import Plane
 from streamer.extras import needs_extra
 from streamer.media.stills import Pixels
@@ -87,14 +88,6 @@ def monochrome(contours: Pixels) -> Plane:
     return strongest
 
 
-def _halve(pixels: Pixels) -> Pixels:
-    """Means of 2x2 pixels. An odd last row or column counts twice."""
-    height, width, _ = pixels.shape
-    even = np.pad(pixels, ((0, height % 2), (0, width % 2), (0, 0)), "edge").astype(np.uint16)
-    rows = even[::2] + even[1::2]
-    return np.asarray((rows[:, ::2] + rows[:, 1::2] + 2) >> 2, np.uint8)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Detector:
     """Differences are dimmed, then cut at the threshold, then ranked, then inverted."""
@@ -151,7 +144,7 @@ class Detector:
         alive = strength > 0
         ranks = alive.astype(np.uint8)
         for level in range(1, RANKS):
-            pixels = _halve(pixels)
+            pixels = halve(pixels)
             coarse = replace(self, threshold=round(self._threshold * SCALE_GROWTH**level))
             found = monochrome(coarse.detect(pixels)) > 0
             # A step inside a coarse pixel may show only in the next one's difference.

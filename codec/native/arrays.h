@@ -103,6 +103,14 @@ inline Contexts& contexts_of(const ContextArray& array) {
   return *reinterpret_cast<Contexts*>(array.data());
 }
 
+inline nb::bytes to_bytes(const std::vector<uint8_t>& data) {
+  return nb::bytes(data.data(), data.size());
+}
+
+inline Reader reader_of(const nb::bytes& data) {
+  return Reader({data.c_str(), data.c_str() + data.size()});
+}
+
 template <class T>
 using Owned = nb::ndarray<nb::numpy, T>;
 

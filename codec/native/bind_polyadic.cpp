@@ -9,12 +9,6 @@ namespace {
 
 using Arrays = Array<int, 3>;  // A sequence of arrays of one shape, with signed elements.
 
-nb::bytes to_bytes(const std::vector<uint8_t>& data) { return nb::bytes(data.data(), data.size()); }
-
-Reader reader_of(const nb::bytes& data) {
-  return Reader({data.c_str(), data.c_str() + data.size()});
-}
-
 template <class Values>
 void check_values(const Values& values) {
   const auto fits = [](int value) { return -kMaxDigit / 2 <= value && value <= kMaxDigit / 2; };

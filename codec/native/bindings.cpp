@@ -86,15 +86,11 @@ void bind_types(nb::module_& m) {
       .def("summarise", summarise);
 
   nb::class_<Writer>(m, "Writer").def(nb::init<>()).def("finish", [](Writer& writer) {
-    const std::vector<uint8_t> bytes = writer.finish();
-    return nb::bytes(bytes.data(), bytes.size());
+    return to_bytes(writer.finish());
   });
 
   nb::class_<Reader>(m, "Reader")
-      .def("__init__",
-           [](Reader* self, nb::bytes bytes) {
-             new (self) Reader({bytes.c_str(), bytes.c_str() + bytes.size()});
-           })
+      .def("__init__", [](Reader* self, nb::bytes bytes) { new (self) Reader(reader_of(bytes)); })
       .def("ledger", &Reader::ledger);
 
   m.attr("CONTEXT_COUNT") = sizeof(Contexts) / sizeof(Context);

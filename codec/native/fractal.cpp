@@ -45,11 +45,10 @@ void blur_lines(Sample* lines, int width, int count, int bits, int lead) {
   const Grid<const Sample> from{original.data(), width, count};
   std::vector<int32_t> sums(width, 1 << bits >> 1);
   const int taps = 1 << bits;
-  for (int y = -taps; y < count; ++y) {
+  for (int y = 1 - taps; y < count; ++y) {
     const Sample* entering = &from.nearest(0, y - lead + taps - 1);
     const Sample* leaving = &from.nearest(0, y - lead - 1);
     for (int x = 0; x < width; ++x) sums[x] += entering[x] - (y > 0 ? leaving[x] : 0);
-    if (y == -taps) std::fill(sums.begin(), sums.end(), taps / 2);
     if (y >= 0)
       for (int x = 0; x < width; ++x) lines[std::ptrdiff_t{y} * width + x] = sums[x] >> bits;
   }

@@ -115,17 +115,15 @@ template void code_filter_flags(Reader&, ResidualContexts&, const Residual&, Spa
 
 void filter_cells(const FilterTask& task, const Picture* target, int threads) {
   const Residual& residual = task.residual;
-  parallel_for(threads, residual.region.rows, [&](int line) {
-    residual.region.each_in_row(line, [&](int column, int row, int slot) {
-      if (target) task.chosen[slot] = has_luma(residual.levels[slot]);
-      if (!task.chosen[slot]) return;
-      Window window;
-      gather(task, column, row, window);
-      const int step = task.steps.of(0, residual.fineness.at(column, row));
-      filter(window, task.weights[kind_of(residual, column, row)], step, task.spare[slot]);
-      if (target)
-        task.chosen[slot] = is_nearer(*target, column, row, task.spare[slot], task.cells[slot]);
-    });
+  parallel_cells(threads, residual.region, [&](int column, int row, int slot) {
+    if (target) task.chosen[slot] = has_luma(residual.levels[slot]);
+    if (!task.chosen[slot]) return;
+    Window window;
+    gather(task, column, row, window);
+    const int step = task.steps.of(0, residual.fineness.at(column, row));
+    filter(window, task.weights[kind_of(residual, column, row)], step, task.spare[slot]);
+    if (target)
+      task.chosen[slot] = is_nearer(*target, column, row, task.spare[slot], task.cells[slot]);
   });
   for (int slot = 0; slot < residual.region.count; ++slot)
     if (task.chosen[slot]) std::copy_n(task.spare[slot].begin(), kCell, task.cells[slot].begin());

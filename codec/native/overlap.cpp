@@ -147,12 +147,10 @@ void predict_cell(const References& from, const Partition& blocks, int column, i
 
 void predict(const References& from, const Partition& blocks, const Region& region,
              Span<Cell> cells, int threads) {
-  parallel_for(threads, region.rows, [&](int line) {
-    region.each_in_row(line, [&](int column, int row, int slot) {
-      CellRows rows;
-      predict_cell(from, blocks, column, row, rows);
-      for (int i = 0; i < kCellRows; ++i) rows[i].store(cells[slot][i].data());
-    });
+  parallel_cells(threads, region, [&](int column, int row, int slot) {
+    CellRows rows;
+    predict_cell(from, blocks, column, row, rows);
+    for (int i = 0; i < kCellRows; ++i) rows[i].store(cells[slot][i].data());
   });
 }
 

@@ -6,6 +6,8 @@
 #include <thread>
 #include <vector>
 
+#include "views.h"
+
 namespace codec {
 
 // Calls work(true) on this thread, and work(false) on up to `threads` - 1 others, if they come in
@@ -31,6 +33,12 @@ void parallel_for(int threads, int count, Start start, Job job) {
 template <class Job>
 void parallel_for(int threads, int count, Job job) {
   parallel_for(threads, count, [] { return 0; }, [&](int, int index) { job(index); });
+}
+
+// Calls visit(column, row, slot) for each live cell, in any order.
+template <class Visit>
+void parallel_cells(int threads, const Region& region, Visit visit) {
+  parallel_for(threads, region.rows, [&](int row) { region.each_in_row(row, visit); });
 }
 
 // Calls job(worker, column, row) over a grid, each after the jobs to its left and above it have

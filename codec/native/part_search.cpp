@@ -124,10 +124,12 @@ class PartSearch {
       return int{look(x + radius, y)} + look(x - radius, y) + look(x, y + radius) +
              look(x, y - radius);
     };
-    // If all four nearest shifts are far worse, the match is real, and no other will be found.
-    const bool sharp = 3 * lowest < cell_.distance(part_, right + 3, down) +
-                                        cell_.distance(part_, right, down + 3);
-    if (wide && !sharp) {
+    // If shifts close by are far worse, the match is real, and no other will be found.
+    const auto is_sharp = [&] {
+      return 3 * lowest <
+             cell_.distance(part_, right + 3, down) + cell_.distance(part_, right, down + 3);
+    };
+    if (wide && !is_sharp()) {
       for (int radius : {3, 7, 13, 22, 34, 50, 72}) {
         if (radius * task_.haste > kFarthest) break;
         ring(first_x, first_y, radius);

@@ -32,7 +32,6 @@ struct Block {
   int16_t offset[3] = {};   // Samples added to Y, U and V. In a fractal map, the brightness.
 
   bool lit() const { return gain || offset[0]; }
-  bool mapped() const { return contrast[0] || contrast[1]; }
   // Equal in all but size.
   bool predicts_like(const Block& other) const {
     return std::memcmp(&mode, &other.mode, sizeof(Block) - 1) == 0;

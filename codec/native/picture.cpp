@@ -57,7 +57,10 @@ void store_picture(const Picture& picture, const Planes<uint8_t>& planes) {
 }
 
 void read_cells(const Picture& picture, const Region& region, Span<Cell> cells) {
-  region.each([&](int column, int row, int slot) { read_cell(picture, column, row, cells[slot]); });
+  region.each([&](int column, int row, int slot) {
+    for (int i = 0; i < kCellRows; ++i)
+      std::copy_n(picture.cell_row(column, row, i), kCell, cells[slot][i].data());
+  });
 }
 
 void swap_cells(const Picture& picture, const Region& region, Span<Cell> cells) {

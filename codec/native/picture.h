@@ -21,9 +21,4 @@ void swap_cells(const Picture& picture, const Region& region, Span<Cell> cells);
 // A hash that notices accidents. It is no defence against forgery.
 uint32_t digest_cells(Span<const Cell> cells);
 
-inline void read_cell(const Picture& picture, int column, int row, Cell& cell) {
-  for (int i = 0; i < kCellRows; ++i)
-    std::copy_n(picture.cell_row(column, row, i), kCell, cell[i].data());
-}
-
 }  // namespace codec

@@ -293,14 +293,11 @@ void quantise(Span<const Coefficients> coefficients, Steps steps, float bit_pric
 
 void dequantise(const Region& region, Span<const Levels> levels, Grid<const uint8_t> fineness,
                 Steps steps, Span<Coefficients> coefficients, int threads) {
-  parallel_for(threads, region.rows, [&](int line) {
-    region.each_in_row(line, [&](int column, int row, int slot) {
-      const int degree = fineness.at(column, row);
-      dequantise_bands<1, 16>(&levels[slot][0], steps.of(0, degree), &coefficients[slot][0]);
-      for (int start : {kPlaneStart[1], kPlaneStart[2]})
-        dequantise_bands<1, 8>(&levels[slot][start], steps.of(1, degree),
-                               &coefficients[slot][start]);
-    });
+  parallel_cells(threads, region, [&](int column, int row, int slot) {
+    const int degree = fineness.at(column, row);
+    dequantise_bands<1, 16>(&levels[slot][0], steps.of(0, degree), &coefficients[slot][0]);
+    for (int start : {kPlaneStart[1], kPlaneStart[2]})
+      dequantise_bands<1, 8>(&levels[slot][start], steps.of(1, degree), &coefficients[slot][start]);
   });
 }
 

@@ -241,10 +241,8 @@ void add(const Coefficients& residual, Cell& cell) {
 
 void analyse(const Picture& target, const Region& region, Span<const Cell> prediction,
              Span<Coefficients> coefficients, int threads) {
-  parallel_for(threads, region.rows, [&](int line) {
-    region.each_in_row(line, [&](int column, int row, int slot) {
-      subtract(target, column, row, prediction[slot], coefficients[slot]);
-    });
+  parallel_cells(threads, region, [&](int column, int row, int slot) {
+    subtract(target, column, row, prediction[slot], coefficients[slot]);
   });
   filter_level<0, true>(region, coefficients, threads);
   filter_level<1, true>(region, coefficients, threads);
@@ -258,9 +256,8 @@ void synthesise(const Region& region, Span<Coefficients> coefficients, Span<Cell
   filter_level<2, false>(region, coefficients, threads);
   filter_level<1, false>(region, coefficients, threads);
   filter_level<0, false>(region, coefficients, threads);
-  parallel_for(threads, region.rows, [&](int line) {
-    region.each_in_row(line, [&](int, int, int slot) { add(coefficients[slot], cells[slot]); });
-  });
+  parallel_cells(threads, region,
+                 [&](int, int, int slot) { add(coefficients[slot], cells[slot]); });
 }
 
 }  // namespace codec

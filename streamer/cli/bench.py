@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from streamer.cli.console import progress
-from streamer.cli.options import Bitrate, Preset, Quality, Threads
+from streamer.cli.options import Bitrate, Json, Preset, Quality, Threads
 
 
 def bench(
@@ -23,7 +23,7 @@ def bench(
         float,
         typer.Option("--seconds", metavar="S", help="Send at most this much of each video."),
     ] = 30,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    json: Json = False,
     threads: Threads = 1,
 ) -> None:
     """Measure bandwidth, latency and PSNR from a real sender to a real receiver.

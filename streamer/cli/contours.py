@@ -5,19 +5,12 @@ from typing import Annotated, Literal
 import typer
 
 from streamer.cli.console import progress, say
-from streamer.cli.options import Overwrite
+from streamer.cli.options import Overwrite, PictureIn, PictureOut
 
 
 def contours(
-    source: Annotated[
-        str, typer.Argument(metavar="IN", help="A picture, a video, or '-' for piped Y4M.")
-    ],
-    target: Annotated[
-        str,
-        typer.Argument(
-            metavar="OUT", help="A picture such as .png, a video such as .mp4, or '-' to pipe Y4M."
-        ),
-    ],
+    source: PictureIn,
+    target: PictureOut,
     variant: Annotated[
         Literal["horizontal", "vertical", "sum", "half-sum", "checkerboard", "canny"],
         typer.Option("--variant", help="Which neighbours to compare, or Canny's detector."),

@@ -97,3 +97,13 @@ WeightsFile = Annotated[
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that already exist.")]
 Recording = Annotated[str, typer.Argument(metavar="IN.fsv", help="The recording to read.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
+PictureIn = Annotated[
+    str, typer.Argument(metavar="IN", help="A picture, a video, or '-' for piped Y4M.")
+]
+PictureOut = Annotated[
+    str,
+    typer.Argument(
+        metavar="OUT", help="A picture such as .png, a video such as .mp4, or '-' to pipe Y4M."
+    ),
+]

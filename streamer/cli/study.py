@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamer.cli.console import progress
-from streamer.cli.options import Quality, WeightsFile
+from streamer.cli.options import Json, Quality, WeightsFile
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ Files = Annotated[list[str], typer.Argument(metavar="FILES", help="Pictures or v
 Frames = Annotated[
     int, typer.Option("--frames", min=1, metavar="N", help="Use at most N frames of each video.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 
 
 def _run(files: list[str], json: bool, measure: Callable[[str], Iterable["Row"]]) -> None:

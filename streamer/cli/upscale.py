@@ -1,24 +1,13 @@
 """`streamer upscale`: a picture or a video at twice its size."""
 
-from typing import Annotated
-
-import typer
-
 from streamer.cli.console import progress, say
-from streamer.cli.options import Overwrite, WeightsFile
+from streamer.cli.options import Overwrite, PictureIn, PictureOut, WeightsFile
 from streamer.errors import StreamerError
 
 
 def upscale(
-    source: Annotated[
-        str, typer.Argument(metavar="IN", help="A picture, a video, or '-' for piped Y4M.")
-    ],
-    target: Annotated[
-        str,
-        typer.Argument(
-            metavar="OUT", help="A picture such as .png, a video such as .mp4, or '-' to pipe Y4M."
-        ),
-    ],
+    source: PictureIn,
+    target: PictureOut,
     weights_file: WeightsFile = None,
     overwrite: Overwrite = False,
 ) -> None:

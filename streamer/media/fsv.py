@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from mmap import mmap
 
+from codec.wire import pack_unsigned
+
 SIGNATURE = b"\x89FSV\r\n\x1a\n"
 VERSION = 1
 
@@ -53,11 +55,7 @@ class Record:
     payload: bytes
 
     def pack(self) -> bytes:
-        value, tag = len(self.payload) << KIND_BITS | self.kind, bytearray()
-        while value > 0x7F:
-            tag.append(value & 0x7F | 0x80)
-            value >>= 7
-        return _seal(bytes([*tag, value]) + self.payload)
+        return _seal(pack_unsigned(len(self.payload) << KIND_BITS | self.kind) + self.payload)
 
 
 def _unseal(data: bytes | mmap, start: int, size: int) -> tuple[bytes, int]:

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
-
 from codec import Encoder, Frame, fractal
 from codec.contexts import fresh_contexts
 from codec.header import StreamHeader, Tool
@@ -16,6 +14,7 @@ from codec.presets import PRESETS
 from codec.rate import DEFAULT_QUALITY, LOSSLESS_QUALITY, step_for
 from streamer.errors import StreamerError
 from streamer.media.source import open_source
+from streamer.studies.likeness import psnr
 from streamer.studies.report import Row, column
 
 PAPER = PRESETS["paper"]
@@ -78,9 +77,5 @@ def study(name: str, count: int, quality: float | None) -> Iterator[FractalRow]:
         start = time.process_time()
         sizes, shown = zip(*coded, strict=True)
         ms = (time.process_time() - start) * 1000 / len(frames)
-        errors = [
-            np.mean((a.y - b.y.astype(float)) ** 2) for a, b in zip(frames, shown, strict=True)
-        ]
-        with np.errstate(divide="ignore"):
-            psnr = float(10 * np.log10(255**2 / np.mean(errors)))
-        yield FractalRow(name, method, len(frames), ms, sum(sizes), psnr)
+        score = psnr((a.y, b.y) for a, b in zip(frames, shown, strict=True))
+        yield FractalRow(name, method, len(frames), ms, sum(sizes), score)

@@ -33,8 +33,13 @@ def ssim(original: Plane, copy: Plane) -> float:
     return float(scores.mean())
 
 
+def psnr(pairs: Iterable[tuple[Plane, Plane]]) -> float:
+    """In dB, of the mean squared error."""
+    error = np.mean([np.square(a.astype(np.int32) - b).mean() for a, b in pairs])
+    return 10 * math.log10(255**2 / error) if error else math.inf
+
+
 def likeness(pairs: Iterable[tuple[Plane, Plane]]) -> tuple[float, float]:
-    """The mean SSIM, and the PSNR in dB of the mean squared error."""
-    scores = [(ssim(a, b), np.square(a.astype(np.int32) - b).mean()) for a, b in pairs]
-    similarity, error = np.mean(scores, axis=0)
-    return float(similarity), 10 * math.log10(255**2 / error) if error else math.inf
+    """The mean SSIM, and the PSNR."""
+    pairs = list(pairs)
+    return float(np.mean([ssim(a, b) for a, b in pairs])), psnr(pairs)
