@@ -28,7 +28,7 @@ class BaseCoding(Coding):
         self.blocks = fractal.find_ranges(
             target, self._map_step, preset.map_price, preset.smallest_range, self.work.threads
         )
-        return self.write(target, 0, preset.base_price)
+        return self.write(target, 0, preset.base_price, preset.plain_levels)
 
     def finish(self, header: PacketHeader) -> State:
         """The stream's first state."""

@@ -71,6 +71,7 @@ class DifferenceCoding(Coding):
             tolerated=plan.tolerated,
             bit_price=preset.block_price * plan.block_price,
             haste=preset.haste * plan.haste,
+            thrift=preset.thrift * plan.thrift,
             exact=exact,
             domains=domains,
             contexts=self.contexts,
@@ -81,7 +82,7 @@ class DifferenceCoding(Coding):
     def encode(self, target: Picture, plan: Plan, preset: Preset) -> bytes | None:
         """The payload, or None if every block is zero."""
         return (
-            self.write(target, plan.fineness, preset.level_price)
+            self.write(target, plan.fineness, preset.level_price, preset.plain_levels)
             if self.blocks.any_live()
             else None
         )

@@ -17,11 +17,13 @@ from codec.picture import Picture, cells_of, channels
 # By beat: the number of times that 2 divides the count of frames since the base.
 STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
 STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
+THRIFT = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
 BANDS = 16  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 # With this share of the vectors' components past a quarter pixel, the camera itself is moving.
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
 PANNING_SHARE = 0.25
+PANNING_HOLD = 0.4  # Of that share, to go on counting as moving.
 PANNING_HASTE = 0.25
 PANNING_PRICE = 0.72
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
@@ -32,7 +34,8 @@ class Plan(NamedTuple):
     """How one frame is to be quantised."""
 
     step_offset: int
-    haste: float  # This and the next multiply the preset's.
+    haste: float  # This and the next two multiply the preset's.
+    thrift: float
     block_price: float
     fineness: NDArray[np.uint8]  # For each cell, the half octaves taken off its step.
     tolerated: NDArray[np.float32]  # For each cell, an error found not worth coding, or zero.
@@ -54,7 +57,7 @@ class Persistence:
         self._tolerated[:] = 0
 
     def plain(self) -> Plan:
-        return Plan(0, 1, 1, self._ordinary, self._tolerated)
+        return Plan(0, 1, 1, 1, self._ordinary, self._tolerated)
 
     def plan(self, target: Picture, motion: NDArray[np.int16], step: int, evenly: bool) -> Plan:
         """This also takes the sensor's noise out of the target's still cells.
@@ -79,10 +82,13 @@ class Persistence:
         if degree:
             self._tolerated[rows] = 0
         if beat >= 2:
-            self._panning = bool(np.count_nonzero(np.abs(motion) > 1) > PANNING_SHARE * motion.size)
+            share = PANNING_SHARE * (PANNING_HOLD if self._panning else 1)
+            self._panning = bool(np.count_nonzero(np.abs(motion) > 1) > share * motion.size)
         if self._panning:
-            return Plan(0, PANNING_HASTE, PANNING_PRICE, fineness, self._tolerated)
-        return Plan(0 if evenly else STEP_OFFSETS[beat], 1, 1, fineness, self._tolerated)
+            return Plan(0, PANNING_HASTE, 0, PANNING_PRICE, fineness, self._tolerated)
+        return Plan(
+            0 if evenly else STEP_OFFSETS[beat], 1, THRIFT[beat], 1, fineness, self._tolerated
+        )
 
 
 def _beat(age: int) -> int:

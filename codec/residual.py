@@ -33,12 +33,18 @@ class WaveletResidual:
         """For each cell, the half octaves taken off its step."""
         self.bit_price = 0.0
         """The squared error, in steps, that one bit must save."""
+        self.plainly = False
+        """Whether to guess each level's bits, and not to ask the contexts."""
 
     def choose(self, target: Picture, prediction: Cells, contexts: NDArray[np.uint16]) -> None:
         """Set the levels that take `prediction` towards `target`."""
         coefficients, threads = self._coefficients, self._work.threads
         kernels.analyse(target, self.region, prediction, coefficients, threads)
-        kernels.quantise(coefficients, self.steps, self.bit_price, contexts, *self.parts, threads)
+        steps, price = self.steps, self.bit_price
+        if self.plainly:
+            kernels.quantise_plainly(coefficients, steps, price, *self.parts, threads)
+        else:
+            kernels.quantise(coefficients, steps, price, contexts, *self.parts, threads)
 
     def code(self, coder: Coder, contexts: NDArray[np.uint16]) -> None:
         """Write the levels, or read them."""

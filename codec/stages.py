@@ -25,12 +25,15 @@ class Coding:
         self.steps = plane_steps(stream, step)
         self.residual: WaveletResidual | LosslessResidual | None = None
 
-    def write(self, target: Picture, fineness: NDArray[np.uint8] | int, bit_price: float) -> bytes:
+    def write(
+        self, target: Picture, fineness: NDArray[np.uint8] | int, bit_price: float, plainly: bool
+    ) -> bytes:
         """Write the blocks that were chosen, then choose the residual and write that."""
         writer = kernels.Writer()
         self._code_prediction(writer)
         if isinstance(self.residual, WaveletResidual):
             self.residual.fineness[:], self.residual.bit_price = fineness, bit_price
+            self.residual.plainly = plainly
         self._code_residual(writer, target)
         return writer.finish()
 

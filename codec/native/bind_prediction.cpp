@@ -34,8 +34,8 @@ void bind_prediction(nb::module_& m) {
       [](PictureArray target, PictureArray previous, PictureArray base,
          Array<const uint8_t, 2> still, VectorArray motion, StepPair steps,
          Array<const uint8_t, 2> fineness, Array<float, 2> tolerated, float bit_price, float haste,
-         bool exact, const DomainIndex* domains, ContextArray contexts, Partition& blocks,
-         int threads) {
+         float thrift, bool exact, const DomainIndex* domains, ContextArray contexts,
+         Partition& blocks, int threads) {
         const SearchTask task{picture_of(target, blocks),
                               {picture_of(previous, blocks), picture_of(base, blocks)},
                               past_of(still, motion, blocks),
@@ -44,13 +44,14 @@ void bind_prediction(nb::module_& m) {
                               per_cell(tolerated, blocks),
                               bit_price,
                               haste,
+                              thrift,
                               exact,
                               domains};
         return search_blocks(task, contexts_of(contexts).blocks, blocks, threads);
       },
       "target"_a, "previous"_a, "base"_a, "still"_a, "motion"_a, "steps"_a, "fineness"_a,
-      "tolerated"_a, "bit_price"_a, "haste"_a, "exact"_a, "domains"_a.none(), "contexts"_a,
-      "blocks"_a, "threads"_a, Unlocked());
+      "tolerated"_a, "bit_price"_a, "haste"_a, "thrift"_a, "exact"_a, "domains"_a.none(),
+      "contexts"_a, "blocks"_a, "threads"_a, Unlocked());
   m.def(
       "predict",
       [](PictureArray previous, PictureArray base, const Partition& blocks, const Region& region,

@@ -71,6 +71,14 @@ void bind_residual(nb::module_& m) {
       },
       Unlocked());
   m.def(
+      "quantise_plainly",
+      [](CoefficientArray coefficients, StepPair steps, float bit_price, const Partition& blocks,
+         const Region& region, CellArray levels, Array<uint8_t, 2> fineness, int threads) {
+        quantise_plainly(cells_of<const Coefficients>(coefficients, region.count), steps_of(steps),
+                         bit_price, residual_of(blocks, region, levels, fineness), threads);
+      },
+      Unlocked());
+  m.def(
       "filter_cells",
       [](Array<const int8_t, 1> weights, PictureArray around, std::optional<PictureArray> target,
          StepPair steps, const Partition& blocks, const Region& region, CellArray levels,

@@ -20,6 +20,9 @@ constexpr float kMergedExtraBits = 0.5f;
 // A cell's quarters are searched only if it costs this many bits, and they promise to save these.
 constexpr float kSplitBits = 80;
 constexpr float kSplitPromiseBits = 20;
+// A change that peaks above this many steps has an edge, and bears only this share of the thrift.
+constexpr float kEdgeSteps = 0.6f;
+constexpr float kEdgeThrift = 0.1f;
 constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is believed.
 
 // How a cell differs from the previous picture.
@@ -59,7 +62,7 @@ class RootSearch {
     int split = tariff_.of([&](Meter& meter) { syntax.split(meter, true); }), live = 0;
     Choice whole{{}, head_cost(syntax, true)};
     for (int i = 0; i < count_; ++i) {
-      split += choose_cell(*cells_[i], residuals_[i]);
+      split += choose_cell(*cells_[i], time_costs_[i], residuals_[i]);
       whole.cost += change_at(cells_[i]->x, cells_[i]->y).zero_cost;
       live += blocks_.at(cells_[i]->x, cells_[i]->y).mode != Mode::kZero;
     }
@@ -111,16 +114,17 @@ class RootSearch {
       const float drift =
           model.of_squares(std::abs(change.error - task_.tolerated.at(column, row)));
       change.zero_cost = task_.exact && cost > 0 ? kMostError : std::min(cost, float{kMostError});
-      change.idle = task_.exact
-                        ? cost == 0
-                        : cost < tariff_.gate(kNegligibleBits) || drift < tariff_.gate(kDriftBits);
+      change.idle = task_.exact ? cost == 0
+                                : cost < tariff_.wary_gate(kNegligibleBits) ||
+                                      drift < tariff_.wary_gate(kDriftBits);
     }
   }
 
   // Tries the cells' predictors on the whole square, for as long as they could cost under `limit`.
   void merge(int x, int y, BlockSyntax syntax, int limit, Choice& best) {
     syntax.find_candidates(task_.past, x, y);
-    const int fixed = head_cost(syntax, false) + tariff_.bits(count_ * kMergedExtraBits);
+    int fixed = head_cost(syntax, false) + tariff_.bits(count_ * kMergedExtraBits);
+    for (int i = 0; i < count_; ++i) fixed += time_costs_[i];
     int floor = fixed;  // No cell will do better than it did alone.
     for (int i = 0; i < count_; ++i) floor += residuals_[i];
     Block tried[4];
@@ -141,27 +145,35 @@ class RootSearch {
     }
   }
 
+  // Time is saved most on a change that is spread thin, as noise is. One that has an edge, or
+  // motion beside it, may be a thing.
+  int time_cost(const CellMatcher& cell, const BlockSyntax& syntax) const {
+    const bool faint = !syntax.candidates.count && cell.peak_change() < kEdgeSteps * cell.step;
+    return tariff_.bits(task_.thrift * (faint ? 1 : kEdgeThrift));
+  }
+
   // Places the cell's blocks, and returns their cost.
-  int choose_cell(CellMatcher& cell, int& residual) {
+  int choose_cell(CellMatcher& cell, int& time, int& residual) {
     BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
     const Change& change = change_at(cell.x, cell.y);
     float& tolerated = task_.tolerated.at(cell.x / kCell, cell.y / kCell);
-    residual = change.zero_cost;
+    residual = change.zero_cost, time = tariff_.bits(task_.thrift);
     Choice best{{}, change.zero_cost + head_cost(syntax, true)};
     best.block.size = kCell;
     blocks_.place(cell.x, cell.y, best.block);
     if (change.idle) return best.cost;
 
     tolerated = change.error;
-    const bool settled = change.zero_cost - cell.still_cost() <
-                         std::min(tariff_.bits(kSettledBits), tariff_.gate(kSettledBits));
     syntax.find_candidates(task_.past, cell.x, cell.y);
+    time = time_cost(cell, syntax);
+    const bool settled =
+        change.zero_cost - cell.still_cost() < tariff_.wary_gate(kSettledBits) + time;
     if (settled && !syntax.candidates.count) return best.cost;
 
     bool novel;
     const Choice whole = search_part(task_, cell, kWhole, syntax, {}, novel);
     novel_ += novel;
-    const int rest = cell.chroma_cost(whole.block) + tariff_.bits(kLiveExtraBits);
+    const int rest = cell.chroma_cost(whole.block) + tariff_.bits(kLiveExtraBits) + time;
     const int cost = whole.cost + rest + head_cost(syntax, false);
     if (cost >= best.cost) return best.cost;
     tolerated = 0;
@@ -213,6 +225,7 @@ class RootSearch {
   std::vector<Change> changes_;  // Of the two rows of cells in hand.
   std::optional<CellMatcher> cells_[4];
   int residuals_[4];  // What each cell's residual costs under its own best predictor.
+  int time_costs_[4];
   int count_ = 0, novel_ = 0;
 };
 

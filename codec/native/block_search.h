@@ -17,6 +17,7 @@ struct SearchTask {
   Grid<float> tolerated;
   float bit_price;  // In squared steps.
   float haste;      // Multiplies the thresholds for searching. Above one, no cell is split.
+  float thrift;     // The bits that a cell must save to be worth the time of making it live.
   bool exact;       // Whether a cell may be zero only where nothing at all has changed.
   const DomainIndex* domains;  // Of the base. With none, no fractal map is tried.
 };

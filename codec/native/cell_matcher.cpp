@@ -120,6 +120,19 @@ int CellMatcher::distance(int part, const Trial& trial) const {
   return distance(part, reinterpret_cast<const Sample*>(&trial.rows[first_row(part)]), kCell);
 }
 
+int CellMatcher::peak_change() const {
+  const Grid<Sample>& plane = task_.references.previous.luma;
+  Row peak = Row::all(0);
+  for (int top = 0; top < kCell; top += 4) {
+    Row sum = Row::all(0);
+    for (int i = top; i < top + 4; ++i) sum = sum + target_[i] - Row::load(&plane.at(x, y + i));
+    peak = max(peak, abs(sum));
+  }
+  Sample peaks[kCell];
+  peak.store(peaks);
+  return *std::max_element(peaks, peaks + kCell) / 4;
+}
+
 // Gradients and errors are both taken in quarters, so that their products' sums fit.
 void CellMatcher::find_gradients() {
   const Grid<Sample>& plane = task_.target.luma;

@@ -45,6 +45,9 @@ class CellMatcher {
   int base_distance(int part) const;
   int distance(int part, const Trial& trial) const;
 
+  // The largest mean difference from the previous picture down four pixels of a column.
+  int peak_change() const;
+
   Nudge nudge(const Trial& trial, int part);
   // `block`, which gave `trial`, with the gain and offset that suit a part best. `gain` is set to
   // the squared error that this should save, as a cost.

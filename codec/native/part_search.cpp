@@ -13,7 +13,7 @@ constexpr float kFractalBits = 450;
 constexpr float kNudgeBits = 3;
 constexpr float kRelightBits = 80;
 constexpr float kFarthest = 40;  // Pixels from the best vector, at a haste of one.
-constexpr int kMostNudges = 2;
+constexpr int kMostNudges = 3;
 constexpr int kMostCandidates = 3;
 // The base is tried only if its sum of differences is below this share of the best vector's.
 constexpr float kBaseShare = 1.6f;

@@ -19,6 +19,8 @@ class Tariff {
   int bits(float count) const { return static_cast<int>(count * bit_); }
   // A threshold below which some search is skipped.
   int gate(float count) const { return bits(count * haste_); }
+  // One below which a change goes unseen, so haste does not raise it.
+  int wary_gate(float count) const { return bits(count * std::min(haste_, 1.0f)); }
 
   // What `code` would write to the Meter that it is given.
   template <class Code>

@@ -38,6 +38,10 @@ struct Residual {
 void quantise(Span<const Coefficients> coefficients, Steps steps, float bit_price,
               ResidualContexts& contexts, const Residual& residual, int threads);
 
+// The same with a fixed price for every level: several times quicker, and a few percent larger.
+void quantise_plainly(Span<const Coefficients> coefficients, Steps steps, float bit_price,
+                      const Residual& residual, int threads);
+
 void dequantise(const Region& region, Span<const Levels> levels, Grid<const uint8_t> fineness,
                 Steps steps, Span<Coefficients> coefficients, int threads);
 

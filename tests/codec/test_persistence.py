@@ -42,8 +42,8 @@ def test_a_small_faint_slow_object_keeps_its_contrast(top, preset, bitrate):
         encoder.encode(noisy(frame, 2, rng))
         if index >= 20:
             kept.append((encoder.picture.y - scene.y.astype(float))[shape == 1].mean() / 15)
-    assert np.mean(kept) > 0.8
-    assert np.percentile(kept, 3) > 0.7
+    assert np.mean(kept) > {"default": 0.8, "fast": 0.75}[preset]
+    assert np.percentile(kept, {"default": 3, "fast": 10}[preset]) > 0.7
     assert min(kept) > 0.5  # A rare frame dips, just before the cell is coded again.
     behind = (encoder.picture.y - scene.y.astype(float))[top : top + 20, 20:70]
     assert abs(behind.mean()) < 1  # It leaves no trail.

@@ -44,12 +44,17 @@ def test_dequantising_matches_the_reference(kernels):
         np.testing.assert_array_equal(out, wanted)
 
 
-def test_the_quantiser_stays_near_its_coefficients(kernels):
+@pytest.mark.parametrize("plainly", [False, True])
+def test_the_quantiser_stays_near_its_coefficients(kernels, plainly):
     rng = np.random.default_rng(0)
     region, blocks = kernels.Region(np.ones((3, 3), bool)), kernels.Partition(3, 3, 8)
     coefficients = rng.laplace(0, 400, (9, 384)).astype(np.int32)
     levels, fineness = np.empty((9, 384), np.int16), np.zeros((3, 3), np.uint8)
     contexts, back = fresh_contexts(), np.empty_like(coefficients)
-    kernels.quantise(coefficients, (64, 64), 0.1, contexts, blocks, region, levels, fineness, 1)
+    residual = blocks, region, levels, fineness
+    if plainly:
+        kernels.quantise_plainly(coefficients, (64, 64), 0.1, *residual, 1)
+    else:
+        kernels.quantise(coefficients, (64, 64), 0.1, contexts, *residual, 1)
     kernels.dequantise(region, levels, fineness, (64, 64), back, 1)
     assert np.sqrt(np.mean((back - coefficients) ** 2)) < 0.45 * reference.step_of(64)
