@@ -47,7 +47,8 @@ Quality = Annotated[
         "-q",
         parser=parse_quality,
         metavar="Q",
-        help="Picture quality from 0 to 100. Default: 55, or the best that fits --bitrate.",
+        help="Picture quality from 0 to 100, which is lossless. "
+        "Default: 55, or the best that fits --bitrate.",
     ),
 ]
 Bitrate = Annotated[
@@ -66,7 +67,8 @@ Preset = Annotated[
         "--preset",
         parser=parse_preset,
         metavar="NAME",
-        help="'default', or 'fast', which gives up some compression for speed.",
+        help="'default'; 'fast', which gives up some compression for speed; "
+        "or 'paper', the published method.",
     ),
 ]
 Base = Annotated[
