@@ -45,6 +45,9 @@ class AgreedBase:
             Frame(y.reshape(height, width), u, v, format=VideoFormat(full_range=bool(full_range)))
         )
 
+    def fits(self, stream: StreamHeader) -> bool:
+        return self._planes[0].shape == (stream.height, stream.width)
+
     def state(self, stream: StreamHeader) -> State:
         """What a stream's first packet builds on: this picture, at the stream's size."""
         luma, chroma = (
@@ -75,6 +78,8 @@ def _to_range(plane: Plane, full: bool, chroma: bool) -> Plane:
 
 def resample(plane: Plane, shape: tuple[int, int]) -> Plane:
     """A triangle filter as wide as the larger pixel, in integers: the same on every machine."""
+    if plane.shape == shape:
+        return plane
     tall = _resample_rows(plane, shape[0])
     return _resample_rows(np.ascontiguousarray(tall.T), shape[1]).T
 

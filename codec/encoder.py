@@ -1,6 +1,7 @@
 """The encoder: one frame in, one packet out."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,14 @@ from codec.packet import NUMBERS, PacketHeader
 from codec.persistence import Persistence, Plan, finest_useful_step
 from codec.picture import Picture, Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
-from codec.rate import LOSSLESS_QUALITY, RateControl
-from codec.renewal import Renewal
+from codec.rate import DEFAULT_QUALITY, LOSSLESS_QUALITY, RateControl, step_for
+from codec.renewal import CUT_SHARE, Renewal
+from codec.residual import MAX_STEP
 from codec.state import Advance, State, Timeline
 
 MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
+# Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
+CHECKPOINT_MARGIN = 6
 INDEX_FRAMES = 256  # The index of the base's domains is renewed this often.
 
 
@@ -73,6 +77,7 @@ class Encoder:
         self._rewindable = rewindable
         self._timeline = Timeline()
         self._confirmed = False  # Whether the oldest state of the timeline is.
+        self._checkpoint: AgreedBase | None = None
         self._number = 0
         self._domains: kernels.DomainIndex | None = None
         self._renewal = Renewal()
@@ -119,7 +124,10 @@ class Encoder:
         if parent is not None and parent.stream == stream and not self._renewal.worn_out:
             change = time - parent.time - parent.interval
             header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
-            coded = self._encode_frame(parent, header, step)
+            may_cut = self.base is None
+            coded = self._encode_frame(
+                parent, header, step, lambda novel: self._renewal.is_cut(novel) and may_cut
+            )
         header, payload, advance, step = coded or self._encode_base(stream, time, step)
         self._timeline.add(advance, header.oldest)
         data, is_base = packet.pack(header, payload, advance.state.digest), header.parent is None
@@ -133,7 +141,7 @@ class Encoder:
         """Note that the receiver has decoded a packet. One that `rewind` abandoned is ignored."""
         if self._timeline.holds(number):
             self._timeline.forget_before(number)
-            self._confirmed = True
+            self._confirmed, self._checkpoint = True, None
 
     def rewind(self) -> None:
         """Build the next packet on the newest confirmed state, or start a base if there is none."""
@@ -143,11 +151,15 @@ class Encoder:
             self._timeline.rewind(oldest.number)
             self._persistence.forget_errors()
         else:
-            self.restart()
+            self.restart(self._checkpoint)
 
-    def restart(self) -> None:
-        """Forget every state: the next packet is a base."""
-        self._timeline, self._confirmed = Timeline(), False
+    def restart(self, checkpoint: AgreedBase | None = None) -> None:
+        """Forget every state: the next packet is a base.
+
+        `checkpoint` is a picture decoded earlier, which the decoder has as its `base`. If it shows
+        the same scene at the same size, the next packet is only the difference from it.
+        """
+        self._timeline, self._confirmed, self._checkpoint = Timeline(), False, checkpoint
 
     def _load(self, frame: Frame) -> StreamHeader:
         preset = self._preset
@@ -170,17 +182,22 @@ class Encoder:
         return oldest.number if self._rewindable and oldest is not None else self._number
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
-        self._forget_scene(self._target)
+        floor, checkpoint = finest_useful_step(self._target), self._checkpoint
+        if checkpoint and self._timeline.state is None and checkpoint.fits(stream):
+            coarse = min(
+                MAX_STEP, max(step, round(step_for(DEFAULT_QUALITY)), floor + CHECKPOINT_MARGIN)
+            )
+            exact = Tool.LOSSLESS in stream.tools
+            if coded := self._encode_agreed(
+                checkpoint, stream, time, step if exact else coarse, CUT_SHARE
+            ):
+                return coded
         if self.base is not None:
-            header = PacketHeader(
-                self._number, None, self._oldest(), time, 0, stream, self.base.digest
-            )
-            coded = self._encode_frame(
-                self.base.state(stream), header, max(0, step + self._preset.base_offset)
-            )
+            fine = max(0, step + self._preset.base_offset)
+            coded = self._encode_agreed(self.base, stream, time, fine, math.inf)
             assert coded is not None
-            return coded._replace(advance=Advance(coded.advance.state))
-        floor = finest_useful_step(self._target)
+            return coded
+        self._forget_scene(self._target)
         for attempt in range(MAX_ATTEMPTS):
             fine = max(step + self._preset.base_offset, min(step, floor))
             coding = BaseCoding(stream, fine, self._work)
@@ -192,14 +209,26 @@ class Encoder:
         header = PacketHeader(self._number, None, self._oldest(), time, coding.step, stream)
         return _Coded(header, payload, Advance(coding.finish(header)), step)
 
-    def _encode_frame(self, parent: State, header: PacketHeader, step: int) -> _Coded | None:
-        """None at a scene cut. The header's step is still to be filled in."""
+    def _encode_agreed(
+        self, base: AgreedBase, stream: StreamHeader, time: int, step: int, most_novel: float
+    ) -> _Coded | None:
+        self._forget_scene(self._target)
+        header = PacketHeader(self._number, None, self._oldest(), time, 0, stream, base.digest)
+        coded = self._encode_frame(
+            base.state(stream), header, step, lambda novel: novel > most_novel
+        )
+        return coded and coded._replace(advance=Advance(coded.advance.state))
+
+    def _encode_frame(
+        self, parent: State, header: PacketHeader, step: int, is_cut: Callable[[float], bool]
+    ) -> _Coded | None:
+        """None if the share of novel cells makes a cut. The header's step is filled in here."""
         plan = self._plan(parent, step)
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
             novel_share = coding.search(self._target, plan, domains, self._preset)
-            if self._renewal.is_cut(novel_share) and self.base is None:
+            if is_cut(novel_share):
                 return None
             payload = coding.encode(self._target, plan, self._preset)
             coarser = self._rate.coarser(step, len(payload or b""), is_base)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from codec import Decoder, Frame
 from codec.agreed import AgreedBase
+from streamer.link.checkpoints import cache_folder
 from streamer.link.keys import Key
 from streamer.link.listener import Listener, RefusedError
 from streamer.media.outputs import Output
@@ -24,7 +25,7 @@ class Station:
         notify: Callable[[str], None],
         base: AgreedBase | None = None,
     ) -> None:
-        self.listener = Listener(udp, key, self._open_feed, threads, notify, base)
+        self.listener = Listener(udp, key, self._open_feed, threads, notify, base, cache_folder())
         self._outputs, self._once = outputs, once
         self._feeds: list[_Feed] = []
         self._past_frames = 0

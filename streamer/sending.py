@@ -4,10 +4,24 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from codec import Frame
+from codec import AgreedBase, Encoder, Frame
+from codec.rate import DEFAULT_QUALITY
 from streamer.link.dialer import Dialer
 
 PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
+
+
+def link_encoder(
+    quality: float | None,
+    bitrate: float | None,
+    preset: str,
+    threads: int,
+    base: AgreedBase | None = None,
+) -> Encoder:
+    """The link always gives its encoder a bitrate, which alone would ask for the best picture."""
+    if quality is None and bitrate is None:
+        quality = DEFAULT_QUALITY
+    return Encoder(quality, preset, threads, rewindable=True, base=base)
 
 
 def in_real_time(frames: Iterable[Frame], dialer: Dialer) -> Iterator[Frame]:

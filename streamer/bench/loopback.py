@@ -76,9 +76,9 @@ def run_loopback(frames: Iterable[Frame], encoder: Encoder, cap: float | None, t
         send_all(witness.watch(in_real_time(frames, dialer)), dialer)
     return Run(
         size=witness.size,
-        frames=dialer.counts.offered,
+        frames=dialer.outbound.counts.offered,
         seconds=witness.ends_at - began,
         arrivals=witness.arrivals,
-        wire_bytes=dialer.wire_bytes,
+        wire_bytes=dialer.outbound.wire.traffic.total,
         return_bytes=listener.wire_bytes,
     )

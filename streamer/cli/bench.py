@@ -35,18 +35,19 @@ def bench(
     """
     from rich.console import Console
 
-    from codec import Encoder, Frame
+    from codec import Frame
     from streamer.bench.loopback import run_loopback
     from streamer.bench.report import Figures, as_json, as_table, summarize
     from streamer.media.scene import generated_scene
     from streamer.media.source import open_source
+    from streamer.sending import link_encoder
 
     if not seconds > 0:
         raise typer.BadParameter("it must be more than 0", param_hint="--seconds")
 
     def measure(label: str, frames: Iterable[Frame], count: int | None) -> Figures:
         frames = progress(takewhile(lambda frame: frame.timestamp < seconds, frames), count, label)
-        encoder = Encoder(quality, preset, threads, bitrate=bitrate, rewindable=True)
+        encoder = link_encoder(quality, bitrate, preset, threads)
         return summarize(label, run_loopback(frames, encoder, bitrate, threads))
 
     with ExitStack() as stack:

@@ -45,28 +45,28 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
-    from codec import Encoder
     from codec.adrc import halve_frame
     from streamer.link.address import Address
+    from streamer.link.checkpoints import cache_folder
     from streamer.link.dialer import Dialer
     from streamer.link.keys import CameraKey, load_key
     from streamer.media.base_picture import read_base
     from streamer.media.source import open_source
-    from streamer.sending import dated, in_real_time, send_all
+    from streamer.sending import dated, in_real_time, link_encoder, send_all
 
     address, key = Address.parse(receiver), load_key(key_file)
     if name is None:
         name = key.name if isinstance(key, CameraKey) else socket.gethostname()
     agreed = None if base is None else read_base(base)
-    encoder = Encoder(quality, preset, threads, bitrate=bitrate, rewindable=True, base=agreed)
-    dialer = Dialer(address, key.camera(name), encoder, bitrate, say)
+    encoder = link_encoder(quality, bitrate, preset, threads, agreed)
+    dialer = Dialer(address, key.camera(name), encoder, bitrate, say, cache_folder())
     with suppress(KeyboardInterrupt), open_source(source, loop=loop) as video, dialer:
         frames = dated(video) if video.is_live and not pace else in_real_time(video, dialer)
         if half_size:
             frames = map(halve_frame, frames)
         send_all(progress(frames, video.frame_count, "sending"), dialer)
-    counts = dialer.counts
+    counts = dialer.outbound.counts
     say(
         f"{counts.offered} frames, {counts.dropped} of them dropped before coding; "
-        f"{dialer.wire_bytes / 1000:,.0f} kB on the wire"
+        f"{dialer.outbound.wire.traffic.total / 1000:,.0f} kB on the wire"
     )

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import ssl
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -18,23 +19,20 @@ from aioquic.quic.connection import NetworkAddress, QuicConnection
 from aioquic.quic.packet_builder import QuicSentPacket
 from cryptography import x509
 
+from streamer.link import quic_internals
 from streamer.link.address import Address
+from streamer.link.control import Control, ControlReader, pack_control
+from streamer.link.datagrams import Datagram, ProtocolError, parse_datagram
 from streamer.link.keys import Key
-from streamer.link.messages import (
-    Control,
-    ControlReader,
-    Datagram,
-    ProtocolError,
-    pack_control,
-    parse_datagram,
-)
 from streamer.link.pacer import DATAGRAM_OVERHEAD
 
 ALPN = "fractal-streamer/1"
-IDLE_TIMEOUT = 5.0  # Seconds. A sender is never silent for more than one.
+IDLE_TIMEOUT = 15.0  # Seconds. After a shorter outage, a stream goes on from where it was.
+FIRST_ROUND_TRIP = 0.25  # Seconds. A handshake is repeated after twice this.
 CONTROL_STREAM = 0
 MAX_INBOX = 4096  # Messages. Beyond this, datagrams are lost as they would be in a full socket.
 MAX_STREAM_BYTES = 1 << 14  # The control stream is small, and strangers can write to it.
+MAX_STRANGER_BYTES = 1 << 16  # From a peer that has not proved who it is.
 IPV4_HEADERS, IPV6_HEADERS = 28, 48  # Bytes, with UDP's.
 
 Expected = TypeVar("Expected", bound=Control)
@@ -96,6 +94,7 @@ def configure(key: Key | None = None) -> QuicConfiguration:
         alpn_protocols=[ALPN],
         congestion_control_algorithm=ALPN,
         idle_timeout=IDLE_TIMEOUT,
+        initial_rtt=FIRST_ROUND_TRIP,
         max_datagram_frame_size=65535,
         max_data=MAX_STREAM_BYTES,
         max_stream_data=MAX_STREAM_BYTES,
@@ -131,41 +130,51 @@ class Connection(QuicConnectionProtocol):
     overhead: the handshake, acknowledgements and the control stream.
     """
 
-    def __init__(
-        self,
-        quic: QuicConnection,
-        wake: asyncio.Event,
-        charge: Callable[[int], None] = lambda size: None,
-    ) -> None:
+    def __init__(self, quic: QuicConnection, wake: asyncio.Event) -> None:
         super().__init__(quic)
         self.wake = wake
+        self.charge: Callable[[int], None] = lambda size: None
         self.certificates: list[x509.Certificate] | None = None  # Until the handshake is over.
-        self.wire_bytes = 0
-        self._charge = charge
+        self.trusted = False
+        self.wire_bytes = self.received_bytes = 0
         self._prepaid = 0
         self._control = ControlReader()
-        self._inbox: deque[Control | Datagram] = deque()
+        self._inbox: deque[tuple[Control | Datagram, float]] = deque()
+        self._arrived_at = 0.0
         self._closure: ClosedError | None = None
 
     @property
     def peer(self) -> Address:
         return Address.of(self.quic_connection.get_peer_address() or ("", 0))
 
+    @property
+    def is_closed(self) -> bool:
+        return self._closure is not None
+
+    def delay_acknowledgements(self) -> None:
+        """For when datagrams flow both ways."""
+        quic_internals.delay_acknowledgements(self.quic_connection)
+
     def send_control(self, message: Control) -> None:
         if not self.quic_connection.is_closing():
+            quic_internals.expect_prompt_acknowledgements(self.quic_connection)
             self.quic_connection.send_stream_data(CONTROL_STREAM, pack_control(message))
             self.transmit()
 
     def send_datagram(self, data: bytes) -> None:
-        if len(data) > (self.quic_connection.get_datagram_frame_capacity() or 0):
+        """Each goes in a packet of its own, or parity could be lost along with its data."""
+        quic = self.quic_connection
+        if len(data) > (quic.get_datagram_frame_capacity() or 0):
             self.hang_up(Reason.VIOLATION, "full-size datagrams are not accepted")
-        elif not self.quic_connection.is_closing():
-            self._prepaid += len(data) + DATAGRAM_OVERHEAD
-            self.quic_connection.send_datagram_frame(data)
+        elif not quic.is_closing():
+            self._prepaid = len(data) + DATAGRAM_OVERHEAD
+            quic_internals.release_acknowledgement(quic, time.monotonic())
+            quic.send_datagram_frame(data)
             self.transmit()
+            self._prepaid = 0
 
-    def messages(self) -> Iterator[Control | Datagram]:
-        """Yield what has arrived. Raises ClosedError after the last message there will be."""
+    def messages(self) -> Iterator[tuple[Control | Datagram, float]]:
+        """Yield what has arrived, and when. Raises ClosedError after the last there will be."""
         while self._inbox:
             yield self._inbox.popleft()
         if self._closure:
@@ -175,7 +184,7 @@ class Connection(QuicConnectionProtocol):
         """Wait for a message of this kind, and discard any before it."""
         deadline = asyncio.get_running_loop().time() + timeout
         while True:
-            for message in self.messages():
+            for message, _ in self.messages():
                 if isinstance(message, kind):
                     return message
             if asyncio.get_running_loop().time() >= deadline:
@@ -193,6 +202,15 @@ class Connection(QuicConnectionProtocol):
         meter = _Meter(cast(asyncio.DatagramTransport, transport), self._count)
         super().connection_made(cast(asyncio.BaseTransport, meter))
 
+    def datagram_received(self, data: bytes | str, addr: NetworkAddress) -> None:
+        self._arrived_at = time.monotonic()
+        self.received_bytes += len(data)
+        if not self.trusted and self.received_bytes > MAX_STRANGER_BYTES:
+            self.hang_up(Reason.VIOLATION, "too much was sent before the hello")
+        super().datagram_received(data, addr)
+        if self.quic_connection.is_closing() and self._closure is None:
+            self.quic_event_received(quic_internals.closing_event(self.quic_connection))
+
     def quic_event_received(self, event: events.QuicEvent) -> None:
         if self._closure:
             return
@@ -200,9 +218,10 @@ class Connection(QuicConnectionProtocol):
             match event:
                 case events.DatagramFrameReceived() if len(self._inbox) < MAX_INBOX:
                     if message := parse_datagram(event.data):
-                        self._inbox.append(message)
+                        self._inbox.append((message, self._arrived_at))
                 case events.StreamDataReceived() if event.stream_id == CONTROL_STREAM:
-                    self._inbox.extend(self._control.feed(event.data))
+                    for line in self._control.feed(event.data):
+                        self._inbox.append((line, self._arrived_at))
                 case events.HandshakeCompleted():
                     self.certificates = event.peer_certificates
                 case events.ConnectionTerminated():
@@ -214,7 +233,7 @@ class Connection(QuicConnectionProtocol):
     def _count(self, size: int) -> None:
         self.wire_bytes += size
         if size > self._prepaid:
-            self._charge(size - self._prepaid)
+            self.charge(size - self._prepaid)
         self._prepaid = max(0, self._prepaid - size)
 
 

@@ -1,97 +1,176 @@
-"""The receiving half of the protocol: fragments in, packets out in order, and reports back."""
+"""The receiving half of the protocol: datagrams in, bundles out in order, and reports back."""
 
+from collections import deque
 from dataclasses import dataclass, field
-
-from aioquic.quic.rangeset import RangeSet
+from math import inf
+from typing import NamedTuple
 
 from codec.packet import MAX_PACKET_BYTES
-from streamer.link.messages import (
-    FRAGMENT_BYTES,
-    MAX_RANGES,
+from streamer.link.bundle import Bundle, parse_bundle
+from streamer.link.datagrams import (
+    MAX_FATES,
+    Absence,
+    Fate,
+    Forward,
     Fragment,
+    Parity,
     Probe,
     ProtocolError,
     Report,
     pack_datagram,
 )
+from streamer.link.pacer import DATAGRAM_OVERHEAD
+from streamer.link.parity import Mender
 
-REPORT_INTERVAL = 0.1  # Seconds. Bad news does not wait for it.
-MAX_HELD_FRAGMENTS = 2 * MAX_PACKET_BYTES // FRAGMENT_BYTES
+# All in seconds.
+REPORT_INTERVAL = 0.1
+URGENT_INTERVAL = 0.03  # While a bundle is held up by a loss.
+GRACE = 0.02  # For decoding, so that one report tells of both the arrival and that.
+
+REPEATS = 3  # Reports that tell of each datagram, since reports are lost too.
+MAX_HELD_BYTES = 2 * MAX_PACKET_BYTES
+FRAGMENT_COST = 128  # Bytes that holding one takes beside its data.
+
+
+@dataclass
+class ArrivalCounts:
+    wire_bytes: int = 0
+    received: int = 0  # Datagrams.
+    expected: int = 0
+    rebuilt: int = 0
+
+
+class Delivery(NamedTuple):
+    bundle: Bundle
+    arrived_at: float
 
 
 @dataclass
 class _Assembly:
     count: int
     parts: dict[int, bytes] = field(default_factory=dict)
+    arrived_at: float = inf  # When it became whole.
 
 
 class Inbound:
-    """One stream, from datagrams to packets.
+    """One stream, from datagrams to bundles.
 
-    The driver decodes each packet that `take` returns, on any thread, and says how that went with
+    The driver decodes each bundle that `take` returns, on any thread, and says how that went with
     `finish` before it takes the next.
     """
 
     def __init__(self) -> None:
+        self.counts = ArrivalCounts()
+        self._mender = Mender()
         self._next = 1  # The serial to decode next.
         self._taken = self._decoded = self._rejected = 0
+        self._decoded_at = 0.0
         self._assemblies: dict[int, _Assembly] = {}
-        self._received = RangeSet()
-        self._expected = 0  # The sequence number that would show no gap.
-        self._last_report = float("-inf")
-        self._report_at = float("inf")
+        self._held_bytes = 0
+        self._fates: dict[int, Fate] = {}
+        self._end: int | None = None  # One past the highest sequence number seen.
+        self._ends = deque([0], REPEATS)  # The same, at each of the last reports.
+        self._last_report = -inf
+        self._report_at = inf
 
-    def receive(self, message: Fragment | Probe, now: float) -> None:
-        self._note_news(now, urgent=message.sequence > self._expected)
-        self._expected = max(self._expected, message.sequence + 1)
-        self._received.add(message.sequence)
-        if len(self._received) > MAX_RANGES:
-            self._received.shift()
+    def receive(self, message: Forward, now: float) -> None:
+        if not isinstance(self._fates.get(message.sequence, Absence.MISSING), Absence):
+            return  # A duplicate.
+        gap = self._count(message)
+        self._note(message.sequence, now)
+        mended = []
         if isinstance(message, Fragment):
-            self._store(message)
+            self._store(message, now)
+            mended = self._mender.add_fragment(message)
+        elif isinstance(message, Parity):
+            mended = self._mender.add_parity(message)
+        for fragment in mended:
+            self.counts.rebuilt += 1
+            self._note(fragment.sequence, Absence.REBUILT)
+            self._store(fragment, now)
+        if message.sequence - self._ends[-1] >= MAX_FATES // REPEATS:
+            self._report_at = now
+        # A probe after a gap is the end of an outage, or follows a lost tail.
+        self._note_news(now, self._is_held_up() or (gap and isinstance(message, Probe)))
 
-    def take(self) -> bytes | None:
-        """The next packet to decode, if all of it is here."""
+    def take(self) -> Delivery | None:
+        """The next bundle to decode, if all of it is here."""
         assembly = self._assemblies.get(self._next)
-        if assembly is None or len(assembly.parts) < assembly.count:
+        if assembly is None or assembly.arrived_at == inf:
             return None
         self._taken = self._next
         self._advance(self._next + 1)
-        return b"".join(assembly.parts[index] for index in range(assembly.count))
+        data = b"".join(assembly.parts[place] for place in range(assembly.count))
+        return Delivery(parse_bundle(data, assembly.arrived_at), assembly.arrived_at)
 
     def finish(self, decoded: bool, now: float) -> None:
         if decoded:
-            self._decoded = self._taken
+            self._decoded, self._decoded_at = self._taken, now
         else:
             self._rejected = self._taken
         self._note_news(now, urgent=not decoded)
 
-    def send_at(self) -> float:
-        """When `next_datagram` will have something, unless another call comes first."""
+    def wake_at(self) -> float:
+        """When `report` will have something, unless another call comes first."""
         return self._report_at
 
-    def next_datagram(self, now: float) -> bytes | None:
-        if now < self._report_at:
+    def report(self, now: float) -> bytes | None:
+        if now < self._report_at or self._end is None:
             return None
-        self._last_report, self._report_at = now, float("inf")
-        return pack_datagram(Report(self._decoded, self._rejected, tuple(self._received)[::-1]))
+        self._last_report, self._report_at = now, inf
+        first = max(min(self._ends[0], self._end - 1), self._end - MAX_FATES, min(self._fates))
+        fates = tuple(self._fates.get(each, Absence.MISSING) for each in range(first, self._end))
+        if self._end > self._ends[-1]:
+            self._ends.append(self._end)
+        decoded_at = self._decoded_at if self._decoded else now
+        return pack_datagram(Report(self._decoded, self._rejected, now, decoded_at, first, fates))
 
-    def _note_news(self, now: float, *, urgent: bool) -> None:
-        due = now if urgent else max(now, self._last_report + REPORT_INTERVAL)
+    def _count(self, message: Forward) -> bool:
+        """Returns whether datagrams were skipped."""
+        end = message.sequence if self._end is None else self._end
+        self._end = max(end, message.sequence + 1)
+        self.counts.expected += self._end - end
+        self.counts.received += 1
+        self.counts.wire_bytes += len(pack_datagram(message)) + DATAGRAM_OVERHEAD
+        return message.sequence > end
+
+    def _note(self, sequence: int, fate: Fate) -> None:
+        self._fates[sequence] = fate
+        if len(self._fates) > 2 * MAX_FATES:
+            del self._fates[next(iter(self._fates))]
+
+    def _is_held_up(self) -> bool:
+        """Whether a later bundle has begun to arrive while an earlier one is not whole."""
+        newest = max(self._assemblies, default=0)
+        held = (self._assemblies.get(serial) for serial in range(self._next, newest))
+        return any(assembly is None or assembly.arrived_at == inf for assembly in held)
+
+    def _note_news(self, now: float, urgent: bool) -> None:
+        if urgent:
+            due = max(now, self._last_report + URGENT_INTERVAL)
+        else:
+            due = max(now + GRACE, self._last_report + REPORT_INTERVAL)
         self._report_at = min(self._report_at, due)
 
-    def _store(self, fragment: Fragment) -> None:
+    def _store(self, fragment: Fragment, now: float) -> None:
         if fragment.floor > self._next:
             self._advance(fragment.floor)
         if fragment.serial < self._next:
             return
-        assembly = self._assemblies.setdefault(fragment.serial, _Assembly(fragment.count))
-        if fragment.count != assembly.count:
-            raise ProtocolError("the fragments of a packet disagree on their number")
-        if sum(held.count for held in self._assemblies.values()) > MAX_HELD_FRAGMENTS:
+        assembly = self._assemblies.setdefault(fragment.serial, _Assembly(fragment.parts))
+        if fragment.parts != assembly.count:
+            raise ProtocolError("the fragments of a bundle disagree on their number")
+        if fragment.place in assembly.parts:
+            return
+        self._held_bytes += len(fragment.data) + FRAGMENT_COST
+        if self._held_bytes > MAX_HELD_BYTES:
             raise ProtocolError("more data is unconfirmed than a receiver holds")
-        assembly.parts[fragment.index] = fragment.data
+        assembly.parts[fragment.place] = fragment.data
+        if len(assembly.parts) == assembly.count:
+            assembly.arrived_at = now
 
     def _advance(self, serial: int) -> None:
         self._next = serial
-        self._assemblies = {key: held for key, held in self._assemblies.items() if key >= serial}
+        for passed in [each for each in self._assemblies if each < serial]:
+            parts = self._assemblies.pop(passed).parts.values()
+            self._held_bytes -= sum(len(part) + FRAGMENT_COST for part in parts)

@@ -1,46 +1,30 @@
-"""The receiver's end: admits cameras, and drives an `Inbound` and a decoder for each."""
+"""The receiver's end: admits cameras, and gives each a session."""
 
 import asyncio
 import socket
+from collections import defaultdict, deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from math import inf
-from typing import Protocol, Self
+from pathlib import Path
+from typing import Self
 
-from aioquic.asyncio.server import QuicServer
-from aioquic.quic.connection import QuicConnection
-
-from codec import CodecError, Decoder, Frame
-from codec.agreed import AgreedBase
-from codec.packet import read_header
+from codec import AgreedBase, Decoder
 from streamer.link.address import Address
 from streamer.link.background import Background
-from streamer.link.connection import ClosedError, Connection, Reason, configure, pause
-from streamer.link.inbound import Inbound
+from streamer.link.checkpoints import Shelf
+from streamer.link.connection import ClosedError, Connection, Reason, configure
+from streamer.link.control import Hello, Welcome, base_mismatch
+from streamer.link.gate import Gate
 from streamer.link.keys import Key
-from streamer.link.messages import (
-    End,
-    Fragment,
-    Hello,
-    Probe,
-    ProtocolError,
-    Welcome,
-    base_mismatch,
-)
+from streamer.link.playout import Playout, Sink
+from streamer.link.session import Session
 
 # Both in seconds.
 HELLO_TIMEOUT = 10.0
 COMPLAINT_INTERVAL = 5.0  # Strangers cause at most one line of the log in this time.
 
-
-class Sink(Protocol):
-    """Where one camera's pictures go."""
-
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
-        """Called on the camera's own thread. While it blocks, the sender drops frames."""
-
-    def close(self, ended: bool) -> None:
-        """Called after the last write. `ended`: the sender said that its stream is over."""
+REPLACED_MEMORY = 1024  # Streams that are told so again if they dial.
 
 
 class RefusedError(Exception):
@@ -52,7 +36,7 @@ class Listener:
 
     `open_sink` is called with each camera's name once its token is checked. It and `Sink.close`
     run on the link's thread, so they must not block. `notify` gets lines for the user.
-    `base` is the agreed picture, for the cameras that have it too.
+    `base` is the agreed picture, for the cameras that have it too. Checkpoints go in `cache`.
     """
 
     def __init__(
@@ -63,15 +47,18 @@ class Listener:
         threads: int = 1,
         notify: Callable[[str], None] = lambda line: None,
         base: AgreedBase | None = None,
+        cache: Path | None = None,
     ) -> None:
         self.address = Address.of(udp.getsockname())
         self.wire_bytes = 0  # Sent back to cameras that have left.
         self._udp, self._key, self._open_sink = udp, key, open_sink
-        self._threads, self._notify, self._base = threads, notify, base
+        self._threads, self._notify, self._base, self._cache = threads, notify, base, cache
         self._background = Background(self._run, "link")
         self._stop = asyncio.Event()
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
-        self._cameras: dict[str, Connection] = {}
+        self._sessions: dict[str, Session] = {}
+        self._seats: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # One session a name.
+        self._replaced: deque[tuple[str, bytes]] = deque(maxlen=REPLACED_MEMORY)
         self._complained_at = -inf
         self._failure: Exception | None = None
 
@@ -91,11 +78,12 @@ class Listener:
         self._background.outcome.result(timeout)
 
     async def _run(self) -> None:
-        transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-            lambda: QuicServer(configuration=configure(self._key), create_protocol=self._accept),
-            sock=self._udp,
+        transport, self._gate = await asyncio.get_running_loop().create_datagram_endpoint(
+            lambda: Gate(configure(self._key), self._accept), sock=self._udp
         )
         await self._stop.wait()
+        for session in self._sessions.values():
+            session.end(Reason.LEAVING)
         for connection in self._tasks:
             connection.hang_up(Reason.LEAVING)
         transport.close()
@@ -103,20 +91,20 @@ class Listener:
         if self._failure:
             raise self._failure
 
-    def _accept(self, quic: QuicConnection, **_: object) -> Connection:
-        connection = Connection(quic, asyncio.Event())
+    def _accept(self, connection: Connection) -> None:
         self._tasks[connection] = asyncio.create_task(self._serve(connection))
-        return connection
 
     async def _serve(self, connection: Connection) -> None:
         try:
             if hello := await self._admit(connection):
-                await self._host(hello, connection)
+                await self._seat(hello, connection)
+        except RefusedError as error:
+            connection.hang_up(Reason.REFUSED, str(error))
         except Exception as error:
+            connection.hang_up(Reason.LEAVING)
             self._failure = self._failure or error
             self._stop.set()
         finally:
-            connection.hang_up(Reason.LEAVING)
             del self._tasks[connection]
 
     async def _admit(self, connection: Connection) -> Hello | None:
@@ -124,95 +112,80 @@ class Listener:
         try:
             hello = await connection.expect(Hello, HELLO_TIMEOUT)
         except ClosedError as closed:
+            connection.hang_up(Reason.LEAVING)
             if closed.reason != Reason.WRONG_KEY:
                 return None
         else:
             if self._key.admits(hello.name, hello.token):
+                connection.trusted = True
                 return hello
             connection.hang_up(Reason.WRONG_KEY)
+        finally:
+            self._gate.dismiss(connection)
+        self._complain(f"a sender at {connection.peer} has the wrong key")
+        return None
+
+    def _complain(self, line: str) -> None:
         now = asyncio.get_running_loop().time()
         if now > self._complained_at + COMPLAINT_INTERVAL:
             self._complained_at = now
-            self._notify(f"a sender at {connection.peer} has the wrong key")
-        return None
+            self._notify(line)
 
-    async def _host(self, hello: Hello, connection: Connection) -> None:
-        name, digest = hello.name, self._base.digest if self._base else b""
-        older, self._cameras[name] = self._cameras.get(name), connection
+    async def _seat(self, hello: Hello, connection: Connection) -> None:
+        """Join the connection to its stream's session, or else start one and see it through."""
+        name = hello.name
+        if (name, hello.stream) in self._replaced:
+            connection.hang_up(Reason.REPLACED)
+            return
+        if (session := self._sessions.get(name)) and session.closure is None:
+            if session.stream == hello.stream:
+                self._welcome(session, connection)
+                return
+            self._replaced.append((name, session.stream))
+            session.end(Reason.REPLACED)
+        async with self._seats[name]:
+            with ExitStack() as stack:
+                shelf = None
+                if self._cache is not None:
+                    shelf = Shelf(self._cache, "receiver", self._key.camera(name).pin, name)
+                    stack.enter_context(shelf)
+                await self._host(hello, connection, shelf)
+
+    async def _host(self, hello: Hello, connection: Connection, shelf: Shelf | None) -> None:
+        name = hello.name
+        checkpoint = await asyncio.to_thread(shelf.load, hello.checkpoints) if shelf else None
+        if connection.is_closed:
+            return
         try:
-            if older:
-                older.hang_up(Reason.REPLACED)
-                await self._tasks[older]
             sink = self._open_sink(name)
-            self._notify(f"{name!r} connected from {connection.peer}")
-            if mismatch := base_mismatch(hello.base, digest):
-                self._notify(f"{name!r}: {mismatch}")
-            connection.send_control(Welcome(digest))
-            closed = await _Camera(connection, sink, Decoder(self._threads, base=self._base)).run()
-            self._notify(f"{name!r} {_farewell(closed)}")
-            sink.close(ended=closed.reason == Reason.ENDED)
         except RefusedError as error:
-            connection.hang_up(Reason.REFUSED, str(error))
-            self._notify(f"refused {name!r} from {connection.peer}: {error}")
-        finally:
-            self.wire_bytes += connection.wire_bytes
-            if self._cameras.get(name) is connection:
-                del self._cameras[name]
-
-
-class _Camera:
-    """One admitted connection. It decodes on a thread of its own, so it holds up no other."""
-
-    def __init__(self, connection: Connection, sink: Sink, decoder: Decoder) -> None:
-        self._connection, self._sink, self._decoder = connection, sink, decoder
-        self._inbound = Inbound()
-        self._worker = ThreadPoolExecutor(1, "decoder")
-        self._decoding: asyncio.Future[bool] | None = None
-        self._last_number: int | None = None
-        self._last_timestamp: float | None = None
-
-    async def run(self) -> ClosedError:
-        with self._worker:
-            try:
-                while True:
-                    self._step()
-                    await pause(self._connection.wake, self._inbound.send_at())
-            except ProtocolError as error:
-                self._connection.hang_up(Reason.VIOLATION, str(error))
-                return ClosedError(Reason.VIOLATION, str(error))
-            except ClosedError as closed:
-                return closed
-            finally:
-                if self._decoding:
-                    await self._decoding
-
-    def _step(self) -> None:
-        loop, connection, inbound = asyncio.get_running_loop(), self._connection, self._inbound
-        for message in connection.messages():
-            if isinstance(message, Fragment | Probe):
-                inbound.receive(message, loop.time())
-            elif isinstance(message, End):
-                connection.hang_up(Reason.ENDED)
-        if self._decoding and self._decoding.done():
-            inbound.finish(self._decoding.result(), loop.time())
-            self._decoding = None
-        if not self._decoding and (packet := inbound.take()) is not None:
-            self._decoding = loop.run_in_executor(self._worker, self._show, packet)
-            self._decoding.add_done_callback(lambda _: connection.wake.set())
-        if report := inbound.next_datagram(loop.time()):
-            connection.send_datagram(report)
-
-    def _show(self, packet: bytes) -> bool:
+            self._complain(f"refused {name!r} from {connection.peer}: {error}")
+            raise
+        keep = shelf.save if shelf else lambda frame: None
+        playout = Playout(Decoder(self._threads), sink, (self._base, checkpoint), keep)
+        session = Session(hello.stream, checkpoint.digest if checkpoint else b"", playout)
+        self._sessions[name] = session
+        self._notify(f"{name!r} connected from {connection.peer}")
+        if mismatch := base_mismatch(hello.base, self._base_digest):
+            self._notify(f"{name!r}: {mismatch}")
+        self._welcome(session, connection)
         try:
-            frame = self._decoder.decode(packet)
-        except CodecError:
-            return False
-        header = read_header(packet)
-        # A datagram that was late, not lost, makes the sender code a frame that is already shown.
-        if frame.timestamp != self._last_timestamp or header.parent == self._last_number:
-            self._sink.write(frame, packet, self._decoder)
-        self._last_number, self._last_timestamp = header.number, frame.timestamp
-        return True
+            closed = await session.run()
+        finally:
+            self.wire_bytes += session.return_bytes
+            del self._sessions[name]
+        if closed.reason == Reason.ENDED and playout.frame is not None:
+            keep(playout.frame)
+        self._notify(f"{name!r} {_farewell(closed)}")
+        sink.close(ended=closed.reason == Reason.ENDED)
+
+    @property
+    def _base_digest(self) -> bytes:
+        return self._base.digest if self._base else b""
+
+    def _welcome(self, session: Session, connection: Connection) -> None:
+        session.attach(connection)
+        connection.send_control(Welcome(session.identity, self._base_digest, session.checkpoint))
 
 
 def _farewell(closed: ClosedError) -> str:

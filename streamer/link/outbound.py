@@ -1,33 +1,40 @@
-"""The sending half of the protocol: what to code, what to send, and what to do after a loss."""
+"""The sending half of the protocol: what to code, and what to do after a loss."""
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from functools import partial
+from math import inf
 from typing import NamedTuple
 
-from codec import Encoder, Frame
+from codec import AgreedBase, Encoder, Frame
 from codec.packet import read_header
 from streamer.errors import StreamerError
-from streamer.link.messages import (
-    FRAGMENT_BYTES,
-    WINDOW,
-    Fragment,
-    Probe,
-    Report,
-    pack_datagram,
-)
-from streamer.link.pacer import DATAGRAM_OVERHEAD, Pacer
+from streamer.link.bundle import Bundle, Timing, pack_bundle
+from streamer.link.congestion import PEAK_RATE
+from streamer.link.datagrams import WINDOW, Report
+from streamer.link.transmitter import HEADERS, Parcel, Part, Transmitter
+
+MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothing for pictures.
+MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
+MAX_HELD = 64  # Packets of unchanged frames that may wait for company.
+SLOWDOWN = 2.5
+MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
+
+# The encoder's share of the rate follows how full the budget is. Repairs and whatever else was
+# not foreseen drain it, so they are paid for. It settles near full, where a frame leaves at once.
+SHARE_WHEN_FULL = 0.97
+SHARE_WHEN_EMPTY = 0.55
+SHARE_AFRESH = 0.5  # Of that, for a frame that ends a freeze. Later ones sharpen it.
 
 # All in seconds.
-PROBE_INTERVAL = 0.15  # Of silence, while a packet is unconfirmed.
-HEARTBEAT_INTERVAL = 1.0  # Of silence otherwise.
-MAX_LAG = 0.5  # Coding pauses when a confirmation is this much later than the round trip.
-ASSUMED_ROUND_TRIP = 1.0  # Until a shorter one is measured.
-
-# A packet of more fragments than this is unlikely to cross a lossy link whole on a second try.
-MAX_RECODED_FRAGMENTS = 8
-MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
+HOLD = 0.5  # The longest that an unchanged frame waits.
+MAX_BACKLOG = 0.05  # Coding pauses while more than this is waiting to leave,
+MAX_LAG = 0.6  # or while a confirmation is this much later than the round trip.
+LONGEST_REPAIR = 0.25  # More than this is quicker coded afresh,
+STALE = 0.6  # and so is a bundle that left this much more than two round trips ago.
+OUTDATED_BASE = 1.0  # The longest backlog of a base that is kept after a SLOWDOWN.
+FIRST_CHECKPOINT, RAREST_CHECKPOINT = 1.0, 600.0  # The time between two doubles.
 
 
 @dataclass
@@ -38,18 +45,15 @@ class SendCounts:
     repairs: int = 0  # Fragments sent again.
 
 
-@dataclass
-class _Packet:
-    serial: int
-    number: int  # The codec's name for it.
-    is_base: bool
-    parts: list[bytes]
-    sent_at: float = float("inf")  # When its last part first left.
+class _Offer(NamedTuple):
+    frame: Frame
+    at: float
 
 
-class _Part(NamedTuple):
-    packet: _Packet
-    position: int
+class _Sent(NamedTuple):
+    parcel: Parcel
+    number: int  # The codec's name for its last packet.
+    offered_at: float
 
 
 class Outbound:
@@ -57,158 +61,210 @@ class Outbound:
 
     The driver codes each frame that `take` returns, on any thread, and hands the packet to
     `submit`. Between those two calls the encoder is the driver's, and is not touched here.
+    `cap` is in bits a second on the wire. `keep` is given each checkpoint.
     """
 
-    def __init__(self, encoder: Encoder, pacer: Pacer) -> None:
+    def __init__(
+        self, encoder: Encoder, cap: float | None, keep: Callable[[Frame], None] | None = None
+    ) -> None:
+        if cap is not None and cap < MIN_CAP:
+            raise StreamerError(
+                f"a bitrate of {cap:g} bit/s is too low for the link: "
+                f"the least is {MIN_CAP // 1000}k"
+            )
         self.counts = SendCounts()
-        self._encoder = encoder
-        self._pacer = pacer
+        self.wire = Transmitter(min(cap or PEAK_RATE, PEAK_RATE))
+        self.latency: float | None = None  # From offer to decoding, of the last frame confirmed.
+        self._encoder, self._keep = encoder, keep
 
-        self._frame: Frame | None = None  # The newest. It is kept, to be coded again after a loss.
-        self._frame_due = False
-        self._frame_taken = True
-        self._coding = False
+        self._offer: _Offer | None = None  # The newest. It is kept, to be coded again after a loss.
+        self._offer_due = False
+        self._offer_taken = True
+        self._coding: _Offer | None = None
+        self._taken_at = self._code_at = -inf
+        self._interval = 0.04  # Between the frames that are coded, smoothed.
         self._confirmed: int | None = None  # For the encoder, once it is idle.
-        self._recovery: Callable[[], None] | None = None  # Likewise: its rewind or restart.
+        self._recovery: Callable[[], None] | None = encoder.rewind  # Likewise.
         self._rejections = 0
 
+        self._held: list[bytes] = []
+        self._held_until = inf
+        self._hurried = False
         self._serial = 1
-        self._unconfirmed: deque[_Packet] = deque()
-        self._queue: deque[_Part] = deque()
-        self._sequence = 0
-        self._in_flight: dict[int, tuple[_Part, float]] = {}  # By sequence, with the time sent.
-        self._last_sent = float("-inf")
-        self._round_trip = ASSUMED_ROUND_TRIP
+        self._unconfirmed: deque[_Sent] = deque()
+        self._checkpoint_at, self._checkpoint_interval = inf, FIRST_CHECKPOINT
 
     @property
     def settled(self) -> bool:
         """Whether the receiver has confirmed the newest frame."""
-        return not (self._frame_due or self._coding or self._unconfirmed)
+        return not (self._offer_due or self._coding or self._held or self._unconfirmed)
 
-    def offer(self, frame: Frame) -> None:
+    def offer(self, frame: Frame, now: float) -> None:
         """Make this the next frame to code, in place of any that is still waiting."""
         self.counts.offered += 1
-        self.counts.dropped += not self._frame_taken
-        self._frame, self._frame_due, self._frame_taken = frame, True, False
+        self.counts.dropped += not self._offer_taken
+        self._offer, self._offer_due, self._offer_taken = _Offer(frame, now), True, False
+        self._hurried = False
+
+    def hurry(self) -> None:
+        """Let no frame offered so far wait for company."""
+        self._hurried = True
 
     def take(self, now: float) -> Frame | None:
         """The frame to code now, if there is one and the link has room for it."""
-        if self._coding or not self._frame_due or self._queue or self._is_lagging(now):
+        if self._offer is None or now < self._take_at(now):
             return None
         if self._confirmed is not None:
             self._encoder.confirm(self._confirmed)
+        afresh = self._recovery is not None
         if self._recovery is not None:
             self._recovery()
         self._confirmed = self._recovery = None
-        if self._unconfirmed and self._encoder.history_full:
+        if (self._unconfirmed or self._held) and self._encoder.history_full:
+            self._code_at, self._held_until = now + MAX_BACKLOG, now if self._held else inf
             return None
-        self._encoder.bitrate = self._pacer.coding_rate(now)
-        self._coding, self._frame_due, self._frame_taken = True, False, True
-        return self._frame
+        self._interval += (min(now - self._taken_at, 2 * self._interval, 1) - self._interval) / 8
+        self._interval = max(self._interval, 1e-3)
+        self._encoder.bitrate = self._coding_rate(now) * (SHARE_AFRESH if afresh else 1)
+        self._coding, self._offer_due, self._offer_taken = self._offer, False, True
+        self._taken_at = now
+        return self._offer.frame
 
-    def submit(self, coded: bytes) -> None:
-        self._coding = False
+    def submit(self, packet: bytes, now: float) -> None:
+        assert self._coding is not None
+        offer, self._coding = self._coding, None
         if self._recovery is not None:
             return  # What it builds on was abandoned while it was being coded.
-        header = read_header(coded)
-        packet = _Packet(self._serial, header.number, header.parent is None, _split(coded))
-        self._serial += 1
-        self._unconfirmed.append(packet)
-        self._queue.extend(_Part(packet, index) for index in range(len(packet.parts)))
+        header = read_header(packet)
+        self._held.append(packet)
+        if header.parent is None:
+            self._checkpoint_at = now + FIRST_CHECKPOINT
+            self._checkpoint_interval = FIRST_CHECKPOINT
+        elif header.unchanged and len(self._held) < MAX_HELD:
+            self._held_until = min(self._held_until, now + HOLD)
+            return
+        self._dispatch(now, offer.at, self._mark_checkpoint(now))
+        self._code_at = self._taken_at + 8 * HEADERS / (MOST_HEADERS * self.wire.path.rate)
 
-    def send_at(self) -> float:
-        """When `next_datagram` will have something, unless another call comes first."""
-        return self._schedule()[0]
+    def wake_at(self, now: float) -> float:
+        """When `take` or `datagrams` will have something, unless another call comes first."""
+        return min(self._take_at(now), self._release_at(), self.wire.send_at(now))
 
-    def next_datagram(self, now: float) -> bytes | None:
-        due, datagram = self._schedule()
-        if now < due:
-            return None
-        if self._queue:
-            part = self._queue.popleft()
-            self._in_flight[self._sequence] = part, now
-            if part.position == len(part.packet.parts) - 1:
-                part.packet.sent_at = min(part.packet.sent_at, now)
-        self._sequence += 1
-        self._last_sent = now
-        self._pacer.spend(len(datagram) + DATAGRAM_OVERHEAD, now)
-        return datagram
+    def datagrams(self, now: float) -> list[bytes]:
+        if now >= self._release_at():
+            self._dispatch(now)
+        return self.wire.datagrams(now)
 
     def receive(self, report: Report, now: float) -> None:
-        while self._unconfirmed and self._floor <= report.decoded:
-            self._confirmed = self._unconfirmed.popleft().number
-            self._rejections = 0
-        self._queue = deque(part for part in self._queue if part.packet.serial >= self._floor)
-        lost = self._find_losses(report, now)
-        if self._unconfirmed and report.rejected >= self._floor:
+        confirmed = None
+        while self._unconfirmed and self._unconfirmed[0].parcel.serial <= report.decoded:
+            confirmed = self._unconfirmed.popleft()
+            self._confirmed, self._rejections = confirmed.number, 0
+        self._move_floor()
+        lost = self.wire.receive(report, now)
+        if confirmed and confirmed.offered_at < inf and (offset := self._clock_offset) is not None:
+            self.latency = max(0, report.decoded_at - offset - confirmed.offered_at)
+        if self._unconfirmed and report.rejected >= self.wire.floor:
             self._rejections += 1
             if self._rejections >= MAX_REJECTIONS:
                 raise StreamerError(
                     "the receiver cannot decode this stream: run the same version at both ends"
                 )
-            self.restart()
-        elif lost and self._should_repair(lost):
+            self._abandon(self._encoder.restart)
+        elif lost and not self._should_repair(lost, now):
+            self._rewind()
+        else:
             self.counts.repairs += len(lost)
-            self._queue.extendleft(reversed(lost))
-        elif lost:
-            self.counts.rewinds += 1
-            self._abandon(self._encoder.rewind)
+            self.wire.repair(lost)
+            if self._is_outdated(now):
+                self._rewind()
 
-    def restart(self) -> None:
-        """Assume that the receiver holds nothing."""
-        self._abandon(self._encoder.restart)
+    def restart(self, now: float, checkpoint: AgreedBase | None = None) -> None:
+        """Begin with a receiver that holds nothing, or only this picture."""
+        self.wire.forget_path(now)
+        self._abandon(partial(self._encoder.restart, checkpoint))
 
     @property
-    def _floor(self) -> int:
-        return self._unconfirmed[0].serial if self._unconfirmed else self._serial
+    def _clock_offset(self) -> float | None:
+        """How far the receiver's clock is ahead, if the least delay is the same both ways."""
+        ledger = self.wire.ledger
+        if ledger.least_round_trip.value == inf:
+            return None
+        return ledger.least_transit.value - ledger.least_round_trip.value / 2
+
+    def _take_at(self, now: float) -> float:
+        wire = self.wire
+        if self._coding or not self._offer_due or wire.is_blocked(now) or self._is_lagging(now):
+            return inf
+        if wire.backlog and wire.pacer.time_for(wire.backlog, now) > MAX_BACKLOG:
+            return inf  # It is looked at again as each datagram leaves.
+        return self._code_at
+
+    def _release_at(self) -> float:
+        idle = self._hurried and not (self._offer_due or self._coding)
+        return -inf if self._held and idle else self._held_until
 
     def _is_lagging(self, now: float) -> bool:
         if not self._unconfirmed:
             return False
-        overdue = now > self._unconfirmed[0].sent_at + self._round_trip + MAX_LAG
-        return overdue or len(self._unconfirmed) >= WINDOW
+        late = now > self._unconfirmed[0].parcel.sent_at + 2 * self.wire.ledger.round_trip + MAX_LAG
+        return late or len(self._unconfirmed) >= WINDOW - 1
 
-    def _schedule(self) -> tuple[float, bytes]:
-        message: Fragment | Probe
-        if self._queue:
-            packet, index = self._queue[0]
-            count, data = len(packet.parts), packet.parts[index]
-            message = Fragment(self._sequence, packet.serial, self._floor, index, count, data)
-            due = self._last_sent
-        else:
-            message = Probe(self._sequence)
-            due = self._last_sent + (PROBE_INTERVAL if self._unconfirmed else HEARTBEAT_INTERVAL)
-        datagram = pack_datagram(message)
-        return max(due, self._pacer.ready_at(len(datagram) + DATAGRAM_OVERHEAD)), datagram
+    def _coding_rate(self, now: float) -> float:
+        spread = SHARE_WHEN_FULL - SHARE_WHEN_EMPTY
+        share = SHARE_WHEN_EMPTY + spread * self.wire.pacer.fullness(now)
+        return share * self.wire.path.rate * self.wire.payload_share(self._interval)
 
-    def _find_losses(self, report: Report, now: float) -> list[_Part]:
-        """The parts still needed that a later datagram has overtaken."""
-        reach = report.received[0].stop if report.received else 0
-        lost = []
-        for sequence in list(takewhile(lambda sent: sent < reach, self._in_flight)):
-            part, sent_at = self._in_flight.pop(sequence)
-            if any(sequence in run for run in report.received):
-                self._round_trip = min(self._round_trip, now - sent_at)
-            elif part.packet.serial >= self._floor:
-                lost.append(part)
-        return lost
+    def _mark_checkpoint(self, now: float) -> bool:
+        if self._keep is None or now < self._checkpoint_at:
+            return False
+        self._keep(self._encoder.picture)
+        self._checkpoint_interval = min(2 * self._checkpoint_interval, RAREST_CHECKPOINT)
+        self._checkpoint_at = now + self._checkpoint_interval
+        return True
 
-    def _should_repair(self, lost: list[_Part]) -> bool:
-        """A rewind gives up every unconfirmed packet, which is too dear for the large ones."""
-        return any(packet.is_base for packet in self._unconfirmed) or all(
-            len(part.packet.parts) > MAX_RECODED_FRAGMENTS for part in lost
+    def _dispatch(self, now: float, offered_at: float = inf, checkpoint: bool = False) -> None:
+        packets, self._held, self._held_until = self._held, [], inf
+        header, offset, timing = read_header(packets[-1]), self._clock_offset, None
+        if offered_at < inf and offset is not None:
+            timing = Timing(offered_at + offset, now - offered_at)
+        data = pack_bundle(Bundle(packets, timing, checkpoint))
+        parcel = Parcel(self._serial, data, header.parent is None, self.wire.path.rate)
+        self._serial += 1
+        self._unconfirmed.append(_Sent(parcel, header.number, offered_at))
+        self._move_floor()
+        self.wire.send(parcel)
+
+    def _move_floor(self) -> None:
+        waiting = self._unconfirmed
+        self.wire.raise_floor(waiting[0].parcel.serial if waiting else self._serial)
+        self.wire.expecting = bool(waiting)
+
+    def _is_outdated(self, now: float) -> bool:
+        """Whether what is waiting was coded for a far faster path."""
+        wire, parcels = self.wire, [sent.parcel for sent in self._unconfirmed]
+        longest = OUTDATED_BASE if any(parcel.is_base for parcel in parcels) else LONGEST_REPAIR
+        return (
+            any(parcel.rate > SLOWDOWN * wire.path.rate for parcel in parcels)
+            and wire.pacer.time_for(wire.backlog, now) > longest
         )
+
+    def _should_repair(self, lost: list[Part], now: float) -> bool:
+        """A rewind gives up every unconfirmed bundle, which is too dear for the large ones."""
+        if any(sent.parcel.is_large for sent in self._unconfirmed):
+            return True
+        if lost[0].parcel.sent_at < now - STALE - 2 * self.wire.ledger.round_trip:
+            return False
+        seconds = 8 * sum(part.size for part in lost[1:]) / self.wire.path.rate
+        return seconds <= LONGEST_REPAIR
+
+    def _rewind(self) -> None:
+        self.counts.rewinds += 1
+        self._abandon(self._encoder.rewind)
 
     def _abandon(self, recovery: Callable[[], None]) -> None:
         self._recovery = recovery
+        self._held, self._held_until = [], inf
         self._unconfirmed.clear()
-        self._queue.clear()
-        self._in_flight.clear()
-        self._frame_due = self._frame is not None
-
-
-def _split(packet: bytes) -> list[bytes]:
-    """As few parts as will hold the packet, of nearly equal size."""
-    count = -(-len(packet) // FRAGMENT_BYTES)
-    edges = (len(packet) * index // count for index in range(count + 1))
-    return [packet[start:stop] for start, stop in pairwise(edges)]
+        self._move_floor()
+        self._offer_due, self._code_at = self._offer is not None, -inf

@@ -1,0 +1,52 @@
+"""A model of one direction of a bad network path. It does no I/O, and takes time as an argument."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+
+@dataclass(frozen=True)
+class Path:
+    """Times are seconds, and the rate is bits a second on the wire."""
+
+    rate: float = math.inf
+    delay: float = 0.0  # One way.
+    loss: float = 0.0
+    burst: float = 1.0  # The mean number of datagrams that are lost in a row.
+    jitter: float = 0.0  # The most that is added to the delay.
+    queue: float = 0.2  # Ahead of the rate limit. What finds it full is dropped.
+    reorders: bool = False  # Whether jitter can let a datagram overtake.
+    duplicates: float = 0.0
+
+
+class Channel:
+    def __init__(self, path: Path, random: Random) -> None:
+        self.path = path
+        self._random = random
+        self._busy_until = self._last_arrival = -math.inf
+        self._losing = False
+
+    def carry(self, size: int, now: float) -> list[float]:
+        """When a datagram of this many bytes arrives: never, once or twice."""
+        path = self.path
+        if self._busy_until - now > path.queue:
+            return []
+        self._busy_until = max(self._busy_until, now) + 8 * size / path.rate
+        if self._loses():
+            return []
+        copies = 1 + (self._random.random() < path.duplicates)
+        return [self._arrival() for _ in range(copies)]
+
+    def _loses(self) -> bool:
+        path, chance = self.path, self.path.loss
+        if path.burst > 1 and chance < 1:
+            ending = 1 / path.burst
+            chance = 1 - ending if self._losing else ending * chance / (1 - chance)
+        self._losing = self._random.random() < chance
+        return self._losing
+
+    def _arrival(self) -> float:
+        arrival = self._busy_until + self.path.delay + self._random.uniform(0, self.path.jitter)
+        if not self.path.reorders:
+            arrival = self._last_arrival = max(arrival, self._last_arrival)
+        return arrival

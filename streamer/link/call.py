@@ -1,0 +1,75 @@
+"""One attempt to reach the receiver: the handshake, the check of its pin, and the hello."""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from aioquic.quic.connection import NetworkAddress, QuicConnection
+
+from streamer.link.address import Address
+from streamer.link.connection import ClosedError, Connection, Reason, configure, pause
+from streamer.link.control import Hello, Welcome
+from streamer.link.keys import pin_of
+
+# In seconds. QUIC's own retries grow ever rarer, so a call that nothing answers is made afresh.
+RING_TIMEOUT = 2.5
+ANSWER_TIMEOUT = 10.0
+
+MAX_ADDRESSES = 4  # Of one host name, dialled at once.
+
+
+class Call:
+    """It owns its sockets until `close`. `charge` is told of the bytes that QUIC sends."""
+
+    connection: Connection  # Once `place` has returned.
+
+    def __init__(self, address: Address, pin: bytes, charge: Callable[[int], None]) -> None:
+        self.has_greeted = False
+        self._address, self._pin, self._charge = address, pin, charge
+        self._wake = asyncio.Event()
+        self._sockets = ExitStack()
+
+    async def place(self, hello: Hello) -> Welcome:
+        """Raises ClosedError, or OSError if the host's name cannot be found."""
+        connection = self.connection = await self._shake_hands()
+        if not connection.certificates or pin_of(connection.certificates[0]) != self._pin:
+            connection.hang_up(Reason.WRONG_KEY)
+            raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
+        self.has_greeted = connection.trusted = True
+        connection.send_control(hello)
+        return await connection.expect(Welcome, ANSWER_TIMEOUT)
+
+    def close(self) -> None:
+        self._sockets.close()
+
+    async def _shake_hands(self) -> Connection:
+        """Try the host's addresses at once, and return the first to complete a handshake."""
+        loop = asyncio.get_running_loop()
+        found = await loop.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
+        attempts = []
+        for family, _, _, _, target in found[:MAX_ADDRESSES]:
+            with suppress(OSError):  # This host may lack one of the two families.
+                attempts.append(await self._open(family, target))
+        began = loop.time()
+        while True:
+            if done := [each for each in attempts if each.certificates is not None]:
+                for other in set(attempts) - {done[0]}:
+                    other.hang_up(Reason.LEAVING)
+                return done[0]
+            answered = any(each.received_bytes and not each.is_closed for each in attempts)
+            deadline = began + (ANSWER_TIMEOUT if answered else RING_TIMEOUT)
+            if loop.time() >= deadline:
+                raise ClosedError(Reason.LOST, "no answer")
+            await pause(self._wake, deadline)
+
+    async def _open(self, family: int, target: NetworkAddress) -> Connection:
+        connection = Connection(QuicConnection(configuration=configure()), self._wake)
+        connection.charge = self._charge
+        transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+            lambda: connection, family=family
+        )
+        self._sockets.callback(transport.close)
+        self._sockets.callback(connection.hang_up, Reason.LEAVING)
+        connection.connect(target)
+        return connection

@@ -1,0 +1,94 @@
+"""One camera's stream at the receiver. It outlives any one connection."""
+
+import asyncio
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+from typing import Final
+
+from streamer.link.connection import ClosedError, Connection, Reason, pause
+from streamer.link.control import End
+from streamer.link.datagrams import Forward, ProtocolError
+from streamer.link.inbound import Inbound
+from streamer.link.pacer import DATAGRAM_OVERHEAD
+from streamer.link.playout import Playout
+
+MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
+
+
+class Session:
+    """It decodes on a thread of its own, so it holds up no other camera."""
+
+    def __init__(self, stream: bytes, checkpoint: bytes, playout: Playout) -> None:
+        self.stream: Final = stream  # The sender's name for it.
+        self.identity: Final = secrets.token_bytes(8)
+        self.checkpoint: Final = checkpoint
+        self.inbound = Inbound()
+        self.return_bytes = 0
+        self.closure: ClosedError | None = None
+        self._playout = playout
+        self._connections: list[Connection] = []  # The one last heard from comes last.
+        self._wake = asyncio.Event()
+        self._worker = ThreadPoolExecutor(1, "decoder")
+        self._decoding: asyncio.Future[bool] | None = None
+
+    def attach(self, connection: Connection) -> None:
+        connection.wake, connection.charge = self._wake, self._charge
+        self.return_bytes += connection.wire_bytes
+        self._connections.append(connection)
+        if len(self._connections) > MAX_CONNECTIONS:
+            self._connections.pop(0).hang_up(Reason.LEAVING)
+        self._wake.set()
+
+    def end(self, reason: Reason, detail: str = "") -> None:
+        self.closure = self.closure or ClosedError(reason, detail)
+        for connection in self._connections:
+            connection.hang_up(reason, detail)
+        self._wake.set()
+
+    async def run(self) -> ClosedError:
+        with self._worker:
+            try:
+                while self.closure is None:
+                    self._step()
+                    await pause(self._wake, self.inbound.wake_at())
+            except ProtocolError as error:
+                self.end(Reason.VIOLATION, str(error))
+            finally:
+                self.end(Reason.LEAVING)
+                if self._decoding:
+                    await self._decoding
+        assert self.closure is not None
+        return self.closure
+
+    def _charge(self, size: int) -> None:
+        self.return_bytes += size
+
+    def _step(self) -> None:
+        loop, inbound = asyncio.get_running_loop(), self.inbound
+        for connection in list(self._connections):
+            self._read(connection)
+        if self.closure is not None:
+            return
+        if self._decoding and self._decoding.done():
+            inbound.finish(self._decoding.result(), loop.time())
+            self._decoding = None
+        if not self._decoding and (delivery := inbound.take()) is not None:
+            self._decoding = loop.run_in_executor(self._worker, self._playout.play, delivery)
+            self._decoding.add_done_callback(lambda _: self._wake.set())
+        if report := inbound.report(loop.time()):
+            self._charge(len(report) + DATAGRAM_OVERHEAD)
+            self._connections[-1].send_datagram(report)
+
+    def _read(self, connection: Connection) -> None:
+        try:
+            for message, arrived_at in connection.messages():
+                if isinstance(message, Forward):
+                    self.inbound.receive(message, arrived_at)
+                    connection.delay_acknowledgements()
+                    self._connections.sort(key=lambda each: each is connection)
+                elif isinstance(message, End):
+                    self.end(Reason.ENDED)
+        except ClosedError as closed:
+            self._connections.remove(connection)
+            if not self._connections or closed.reason == Reason.ENDED:
+                self.end(closed.reason, str(closed))

@@ -1,0 +1,221 @@
+"""Both halves of the protocol and the real codec, over a bad network in virtual time."""
+
+import heapq
+import zlib
+from collections import deque
+from dataclasses import dataclass, field, replace
+from itertools import count
+from math import inf
+from random import Random
+
+import numpy as np
+
+from codec import AgreedBase, Decoder, Encoder
+from codec.packet import read_header
+from streamer.bench.channel import Channel, Path
+from streamer.link.datagrams import parse_datagram
+from streamer.link.inbound import Inbound
+from streamer.link.outbound import Outbound
+from streamer.link.pacer import DATAGRAM_OVERHEAD
+from streamer.link.playout import Playout
+
+CODING_TIME, DECODING_TIME = 0.008, 0.003
+CLOCK_OFFSET = 123456.789  # The receiver's clock is this far ahead.
+REDIAL_TIME = 1.5
+
+
+def fingerprint(frame):
+    return zlib.crc32(frame.y.tobytes() + frame.u.tobytes() + frame.v.tobytes())
+
+
+@dataclass
+class Shown:
+    at: float
+    timestamp: float
+    error: float
+    latency: float | None  # As the receiver reckons it.
+
+
+@dataclass
+class Simulation:
+    """`changes` holds (time, Path) pairs. Every picture shown is checked against the encoder's."""
+
+    path: Path = field(default_factory=Path)
+    cap: float | None = None
+    quality: float | None = None
+    seed: int = 0
+    changes: tuple = ()
+    drift: float = 0.0  # Of the receiver's clock.
+    coding_time: float = CODING_TIME
+    decoding_time: float = DECODING_TIME
+    damage: object = bytes
+
+    def __post_init__(self):
+        random = Random(self.seed)
+        self.forward, self.back = Channel(self.path, random), Channel(self.path, random)
+        self.now, self._events, self._order = 0.0, [], count()
+        self.shown, self.wire, self.back_wire, self.bases = [], [], [], []
+        self._sender_cache, self._receiver_cache = deque(maxlen=4), deque(maxlen=4)
+        self._coded, self._sources = {}, {}
+        self._connection = 0
+        self._start_sender()
+        self._start_receiver()
+        self._connect(self._connection)
+        for when, path in self.changes:
+            self.at(when, self._change_path, path)
+
+    def at(self, when, action, *arguments):
+        heapq.heappush(self._events, (when, next(self._order), action, arguments))
+
+    def run(self, frames, patience=30):
+        """Until the last frame is confirmed."""
+        for frame in frames:
+            self.at(frame.timestamp, self._offer, frame)
+        end = frames[-1].timestamp
+        while self.now < end or not self.outbound.settled or self._last is not frames[-1]:
+            assert self.now < end + patience, "the stream never ended"
+            self._advance()
+            if self._events and self._events[0][0] <= self.now:
+                _, _, action, arguments = heapq.heappop(self._events)
+                action(*arguments)
+            if self.now >= end:
+                self.outbound.hurry()
+            if self._connected:
+                self._step_sender()
+            self._step_receiver()
+        assert abs(self.shown[-1].timestamp - end) < 1e-5
+        return self
+
+    def restart_sender(self):
+        self._start_sender()
+        self.outbound.offer(self._last, self.now)
+        self._redial()
+
+    def restart_receiver(self):
+        self._redial()
+
+    def figures(self, frames, start, end):
+        """As an outside observer would give them, for the frames of this span of time."""
+        counted = [each for each in self.shown if start <= each.timestamp < end]
+        at, born = np.array([(each.at, each.timestamp) for each in self.shown]).T
+        ticks = np.arange(start, end, 0.01)
+        showing = np.searchsorted(at, ticks)
+        when, size = np.array(self.wire).T
+        total = np.append(0, np.cumsum(size))
+        error = np.mean([each.error for each in counted])
+        return {
+            "shown": len(counted) / sum(start <= frame.timestamp < end for frame in frames),
+            "p95": np.percentile([each.at - each.timestamp for each in counted], 95),
+            "age": np.percentile(ticks - np.append(0, born)[showing], 95),
+            "freeze": (ticks - np.append(0, at)[showing]).max(),
+            "psnr": 10 * np.log10(255**2 / max(error, 1e-6)),
+            "rate": _rate(self.wire, start, end),
+            "back": _rate(self.back_wire, start, end),
+            "peak": 8 * (total[np.searchsorted(when, when + 1)] - total[:-1]).max(),
+        }
+
+    def write(self, frame, packet, decoder):
+        assert fingerprint(frame) == self._coded[packet], "a wrong picture was shown"
+        source = self._sources[round(frame.timestamp, 4)]
+        error = np.square(frame.y - source.y.astype(np.float32)).mean()
+        timing = self._delivery.bundle.timing
+        latency = timing and self._clock() - timing.offered_at
+        self.shown.append(Shown(self.now, frame.timestamp, error, latency))
+
+    def _clock(self):
+        return CLOCK_OFFSET + self.now * (1 + self.drift)
+
+    def _advance(self):
+        report_at = (self.inbound.wake_at() - CLOCK_OFFSET) / (1 + self.drift) + 1e-6
+        due = min(self._events[0][0] if self._events else inf, report_at)
+        due = min(due, self.outbound.wake_at(self.now) if self._connected else inf)
+        self.now = max(self.now, due)
+
+    def _change_path(self, path):
+        self.forward.path = self.back.path = path
+
+    def _offer(self, frame):
+        self._last = self._sources[round(frame.timestamp, 4)] = frame
+        self.outbound.offer(frame, self.now)
+
+    def _start_sender(self):
+        self.encoder = Encoder(self.quality, rewindable=True)
+        self.outbound = Outbound(self.encoder, self.cap, _keeper(self._sender_cache))
+
+    def _start_receiver(self, checkpoint=None):
+        self.inbound, self._delivery = Inbound(), None
+        self._playout = Playout(Decoder(), self, [checkpoint], _keeper(self._receiver_cache))
+
+    def _redial(self):
+        self._connection += 1
+        self._connected = False
+        self._start_receiver()
+        self.at(self.now + REDIAL_TIME, self._connect, self._connection)
+
+    def _connect(self, connection):
+        if connection == self._connection:
+            theirs = {picture.digest for picture in self._receiver_cache}
+            common = [picture for picture in self._sender_cache if picture.digest in theirs]
+            checkpoint = common[-1] if common else None
+            self._start_receiver(checkpoint)
+            self.outbound.restart(self.now, checkpoint)
+            self._connected = True
+
+    def _carry(self, datagram, channel, log, receive):
+        log.append((self.now, len(datagram) + DATAGRAM_OVERHEAD))
+        for arrival in channel.carry(log[-1][1], self.now):
+            self.at(arrival, self._arrive, self._connection, receive, datagram)
+
+    def _arrive(self, connection, receive, datagram):
+        if connection == self._connection:
+            receive(parse_datagram(datagram))
+
+    def _step_sender(self):
+        outbound = self.outbound
+        for datagram in outbound.datagrams(self.now):
+            self._carry(datagram, self.forward, self.wire, self._to_receiver)
+        if frame := outbound.take(self.now):
+            packet = self.encoder.encode(frame)
+            self._coded[packet] = fingerprint(self.encoder.picture)
+            if read_header(packet).parent is None:
+                self.bases.append(len(packet))
+            self.at(self.now + self.coding_time, lambda: outbound.submit(packet, self.now))
+
+    def _to_receiver(self, message):
+        self.inbound.receive(message, self._clock())
+
+    def _to_sender(self, report):
+        self.outbound.receive(report, self.now)
+
+    def _step_receiver(self):
+        if self._delivery is None and (delivery := self.inbound.take()):
+            self._delivery = delivery
+            self.at(self.now + self.decoding_time, self._decode, delivery)
+        if report := self.inbound.report(self._clock()):
+            self._carry(report, self.back, self.back_wire, self._to_sender)
+
+    def _decode(self, delivery):
+        if delivery is self._delivery:
+            bundle = delivery.bundle._replace(
+                packets=list(map(self.damage, delivery.bundle.packets))
+            )
+            self.inbound.finish(self._playout.play(delivery._replace(bundle=bundle)), self._clock())
+            self._delivery = None
+
+
+def outage(path, start, seconds):
+    return (start, replace(path, loss=1)), (start + seconds, path)
+
+
+def looped(frames, seconds, rate=25):
+    """Played forwards and backwards until long enough."""
+    loop = frames + frames[::-1]
+    return [replace(loop[i % len(loop)], timestamp=i / rate) for i in range(round(seconds * rate))]
+
+
+def _keeper(cache):
+    return lambda frame: cache.append(AgreedBase(frame))
+
+
+def _rate(log, start, end):
+    return 8 * sum(size for when, size in log if start <= when < end) / (end - start)
