@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 
@@ -13,6 +14,14 @@ def shared():
     if not (SHARED / "clips").is_dir():
         pytest.skip("there is no ../shared")
     return SHARED
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path_factory, monkeypatch):
+    """Each test has a cache of its own, as have the processes that it starts."""
+    folder = tmp_path_factory.getbasetemp() / "caches" / uuid4().hex
+    monkeypatch.setenv("STREAMER_CACHE", str(folder))
+    return folder
 
 
 @pytest.fixture

@@ -2,21 +2,46 @@
 
 import asyncio
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from typing import TypeAlias
 
 from aioquic.quic.connection import NetworkAddress, QuicConnection
 
 from streamer.link.address import Address
-from streamer.link.connection import ClosedError, Connection, Reason, configure, pause
+from streamer.link.connection import (
+    COME_IN,
+    KNOCK,
+    ClosedError,
+    Connection,
+    Reason,
+    configure,
+    pause,
+    wire_size,
+)
 from streamer.link.control import Hello, Welcome
 from streamer.link.keys import pin_of
 
 # In seconds. QUIC's own retries grow ever rarer, so a call that nothing answers is made afresh.
 RING_TIMEOUT = 2.5
 ANSWER_TIMEOUT = 10.0
+KNOCK_INTERVAL = 0.5
 
+KNOCKS = 20  # Before the host's name is looked up again.
 MAX_ADDRESSES = 4  # Of one host name, dialled at once.
+
+Targets: TypeAlias = Sequence[tuple[int, NetworkAddress]]  # Each with its address family.
+
+
+class _Porch(asyncio.DatagramProtocol):
+    """Sets an event when a knock is answered."""
+
+    def __init__(self, answered: asyncio.Event) -> None:
+        self._answered = answered
+
+    def datagram_received(self, data: bytes, addr: NetworkAddress) -> None:
+        if data == COME_IN:
+            self._answered.set()
 
 
 class Call:
@@ -30,9 +55,16 @@ class Call:
         self._wake = asyncio.Event()
         self._sockets = ExitStack()
 
-    async def place(self, hello: Hello) -> Welcome:
-        """Raises ClosedError, or OSError if the host's name cannot be found."""
-        connection = self.connection = await self._shake_hands()
+    async def place(self, hello: Hello, knock: bool = False) -> Welcome:
+        """Raises ClosedError, or OSError if the host's name cannot be found.
+
+        To `knock` first takes one more round trip, but costs far less if nobody is there.
+        """
+        found = await asyncio.get_running_loop().getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
+        targets = [(family, target) for family, _, _, _, target in found[:MAX_ADDRESSES]]
+        if knock:
+            await self._knock(targets)
+        connection = self.connection = await self._shake_hands(targets)
         if not connection.certificates or pin_of(connection.certificates[0]) != self._pin:
             connection.hang_up(Reason.WRONG_KEY)
             raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
@@ -43,12 +75,32 @@ class Call:
     def close(self) -> None:
         self._sockets.close()
 
-    async def _shake_hands(self) -> Connection:
+    async def _knock(self, targets: Targets) -> None:
+        loop, answered = asyncio.get_running_loop(), asyncio.Event()
+        with ExitStack() as sockets:
+            doors = []
+            for family, target in targets:
+                with suppress(OSError):
+                    transport, _ = await loop.create_datagram_endpoint(
+                        lambda: _Porch(answered), family=family
+                    )
+                    sockets.callback(transport.close)
+                    doors.append((transport, target))
+            for _knock in range(KNOCKS):
+                for transport, target in doors:
+                    self._charge(wire_size(KNOCK, target))
+                    transport.sendto(KNOCK, target)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(KNOCK_INTERVAL):
+                        await answered.wait()
+                        return
+        raise ClosedError(Reason.LOST, "no answer")
+
+    async def _shake_hands(self, targets: Targets) -> Connection:
         """Try the host's addresses at once, and return the first to complete a handshake."""
         loop = asyncio.get_running_loop()
-        found = await loop.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
         attempts = []
-        for family, _, _, _, target in found[:MAX_ADDRESSES]:
+        for family, target in targets:
             with suppress(OSError):  # This host may lack one of the two families.
                 attempts.append(await self._open(family, target))
         began = loop.time()

@@ -29,6 +29,9 @@ from streamer.link.pacer import DATAGRAM_OVERHEAD
 ALPN = "fractal-streamer/1"
 IDLE_TIMEOUT = 15.0  # Seconds. After a shorter outage, a stream goes on from where it was.
 FIRST_ROUND_TRIP = 0.25  # Seconds. A handshake is repeated after twice this.
+# Not QUIC, whose first datagram must be 1,200 bytes: these ask cheaply if a receiver is there.
+# They are of one size, so a forged knock amplifies nothing, and differ, so they cannot echo.
+KNOCK, COME_IN = b"\0fsv?", b"\0fsv!"
 CONTROL_STREAM = 0
 MAX_INBOX = 4096  # Messages. Beyond this, datagrams are lost as they would be in a full socket.
 MAX_STREAM_BYTES = 1 << 14  # The control stream is small, and strangers can write to it.
@@ -112,6 +115,10 @@ async def pause(wake: asyncio.Event, until: float = inf) -> None:
     wake.clear()
 
 
+def wire_size(data: bytes, to: NetworkAddress) -> int:
+    return len(data) + (IPV6_HEADERS if ":" in Address.of(to).host else IPV4_HEADERS)
+
+
 class _Meter:
     """Stands in for the transport, to see the size of everything that QUIC sends."""
 
@@ -119,7 +126,7 @@ class _Meter:
         self._transport, self._count = transport, count
 
     def sendto(self, data: bytes, to: NetworkAddress) -> None:
-        self._count(len(data) + (IPV6_HEADERS if ":" in Address.of(to).host else IPV4_HEADERS))
+        self._count(wire_size(data, to))
         self._transport.sendto(data, to)
 
 

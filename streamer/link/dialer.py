@@ -59,9 +59,10 @@ class Dialer:
         self._call: Call | None = None  # The one that carries the stream.
         self._next: tuple[Call, asyncio.Task[None]] | None = None  # One that is being placed.
         self._dial_at = self._heard_at = -inf
+        self._unanswered = False  # Whether the last call was.
         self._wake = asyncio.Event()
         self._stopping = False
-        self._flushes: list[Future[None]] = []
+        self._flushes: set[Future[None]] = set()
         self._status = ""
 
     def __enter__(self) -> Self:
@@ -84,11 +85,14 @@ class Dialer:
         """Wait until the newest frame is confirmed, or the receiver is silent for this long."""
         flushed: Future[None] = Future()
         self._tell(self.outbound.hurry)
-        self._tell(lambda: self._flushes.append(flushed))
+        self._tell(lambda: self._flushes.add(flushed))
         began = time.monotonic()
         while not flushed.done():
             self._background.check()
+            if self._stopping:
+                raise StreamerError("the last frame was not delivered: the link was closed")
             if time.monotonic() > max(began, self._heard_at) + patience:
+                self._tell(lambda: self._flushes.discard(flushed))
                 raise StreamerError(
                     f"the last frame was not delivered: no answer from {self._address} "
                     f"for {patience:g} s"
@@ -114,6 +118,7 @@ class Dialer:
                     await pause(self._wake, min(self._carry(), self._keep_dialling()))
                 await self._say_goodbye()
             finally:
+                self.is_connected = False
                 self._stop_dialling()
                 if self._call:
                     self._call.close()
@@ -158,6 +163,7 @@ class Dialer:
         silent_at = asked_at + wire.ledger.round_trip + SILENCE if self._call else -inf
         self.is_connected = now < silent_at
         if self.is_connected:
+            self._unanswered = False
             self._report(f"connected to {self._address} as {self._key.name!r}")
             if self._next and not self._next[0].has_greeted:
                 self._stop_dialling()
@@ -184,7 +190,7 @@ class Dialer:
         checkpoints = shelf.digests() if shelf else ()
         try:
             hello = Hello(self._key.name, self._key.token, self._stream, digest, checkpoints)
-            welcome = await call.place(hello)
+            welcome = await call.place(hello, knock=self._unanswered)
             if welcome.session != self._session:
                 await self._start_afresh(welcome, base_mismatch(digest, welcome.base))
         except OSError as error:
@@ -192,6 +198,7 @@ class Dialer:
             self._report(f"cannot reach {self._address}: {error.strerror}; still trying")
         except ClosedError as closed:
             call.close()
+            self._unanswered = not call.has_greeted
             self._judge(closed)
         else:
             self._adopt(call)

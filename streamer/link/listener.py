@@ -57,7 +57,9 @@ class Listener:
         self._stop = asyncio.Event()
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
         self._sessions: dict[str, Session] = {}
-        self._seats: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # One session a name.
+        # For each name: hellos are judged one at a time, and a session waits for the last to end.
+        self._doors: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._vacant: dict[str, asyncio.Event] = defaultdict(asyncio.Event)
         self._replaced: deque[tuple[str, bytes]] = deque(maxlen=REPLACED_MEMORY)
         self._complained_at = -inf
         self._failure: Exception | None = None
@@ -134,28 +136,45 @@ class Listener:
     async def _seat(self, hello: Hello, connection: Connection) -> None:
         """Join the connection to its stream's session, or else start one and see it through."""
         name = hello.name
-        if (name, hello.stream) in self._replaced:
-            connection.hang_up(Reason.REPLACED)
-            return
-        if (session := self._sessions.get(name)) and session.closure is None:
-            if session.stream == hello.stream:
-                self._welcome(session, connection)
-                return
-            self._replaced.append((name, session.stream))
-            session.end(Reason.REPLACED)
-        async with self._seats[name]:
-            with ExitStack() as stack:
-                shelf = None
+        with ExitStack() as stack:
+            async with self._doors[name]:
+                if not await self._make_room(hello, connection):
+                    return
+                stack.callback(self._vacant[name].set)
+                self._vacant[name].clear()
+                shelf = checkpoint = None
                 if self._cache is not None:
                     shelf = Shelf(self._cache, "receiver", self._key.camera(name).pin, name)
                     stack.enter_context(shelf)
-                await self._host(hello, connection, shelf)
+                    checkpoint = await asyncio.to_thread(shelf.load, hello.checkpoints)
+            if not connection.is_closed:
+                await self._host(hello, connection, shelf, checkpoint)
 
-    async def _host(self, hello: Hello, connection: Connection, shelf: Shelf | None) -> None:
+    async def _make_room(self, hello: Hello, connection: Connection) -> bool:
+        """Returns whether the connection needs a new session. If so, its name now has none."""
         name = hello.name
-        checkpoint = await asyncio.to_thread(shelf.load, hello.checkpoints) if shelf else None
+        if (name, hello.stream) in self._replaced:
+            connection.hang_up(Reason.REPLACED)
         if connection.is_closed:
-            return
+            return False
+        if (session := self._sessions.get(name)) and session.closure is None:
+            if session.stream == hello.stream:
+                self._welcome(session, connection)
+                return False
+            self._replaced.append((name, session.stream))
+            session.end(Reason.REPLACED)
+        if name in self._vacant:
+            await self._vacant[name].wait()
+        return True
+
+    async def _host(
+        self,
+        hello: Hello,
+        connection: Connection,
+        shelf: Shelf | None,
+        checkpoint: AgreedBase | None,
+    ) -> None:
+        name = hello.name
         try:
             sink = self._open_sink(name)
         except RefusedError as error:

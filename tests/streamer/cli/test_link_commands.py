@@ -149,3 +149,23 @@ def test_a_half_size_stream_is_shown_at_the_odd_size_of_its_source(start, tmp_pa
     for name in ("out.y4m", "out.mp4"):
         assert abs(lumas(tmp_path / name)[-1] - uncoded).mean() < 2.5
     assert finish(start("decode out.fsv -")) == (tmp_path / "out.y4m").read_bytes()
+
+
+def test_either_end_may_be_killed_and_started_again(start):
+    def await_frames(receiver):
+        assert len(receiver.stdout.read(len(Y4M) // 3)) == len(Y4M) // 3
+
+    first, address = start_receiver(start, "-o -")
+    sender = start(f"send in.y4m {address} --loop")
+    await_frames(first)
+    first.kill()
+    first.wait()
+    second = start(f"receive --listen {address} --once -o -")
+    await_frames(second)
+    sender.kill()
+    sender.wait()
+    sender = start(f"send in.y4m {address}")
+    _, errors = second.communicate(timeout=TIMEOUT)
+    finish(sender)
+    assert b"replaced" in errors or b"went silent" in errors
+    assert b"ended its stream" in errors

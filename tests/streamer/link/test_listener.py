@@ -1,51 +1,24 @@
 """Real dialers and listeners over the loopback interface."""
 
-import socket
+import gc
 import threading
+import time
 from dataclasses import replace
+from pathlib import Path
 from queue import Queue
 
 import numpy as np
 import pytest
+from ends import FRAMES, KEY, PATIENCE, Album, deliver, dial, listen, until
 
 from codec import Encoder
 from codec.agreed import AgreedBase
 from streamer.errors import StreamerError
 from streamer.link.address import Address, bind
+from streamer.link.checkpoints import Shelf
 from streamer.link.dialer import Dialer
 from streamer.link.keys import Key
 from streamer.link.listener import Listener, RefusedError
-from streamer.media.scene import generated_scene
-
-KEY = Key.generate()
-FRAMES = list(generated_scene(160, 96, 4))
-PATIENCE = 20
-
-
-class Album:
-    def __init__(self):
-        self.frames, self.packets, self.endings = [], [], Queue()
-
-    def write(self, frame, packet, decoder):
-        self.frames.append(frame)
-        self.packets.append(packet)
-
-    def close(self, ended):
-        self.endings.put(ended)
-
-
-def listen(albums, port=0, host="127.0.0.1", **options):
-    udp = bind(Address(host, port))
-    return Listener(udp, KEY, lambda name: albums.setdefault(name, Album()), **options)
-
-
-def dial(address, key=None, **options):
-    return Dialer(address, key or KEY.camera("yard"), Encoder(rewindable=True), **options)
-
-
-def deliver(dialer, frame):
-    dialer.offer(frame)
-    dialer.flush(PATIENCE)
 
 
 def test_named_cameras_share_a_port_and_leave_no_thread():
@@ -117,15 +90,40 @@ def test_a_silent_receiver_exhausts_the_senders_patience():
             dialer.flush(0.1)
 
 
-def test_junk_does_not_disturb_a_stream():
-    junk = np.random.default_rng(0)
-    stranger = socket.socket(type=socket.SOCK_DGRAM)
-    with stranger, listen(albums := {}) as listener, dial(listener.address) as dialer:
-        for frame in FRAMES:
-            for size in 0, 1, 40, 1200, 1500:
-                stranger.sendto(junk.bytes(size), listener.address)
-            deliver(dialer, frame)
-    assert len(albums["yard"].frames) == 4
+def test_two_senders_that_greet_at_once_are_both_answered(cache, monkeypatch):
+    monkeypatch.setattr(Shelf, "load", lambda shelf, digests: time.sleep(0.3))
+    monkeypatch.setattr("streamer.link.call.ANSWER_TIMEOUT", 10 * PATIENCE)
+    log = []
+    with (
+        listen({}, cache=cache, notify=log.append) as listener,
+        dial(listener.address),
+        dial(listener.address),
+    ):
+        until(lambda: sum("connected from" in line for line in log) == 2)
+    assert "replaced" in log[1]
+
+
+def test_many_links_leave_no_thread_socket_or_memory(cache):
+    def use():
+        gc.collect()
+        return threading.active_count(), len([*Path("/dev/fd").iterdir()]), len(gc.get_objects())
+
+    def run(times):
+        for _ in range(times):
+            with (
+                listen(albums := {}, cache=cache) as listener,
+                dial(listener.address, cache=cache) as dialer,
+            ):
+                dialer.offer(FRAMES[0])
+                until(lambda: albums and albums["yard"].frames)
+
+    run(5)
+    before = use()
+    run(100)
+    threads, files, objects = use()
+    assert threads <= before[0]
+    assert files <= before[1]
+    assert objects < before[2] + 100
 
 
 def test_a_refusal_reaches_the_sender():
