@@ -1,7 +1,8 @@
 """`streamer send`: a video to a receiver."""
 
+import os
 import socket
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Annotated
 
 import typer
@@ -45,22 +46,29 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads slow the start.
     from codec.adrc import halve_frame
     from streamer.link.address import Address
     from streamer.link.checkpoints import cache_folder
     from streamer.link.dialer import Dialer
     from streamer.link.keys import CameraKey, load_key
-    from streamer.media.base_picture import read_base
-    from streamer.media.source import open_source
     from streamer.sending import dated, in_real_time, link_encoder, send_all
 
     address, key = Address.parse(receiver), load_key(key_file)
     if name is None:
         name = key.name if isinstance(key, CameraKey) else socket.gethostname()
-    agreed = None if base is None else read_base(base)
+    agreed = None
+    if base is not None:
+        from streamer.media.base_picture import read_base
+
+        agreed = read_base(base)
     encoder = link_encoder(quality, bitrate, preset, threads, agreed)
     dialer = Dialer(address, key.camera(name), encoder, bitrate, say, cache_folder())
-    with suppress(KeyboardInterrupt), open_source(source, loop=loop) as video, dialer:
+    dialer.hold_hello()
+    with suppress(KeyboardInterrupt), ExitStack() as sources, dialer:
+        from streamer.media.source import open_source  # PyAV loads during the handshake.
+
+        video = sources.enter_context(open_source(source, loop=loop))
         frames = dated(video) if video.is_live and not pace else in_real_time(video, dialer)
         if half_size:
             frames = map(halve_frame, frames)

@@ -47,7 +47,7 @@ class _Porch(asyncio.DatagramProtocol):
 class Call:
     """It owns its sockets until `close`. `charge` is told of the bytes that QUIC sends."""
 
-    connection: Connection  # Once `place` has returned.
+    connection: Connection  # Once `ring` has returned.
 
     def __init__(self, address: Address, pin: bytes, charge: Callable[[int], None]) -> None:
         self.has_greeted = False
@@ -55,8 +55,8 @@ class Call:
         self._wake = asyncio.Event()
         self._sockets = ExitStack()
 
-    async def place(self, hello: Hello, knock: bool = False) -> Welcome:
-        """Raises ClosedError, or OSError if the host's name cannot be found.
+    async def ring(self, knock: bool) -> None:
+        """Reach the pinned receiver. Raises ClosedError, or OSError if the name cannot be found.
 
         To `knock` first takes one more round trip, but costs far less if nobody is there.
         """
@@ -68,9 +68,13 @@ class Call:
         if not connection.certificates or pin_of(connection.certificates[0]) != self._pin:
             connection.hang_up(Reason.WRONG_KEY)
             raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
-        self.has_greeted = connection.trusted = True
-        connection.send_control(hello)
-        return await connection.expect(Welcome, ANSWER_TIMEOUT)
+        connection.trusted = True
+
+    async def greet(self, hello: Hello) -> Welcome:
+        assert self.connection.trusted
+        self.has_greeted = True
+        self.connection.send_control(hello)
+        return await self.connection.expect(Welcome, ANSWER_TIMEOUT)
 
     def close(self) -> None:
         self._sockets.close()

@@ -61,6 +61,8 @@ class Dialer:
         self._dial_at = self._heard_at = -inf
         self._unanswered = False  # Whether the last call was.
         self._wake = asyncio.Event()
+        self._may_greet = asyncio.Event()
+        self._may_greet.set()
         self._stopping = False
         self._flushes: set[Future[None]] = set()
         self._status = ""
@@ -75,11 +77,17 @@ class Dialer:
         self._background.call(self._wake.set)
         self._background.join()
 
+    def hold_hello(self) -> None:
+        """Before entering: shake hands, but take no camera's place until a frame is offered."""
+        self._may_greet.clear()
+
     def offer(self, frame: Frame) -> None:
         """Send this frame, unless a newer one comes before the link has room. Never blocks."""
         self._background.check()
         now = time.monotonic()
         self._tell(lambda: self.outbound.offer(frame, now))
+        if not self._may_greet.is_set():
+            self._background.call(self._may_greet.set)
 
     def flush(self, patience: float = inf) -> None:
         """Wait until the newest frame is confirmed, or the receiver is silent for this long."""
@@ -189,8 +197,13 @@ class Dialer:
         digest, shelf = self._base.digest if self._base else b"", self._shelf
         checkpoints = shelf.digests() if shelf else ()
         try:
+            await call.ring(knock=self._unanswered)
+            await self._may_greet.wait()
+            if call.connection.is_closed:  # The receiver tired of waiting.
+                call.close()
+                return
             hello = Hello(self._key.name, self._key.token, self._stream, digest, checkpoints)
-            welcome = await call.place(hello, knock=self._unanswered)
+            welcome = await call.greet(hello)
             if welcome.session != self._session:
                 await self._start_afresh(welcome, base_mismatch(digest, welcome.base))
         except OSError as error:

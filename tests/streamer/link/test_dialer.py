@@ -186,3 +186,18 @@ def test_a_closed_link_does_not_wait_for_a_frame():
     assert not dialer.is_connected
     with pytest.raises(StreamerError, match="closed"):
         dialer.flush()
+
+
+def test_a_held_hello_waits_for_a_frame_however_long(monkeypatch):
+    monkeypatch.setattr("streamer.link.listener.HELLO_TIMEOUT", 0.5)
+    said = []
+    with listen(albums := {}) as listener:
+        dialer = dial(listener.address, notify=said.append)
+        dialer.hold_hello()
+        with dialer:
+            until(lambda: listener._tasks)
+            until(lambda: not listener._tasks)
+            assert not albums
+            assert not said
+            deliver(dialer, FRAMES[0])
+    assert len(albums["yard"].frames) == 1
