@@ -34,6 +34,7 @@ class _Coded(NamedTuple):
     payload: bytes
     advance: Advance
     step: int  # As rate control knows it, before any offset.
+    is_news: bool = True  # Whether it does more than refine cells that stand still.
 
 
 class Encoder:
@@ -79,6 +80,7 @@ class Encoder:
         self._confirmed = False  # Whether the oldest state of the timeline is.
         self._checkpoint: AgreedBase | None = None
         self._number = 0
+        self._was_news = True
         self._domains: kernels.DomainIndex | None = None
         self._renewal = Renewal()
 
@@ -101,6 +103,11 @@ class Encoder:
         return self._timeline.state.frame()
 
     @property
+    def was_still(self) -> bool:
+        """Whether the last packet shows nothing new, and at most sharpens the picture."""
+        return not self._was_news
+
+    @property
     def history_full(self) -> bool:
         """Whether so much is unconfirmed that `encode` would first have to `rewind`."""
         oldest = self._timeline.oldest
@@ -118,6 +125,7 @@ class Encoder:
             self.restart()
         stream = self._load(frame)
         time = round(frame.timestamp * MICROSECONDS)
+        self._rate.noise_step = self._persistence.noise_step
         step = self._rate.start_frame(frame.timestamp)
         parent = self._timeline.state
         coded = None
@@ -128,7 +136,9 @@ class Encoder:
             coded = self._encode_frame(
                 parent, header, step, lambda novel: self._renewal.is_cut(novel) and may_cut
             )
-        header, payload, advance, step = coded or self._encode_base(stream, time, step)
+        header, payload, advance, step, self._was_news = coded or self._encode_base(
+            stream, time, step
+        )
         self._timeline.add(advance, header.oldest)
         data, is_base = packet.pack(header, payload, advance.state.digest), header.parent is None
         self._rate.finish_frame(step, len(data), is_base)
@@ -239,14 +249,14 @@ class Encoder:
             else:
                 step = coarser
         header = header._replace(step=None if payload is None else coding.step)
-        return _Coded(header, payload or b"", coding.finish(header), step)
+        advance = coding.finish(header)
+        is_news = is_base or not plan.fineness[advance.state.still == 0].all()
+        return _Coded(header, payload or b"", advance, step, is_news)
 
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
             return self._persistence.plain()
-        return self._persistence.plan(
-            self._target, parent.motion, step, evenly=self.bitrate is not None
-        )
+        return self._persistence.plan(self._target, parent, step, evenly=self.bitrate is not None)
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from codec.header import CELL
 from codec.native import kernels
 from codec.picture import Picture, cells_of, channels
+from codec.state import State
 
 # By beat: the number of times that 2 divides the count of frames since the base.
 STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
@@ -28,6 +29,7 @@ PANNING_HASTE = 0.25
 PANNING_PRICE = 0.72
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
 NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
+FRAME_NOISE_STEPS = 2.5  # The same once still cells are averaged.
 
 
 class Plan(NamedTuple):
@@ -45,12 +47,15 @@ class Persistence:
     def __init__(self, base: Picture, threads: int) -> None:
         cells = cells_of(base)
         self._mean, self._threads = base.copy(), threads
+        self._held = np.empty_like(base)
         self._sightings = np.ones(cells, np.uint8)
         self._ordinary = np.zeros(cells, np.uint8)
         self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
         self._panning = False
         self._noise = math.inf  # In steps. Unknown, so the first frame measures it.
+        self.noise_step = 0.0
+        """The step index below which frames would spend their bits on noise."""
 
     def forget_errors(self) -> None:
         """Have every cell that differs from the picture searched again."""
@@ -59,13 +64,14 @@ class Persistence:
     def plain(self) -> Plan:
         return Plan(0, 1, 1, 1, self._ordinary, self._tolerated)
 
-    def plan(self, target: Picture, motion: NDArray[np.int16], step: int, evenly: bool) -> Plan:
+    def plan(self, target: Picture, parent: State, step: int, evenly: bool) -> Plan:
         """This also takes the sensor's noise out of the target's still cells.
 
         Refining the whole picture at once is cheapest, but makes one large packet. `evenly` refines
         a band of rows in each frame instead, for a link that must carry each packet at once.
         """
         self._age += 1
+        stream, motion = parent.stream, parent.motion
         beat, rows = _beat(self._age), slice(None)
         degree, fineness = STILL_FINENESS[beat], self._ordinary
         if evenly:
@@ -76,8 +82,19 @@ class Persistence:
         if degree or self._noise > NOTICEABLE_NOISE:
             still, fineness = np.zeros_like(fineness), np.zeros_like(fineness)
             self._noise = kernels.average_still_cells(
-                target, self._mean, self._sightings, still, step, TOLERANCE, self._threads
+                target,
+                stream.width,
+                stream.height,
+                self._mean,
+                self._sightings,
+                self._held,
+                still,
+                step,
+                TOLERANCE,
+                self._threads,
             )
+            sigmas = 0 if self._panning else FRAME_NOISE_STEPS * self._noise
+            self.noise_step = step + 16 * math.log2(max(sigmas, 1e-3))
             fineness[rows] = still[rows] * degree
         if degree:
             self._tolerated[rows] = 0

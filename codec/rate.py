@@ -31,6 +31,8 @@ class RateControl:
     def __init__(self, quality: float | None, bitrate: float | None) -> None:
         self.quality = quality
         self.bitrate = bitrate
+        self.noise_step = 0.0
+        """The finest step that would not go on the sensor's noise."""
         self._step = 0.0
         self._credit = BUCKET_SECONDS  # Seconds of the bitrate, so it survives a change of rate.
         self._time: float | None = None
@@ -43,7 +45,10 @@ class RateControl:
             return LOSSLESS_STEP
         if self.quality is not None:
             return step_for(self.quality)
-        return step_for(DEFAULT_QUALITY if self.bitrate is None else TRANSPARENT_QUALITY)
+        usual = step_for(DEFAULT_QUALITY)
+        if self.bitrate is None:
+            return usual
+        return min(max(step_for(TRANSPARENT_QUALITY), self.noise_step), usual)
 
     @property
     def _steers(self) -> bool:

@@ -54,8 +54,11 @@ def read_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
 def swap_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
 def average_still_cells(
     target: _Picture,
+    width: int,
+    height: int,
     mean: _Picture,
     sightings: _Bytes,
+    held: _Picture,
     still: _Bytes,
     step: int,
     tolerance: float,

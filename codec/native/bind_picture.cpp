@@ -48,12 +48,13 @@ void bind_pictures(nb::module_& m) {
       Unlocked());
   m.def(
       "average_still_cells",
-      [](PictureArray target, PictureArray mean, Array<uint8_t, 2> sightings,
-         Array<uint8_t, 2> still, int step, float tolerance, int threads) {
+      [](PictureArray target, int width, int height, PictureArray mean, Array<uint8_t, 2> sightings,
+         PictureArray held, Array<uint8_t, 2> still, int step, float tolerance, int threads) {
         const Grid<uint8_t> marks = grid_of(still);
         const int columns = marks.width, rows = marks.height;
-        const Memory memory{picture_of(mean, columns, rows), grid_of(sightings, columns, rows)};
-        return average_still_cells(picture_of(target, columns, rows), memory,
+        const Memory memory{picture_of(mean, columns, rows), grid_of(sightings, columns, rows),
+                            picture_of(held, columns, rows)};
+        return average_still_cells(picture_of(target, columns, rows), {width, height}, memory,
                                    tolerance * step_of(step), marks, threads) /
                step_of(step);
       },

@@ -21,9 +21,14 @@ def bits(encoder, frames):
 
 @pytest.mark.parametrize("bitrate", [20_000, 80_000, 400_000])
 def test_the_bitrate_is_used_and_not_passed(frames, bitrate):
-    spent = bits(Encoder(bitrate=bitrate), frames)
+    spent = bits(Encoder(80, bitrate=bitrate), frames)
     assert 0.8 * bitrate < spent.sum() / 8 < 1.04 * bitrate
     assert np.convolve(spent[25:], np.ones(25), "valid").max() < 1.3 * bitrate
+
+
+def test_a_bitrate_alone_is_not_spent_on_noise(frames):
+    alone, fine, usual = (bits(Encoder(q, bitrate=2e6), frames).sum() for q in (None, 80, 55))
+    assert usual < alone < fine / 4
 
 
 def test_with_a_quality_the_bitrate_is_only_a_cap(frames):
