@@ -57,7 +57,7 @@ class Simulation:
         self.shown, self.wire, self.back_wire, self.bases = [], [], [], []
         self._sender_cache, self._receiver_cache = deque(maxlen=4), deque(maxlen=4)
         self._coded, self._sources = {}, {}
-        self._connection = 0
+        self._connection, self._last = 0, None
         self._start_sender()
         self._start_receiver()
         self._connect(self._connection)

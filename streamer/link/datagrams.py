@@ -72,6 +72,7 @@ class Report(NamedTuple):
     rejected: int
     clock: float  # This and the next are seconds on the receiver's clock.
     decoded_at: float
+    spacing: float  # The seconds between frames that the receiver can keep up with.
     first: int  # The sequence number of the first fate.
     fates: tuple[Fate, ...]
 
@@ -90,9 +91,9 @@ def pack_datagram(message: Datagram) -> bytes:
             fields = [_PARITY, sequence, row, mask]
         case Probe(sequence):
             fields = [_PROBE, sequence]
-        case Report(decoded, rejected, clock, decoded_at, first, fates):
+        case Report(decoded, rejected, clock, decoded_at, spacing, first, fates):
             fields = [_REPORT, decoded, rejected, round(clock / TICK), _age(decoded_at, clock)]
-            fields += first, len(fates)
+            fields += round(spacing / TICK), first, len(fates)
             fields += (_pack_fate(fate, clock) for fate in fates)
     return b"".join(map(encode_uint_var, fields)) + data
 
@@ -117,9 +118,11 @@ def parse_datagram(data: bytes) -> Datagram | None:
         if kind == _PROBE:
             return Probe(number())
         if kind == _REPORT:
-            decoded, rejected, ticks, age, first, count = (number() for _ in range(6))
+            decoded, rejected, ticks, age, spacing, first, count = (number() for _ in range(7))
             fates = tuple(_parse_fate(number(), ticks) for _ in range(count))
-            return Report(decoded, rejected, ticks * TICK, (ticks - age) * TICK, first, fates)
+            return Report(
+                decoded, rejected, ticks * TICK, (ticks - age) * TICK, spacing * TICK, first, fates
+            )
     except BufferReadError as error:
         raise ProtocolError("a datagram is cut short") from error
     return None

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 from math import inf
+from statistics import median
 from typing import NamedTuple
 
 from codec.packet import MAX_PACKET_BYTES
@@ -27,6 +28,7 @@ REPORT_INTERVAL = 0.1
 URGENT_INTERVAL = 0.03  # While a bundle is held up by a loss.
 GRACE = 0.02  # For decoding, so that one report tells of both the arrival and that.
 
+CATCHING_UP = 0.25  # Added to the spacing that is asked for, by each bundle that waits its turn.
 REPEATS = 3  # Reports that tell of each datagram, since reports are lost too.
 MAX_HELD_BYTES = 2 * MAX_PACKET_BYTES
 FRAGMENT_COST = 128  # Bytes that holding one takes beside its data.
@@ -64,7 +66,9 @@ class Inbound:
         self._mender = Mender()
         self._next = 1  # The serial to decode next.
         self._taken = self._decoded = self._rejected = 0
-        self._decoded_at = 0.0
+        self._decoded_at = -inf
+        self._delivery: Delivery | None = None
+        self._frame_times = deque([0.0] * 5, 5)
         self._assemblies: dict[int, _Assembly] = {}
         self._held_bytes = 0
         self._fates: dict[int, Fate] = {}
@@ -101,10 +105,16 @@ class Inbound:
         self._taken = self._next
         self._advance(self._next + 1)
         data = b"".join(assembly.parts[place] for place in range(assembly.count))
-        return Delivery(parse_bundle(data, assembly.arrived_at), assembly.arrived_at)
+        self._delivery = Delivery(parse_bundle(data, assembly.arrived_at), assembly.arrived_at)
+        return self._delivery
 
     def finish(self, decoded: bool, now: float) -> None:
+        assert self._delivery is not None
+        (bundle, arrived_at), self._delivery = self._delivery, None
         if decoded:
+            self._frame_times.append(
+                (now - max(arrived_at, self._decoded_at)) / len(bundle.packets)
+            )
             self._decoded, self._decoded_at = self._taken, now
         else:
             self._rejected = self._taken
@@ -123,7 +133,11 @@ class Inbound:
         if self._end > self._ends[-1]:
             self._ends.append(self._end)
         decoded_at = self._decoded_at if self._decoded else now
-        return pack_datagram(Report(self._decoded, self._rejected, now, decoded_at, first, fates))
+        waiting = sum(assembly.arrived_at < inf for assembly in self._assemblies.values())
+        spacing = median(self._frame_times) * (1 + CATCHING_UP * waiting)
+        return pack_datagram(
+            Report(self._decoded, self._rejected, now, decoded_at, spacing, first, fates)
+        )
 
     def _count(self, message: Forward) -> bool:
         """Returns whether datagrams were skipped."""

@@ -17,7 +17,7 @@ from streamer.link.transmitter import HEADERS, Parcel, Part, Transmitter
 
 MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothing for pictures.
 MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
-MAX_HELD = 64  # Packets of unchanged frames that may wait for company.
+HELD_BYTES = 400  # Of frames that show nothing new, which may wait for company.
 SLOWDOWN = 2.5
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
 
@@ -28,9 +28,10 @@ SHARE_WHEN_EMPTY = 0.55
 SHARE_AFRESH = 0.5  # Of that, for a frame that ends a freeze. Later ones sharpen it.
 
 # All in seconds.
-HOLD = 0.5  # The longest that an unchanged frame waits.
+HOLD = 0.5  # The longest that such a frame waits.
 MAX_BACKLOG = 0.05  # Coding pauses while more than this is waiting to leave,
 MAX_LAG = 0.6  # or while a confirmation is this much later than the round trip.
+MAX_SPACING = 1.0
 LONGEST_REPAIR = 0.25  # More than this is quicker coded afresh,
 STALE = 0.6  # and so is a bundle that left this much more than two round trips ago.
 OUTDATED_BASE = 1.0  # The longest backlog of a base that is kept after a SLOWDOWN.
@@ -82,6 +83,7 @@ class Outbound:
         self._offer_taken = True
         self._coding: _Offer | None = None
         self._taken_at = self._code_at = -inf
+        self._spacing = 0.0  # What the receiver asks for.
         self._interval = 0.04  # Between the frames that are coded, smoothed.
         self._confirmed: int | None = None  # For the encoder, once it is idle.
         self._recovery: Callable[[], None] | None = encoder.rewind  # Likewise.
@@ -93,6 +95,7 @@ class Outbound:
         self._serial = 1
         self._unconfirmed: deque[_Sent] = deque()
         self._checkpoint_at, self._checkpoint_interval = inf, FIRST_CHECKPOINT
+        self._is_kept = False  # Whether the picture is as it was at the last checkpoint.
 
     @property
     def settled(self) -> bool:
@@ -140,10 +143,12 @@ class Outbound:
         if header.parent is None:
             self._checkpoint_at = now + FIRST_CHECKPOINT
             self._checkpoint_interval = FIRST_CHECKPOINT
-        elif header.unchanged and len(self._held) < MAX_HELD:
+        self._is_kept &= header.unchanged and header.parent is not None
+        checkpoint = self._mark_checkpoint(now)
+        if self._encoder.was_still and not checkpoint and sum(map(len, self._held)) < HELD_BYTES:
             self._held_until = min(self._held_until, now + HOLD)
             return
-        self._dispatch(now, offer.at, self._mark_checkpoint(now))
+        self._dispatch(now, offer.at, checkpoint)
         self._code_at = self._taken_at + 8 * HEADERS / (MOST_HEADERS * self.wire.path.rate)
 
     def wake_at(self, now: float) -> float:
@@ -156,7 +161,7 @@ class Outbound:
         return self.wire.datagrams(now)
 
     def receive(self, report: Report, now: float) -> None:
-        confirmed = None
+        confirmed, self._spacing = None, min(report.spacing, MAX_SPACING)
         while self._unconfirmed and self._unconfirmed[0].parcel.serial <= report.decoded:
             confirmed = self._unconfirmed.popleft()
             self._confirmed, self._rejections = confirmed.number, 0
@@ -198,7 +203,7 @@ class Outbound:
             return inf
         if wire.backlog and wire.pacer.time_for(wire.backlog, now) > MAX_BACKLOG:
             return inf  # It is looked at again as each datagram leaves.
-        return self._code_at
+        return max(self._code_at, self._taken_at + self._spacing)
 
     def _release_at(self) -> float:
         idle = self._hurried and not (self._offer_due or self._coding)
@@ -216,9 +221,10 @@ class Outbound:
         return share * self.wire.path.rate * self.wire.payload_share(self._interval)
 
     def _mark_checkpoint(self, now: float) -> bool:
-        if self._keep is None or now < self._checkpoint_at:
+        if self._keep is None or self._is_kept or now < self._checkpoint_at:
             return False
         self._keep(self._encoder.picture)
+        self._is_kept = True
         self._checkpoint_interval = min(2 * self._checkpoint_interval, RAREST_CHECKPOINT)
         self._checkpoint_at = now + self._checkpoint_interval
         return True

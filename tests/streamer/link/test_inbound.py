@@ -1,39 +1,58 @@
 import pytest
 
-from streamer.link.inbound import REPORT_INTERVAL, Inbound
-from streamer.link.messages import Fragment, Probe, ProtocolError, Report, parse_datagram
+from streamer.link import inbound as module
+from streamer.link.datagrams import Absence, Fragment, Probe, ProtocolError, parse_datagram
+from streamer.link.inbound import REPORT_INTERVAL, URGENT_INTERVAL, Inbound
 
 
-def test_packets_come_out_whole_once_and_in_order():
+def taken(inbound):
+    return [delivery.bundle.packets for delivery in iter(inbound.take, None)]
+
+
+def test_bundles_come_out_whole_once_and_in_order():
     inbound = Inbound()
-    for fragment in Fragment(2, 2, 1, 0, 1, b"c"), Fragment(1, 1, 1, 1, 2, b"b"):
+    for fragment in Fragment(2, 2, 1, 0, 1, b"\0c"), Fragment(1, 1, 1, 1, 2, b"b"):
         inbound.receive(fragment, 0)
-        assert inbound.take() is None
-    inbound.receive(first := Fragment(0, 1, 1, 0, 2, b"a"), 0)
-    assert [inbound.take(), inbound.take()] == [b"ab", b"c"]
+        assert taken(inbound) == []
+    inbound.receive(first := Fragment(0, 1, 1, 0, 2, b"\0a"), 0)
+    assert taken(inbound) == [[b"ab"], [b"c"]]
     inbound.receive(first, 0)
-    assert inbound.take() is None
+    inbound.receive(first._replace(sequence=3), 0)
+    assert taken(inbound) == []
 
 
 def test_the_floor_passes_over_what_was_abandoned():
     inbound = Inbound()
-    inbound.receive(Fragment(1, 2, 1, 0, 1, b"orphan"), 0)
-    inbound.receive(Fragment(2, 3, 3, 0, 1, b"rewound"), 0)
-    inbound.receive(Fragment(0, 1, 1, 0, 1, b"late"), 0)
-    assert [inbound.take(), inbound.take()] == [b"rewound", None]
+    inbound.receive(Fragment(1, 2, 1, 0, 1, b"\0orphan"), 0)
+    inbound.receive(Fragment(2, 3, 3, 0, 1, b"\0rewound"), 0)
+    inbound.receive(Fragment(0, 1, 1, 0, 1, b"\0late"), 0)
+    assert taken(inbound) == [[b"rewound"]]
 
 
-def test_good_news_waits_and_a_gap_does_not():
+def test_good_news_waits_and_a_loss_does_not():
     inbound = Inbound()
-    inbound.receive(Probe(0), 0)
-    assert inbound.next_datagram(0)
-    inbound.receive(Probe(1), 0.01)
-    assert inbound.send_at() == REPORT_INTERVAL
-    inbound.receive(Probe(3), 0.02)
-    assert parse_datagram(inbound.next_datagram(0.02)) == Report(0, 0, (range(3, 4), range(2)))
-    assert inbound.next_datagram(60) is None
+    inbound.receive(Probe(0), 1)
+    assert inbound.report(2)
+    inbound.receive(Probe(1), 2.01)
+    assert inbound.wake_at() == 2 + REPORT_INTERVAL
+    inbound.receive(Fragment(3, 2, 1, 0, 1, b"\0x"), 2.02)
+    assert inbound.wake_at() == 2 + URGENT_INTERVAL
+    fates = parse_datagram(inbound.report(2.05)).fates
+    assert fates == (pytest.approx(1), pytest.approx(2.01), Absence.MISSING, pytest.approx(2.02))
+    assert inbound.report(60) is None
 
 
-def test_a_sender_cannot_make_it_hold_without_bound():
-    with pytest.raises(ProtocolError):
-        Inbound().receive(Fragment(0, 1, 1, 0, 2**40, b"x"), 0)
+def test_a_leap_in_the_sequence_gives_a_report_that_fits_a_datagram():
+    inbound = Inbound()
+    for sequence in (*range(2000), 2**60):
+        inbound.receive(Probe(sequence), 0)
+        if sequence in (1999, 2**60):
+            assert len(inbound.report(1 + (sequence > 2000))) < 1100
+
+
+def test_a_sender_cannot_make_it_hold_without_bound(monkeypatch):
+    monkeypatch.setattr(module, "MAX_HELD_BYTES", 100_000)
+    inbound = Inbound()
+    with pytest.raises(ProtocolError, match="holds"):
+        for place in range(100):
+            inbound.receive(Fragment(place, 1, 1, place, 2**40, bytes(1000)), 0)

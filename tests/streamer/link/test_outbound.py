@@ -1,166 +1,195 @@
-"""Both halves of the protocol and the real codec, over a bad network in virtual time."""
+"""The whole protocol in virtual time, one kind of trouble after another."""
 
-import heapq
-import random
+from dataclasses import replace
 from functools import cache
 from itertools import count
-from math import inf
 
 import numpy as np
 import pytest
-from footage import pixels
+from scenes import still_frame, texture
+from simulation import CODING_TIME, DECODING_TIME, Simulation, looped, outage
 
-from codec import CodecError, Decoder, Encoder
-from codec.packet import read_header
+from codec import Encoder
+from streamer.bench.channel import Path
 from streamer.errors import StreamerError
-from streamer.link.inbound import Inbound
-from streamer.link.messages import parse_datagram
 from streamer.link.outbound import Outbound
-from streamer.link.pacer import DATAGRAM_OVERHEAD, Pacer
 from streamer.media.scene import generated_scene
 
-CODING_TIME = 0.01
+MOBILE = Path(1e6, 0.05)
 
 
 @cache
-def scene(frames=100, width=160, height=96):
-    return list(generated_scene(width, height, frames, rate=25))
+def scene(seconds=10):
+    return looped(list(generated_scene(256, 144, 60, rate=25)), seconds)
 
 
-class Simulation:
-    """`lose(now)` decides each datagram's fate, and `damage(packet)` may change a packet."""
+def noisy(frames, sigma):
+    rng = np.random.default_rng(0)
 
-    def __init__(
-        self, *, cap=None, quality=None, delay=0.05, jitter=0, lose=lambda now: False, damage=bytes
-    ):
-        self.encoder, self.decoder = Encoder(quality, rewindable=True), Decoder()
-        self.outbound, self.inbound = Outbound(self.encoder, Pacer(cap)), Inbound()
-        self.delay, self.jitter, self.lose, self.damage = delay, jitter, lose, damage
-        self.random = random.Random(0)
-        self.now, self.events, self.order = 0.0, [], count()
-        self.coded = {}  # The encoder's pictures, by packet number.
-        self.shown = []  # (when, timestamp)
-        self.wire = []  # (when, bytes)
-        self.bases = 0
+    def plane(samples):
+        return (samples + rng.normal(0, sigma, samples.shape)).round().clip(0, 255).astype(np.uint8)
 
-    def run(self, frames):
-        for frame in frames:
-            self.at(frame.timestamp, self.outbound.offer, frame)
-        while self.outbound.counts.offered < len(frames) or not self.outbound.settled:
-            event_at = self.events[0][0] if self.events else inf
-            self.now = max(self.now, min(event_at, self.outbound.send_at(), self.inbound.send_at()))
-            assert self.now < frames[-1].timestamp + 30, "the stream never ended"
-            if event_at <= self.now:
-                _, _, action, argument = heapq.heappop(self.events)
-                action(argument)
-            self.step_sender()
-            self.step_receiver()
-        assert self.shown[-1][1] == pytest.approx(frames[-1].timestamp)
-        return self
-
-    def at(self, when, action, argument):
-        heapq.heappush(self.events, (when, next(self.order), action, argument))
-
-    def carry(self, datagram, end):
-        if not self.lose(self.now):
-            arrival = self.now + self.delay + self.random.uniform(0, self.jitter)
-            self.at(arrival, lambda data: end.receive(parse_datagram(data), self.now), datagram)
-
-    def step_sender(self):
-        while datagram := self.outbound.next_datagram(self.now):
-            self.wire.append((self.now, len(datagram) + DATAGRAM_OVERHEAD))
-            self.carry(datagram, self.inbound)
-        if frame := self.outbound.take(self.now):
-            packet = self.encoder.encode(frame)
-            self.coded[read_header(packet).number] = pixels(self.encoder.picture)
-            self.bases += read_header(packet).parent is None
-            self.at(self.now + CODING_TIME, self.outbound.submit, packet)
-
-    def step_receiver(self):
-        while packet := self.inbound.take():
-            try:
-                frame = self.decoder.decode(self.damage(packet))
-            except CodecError:
-                self.inbound.finish(False, self.now)
-            else:
-                assert pixels(frame) == self.coded[read_header(packet).number]
-                self.shown.append((self.now, frame.timestamp))
-                self.inbound.finish(True, self.now)
-        if report := self.inbound.next_datagram(self.now):
-            self.carry(report, self.outbound)
+    return [replace(f, y=plane(f.y), u=plane(f.u), v=plane(f.v)) for f in frames]
 
 
-def random_loss(share, seed):
-    chance = random.Random(seed)
-    return lambda now: chance.random() < share
+@cache
+def hungry(seconds=12):
+    """A pan with heavy noise, which takes all the bits that it is given."""
+    wide, frame = texture(96, 460, 1), still_frame(160, 96)
+    pan = [replace(frame, y=wide[:, 3 * i : 3 * i + 160]) for i in range(100)]
+    return looped(noisy(pan, 12), seconds)
 
 
 def test_a_clean_link_shows_every_frame_at_once():
-    run = Simulation().run(scene())
-    assert [timestamp for _, timestamp in run.shown] == pytest.approx(np.arange(100) / 25)
-    assert max(when - timestamp for when, timestamp in run.shown) < 0.05 + CODING_TIME + 0.001
+    run = Simulation(Path(delay=0.05), quality=55).run(scene())
+    figures = run.figures(scene(), 1, 9)
+    assert figures["shown"] == 1
+    assert figures["p95"] < 0.05 + CODING_TIME + DECODING_TIME + 0.002
     assert run.outbound.counts.rewinds == run.outbound.counts.repairs == 0
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("loss", [0.05, 0.3])
-def test_loss_never_costs_a_second_base(loss, seed):
-    run = Simulation(lose=random_loss(loss, seed)).run(scene())
-    assert run.outbound.counts.rewinds > 0
-    assert run.bases == 1
-    assert len(run.shown) > (50 if loss < 0.1 else 10)
+@pytest.mark.parametrize("seed", range(2))
+def test_parity_hides_most_losses(seed):
+    run = Simulation(replace(MOBILE, loss=0.05), 600e3, seed=seed).run(hungry())
+    figures = run.figures(hungry(), 2, 11)
+    assert figures["shown"] > 0.97
+    assert figures["p95"] < 0.17
+    assert run.inbound.counts.rebuilt > 5 * run.outbound.counts.repairs
 
 
-def test_reordering_shows_only_right_pictures_in_order():
-    run = Simulation(jitter=0.1, lose=random_loss(0.05, 0)).run(scene())
-    timestamps = [timestamp for _, timestamp in run.shown]
-    assert timestamps == sorted(timestamps)
-    assert run.bases == 1
-
-
-def test_a_large_base_is_repaired():
-    run = Simulation(quality=90, lose=random_loss(0.3, 0)).run(scene(1, 320, 180))
-    assert run.outbound.counts.repairs > 0
-    assert run.bases == 1
-
-
-def test_the_last_frame_arrives_though_the_tail_is_lost():
-    run = Simulation(lose=lambda now: 3.9 < now < 5).run(scene())
-    assert run.shown[-1][0] > 5
-
-
-def test_an_outage_stops_coding_and_leaves_no_backlog():
-    run = Simulation(lose=lambda now: 1 < now < 3).run(scene())
-    resumed = [(when, timestamp) for when, timestamp in run.shown if when > 3]
-    assert resumed[0][0] < 3.4
-    assert max(when - timestamp for when, timestamp in resumed) < 0.11
-    assert run.outbound.counts.dropped > 25
-    assert run.bases == 1
-
-
-def test_a_long_round_trip_is_not_taken_for_loss():
-    run = Simulation(delay=2).run(scene())
-    assert run.bases == 1
-    assert run.outbound.counts.rewinds == 0
+@pytest.mark.parametrize(
+    ("path", "least_shown", "longest_age"),
+    [
+        (Path(30e3, 0.05), 0.25, 0.6),
+        (replace(MOBILE, loss=0.2), 0.9, 0.5),
+        (replace(MOBILE, loss=0.05, burst=5), 0.7, 0.8),
+        (replace(MOBILE, jitter=0.04, reorders=True, duplicates=0.1), 0.9, 0.3),
+        (Path(1e6, 0.3, 0.01), 0.9, 0.6),
+        (Path(400e3, 0.03, queue=0.01), 0.9, 0.3),
+        (Path(300e3, 0.03, queue=0), 0.7, 0.8),
+        (Path(100e3, 0.03, queue=5), 0.8, 0.4),
+    ],
+    ids=["30k", "20% loss", "bursts", "reordering", "600 ms", "shallow", "no queue", "bloated"],
+)
+def test_it_stays_usable(path, least_shown, longest_age):
+    run = Simulation(path, 600e3).run(hungry())
+    figures = run.figures(hungry(), 6, 11)
+    assert figures["shown"] > least_shown
+    assert figures["age"] < longest_age
+    assert figures["rate"] > 0.45 * min(path.rate, 600e3)
+    timestamps = [each.timestamp for each in run.shown]
+    assert timestamps == sorted(set(timestamps))
 
 
 @pytest.mark.parametrize("loss", [0, 0.2])
-@pytest.mark.parametrize("cap", [30_000, 100_000])
-def test_the_wire_stays_under_the_cap(cap, loss):
-    run = Simulation(cap=cap, lose=random_loss(loss, 0)).run(scene(100, 320, 180))
-    when, size = np.array(run.wire).T
-    busiest = max(size[(when >= start) & (when < start + 1)].sum() for start in when)
-    assert 0.7 * cap / 8 < busiest <= cap / 8 + max(cap / 32, 1248)
+@pytest.mark.parametrize("cap", [30e3, 300e3])
+def test_the_wire_stays_under_the_cap_with_parity_and_repairs(cap, loss):
+    run = Simulation(replace(MOBILE, loss=loss), cap).run(hungry(6))
+    figures = run.figures(hungry(6), 0, 6)
+    assert 0.7 * cap < figures["rate"] < cap * (1 + 0.25 / 6)
+    assert figures["peak"] < 1.3 * cap
+    assert run.outbound.wire.traffic.total == sum(size for _, size in run.wire)
+
+
+def test_the_rate_follows_the_path_down_and_up():
+    changes = (3, replace(MOBILE, rate=150e3)), (7, MOBILE)
+    run = Simulation(MOBILE, 600e3, changes=changes).run(hungry())
+    assert run.figures(hungry(), 2, 11)["freeze"] < 1
+    assert 90e3 < run.figures(hungry(), 5, 7)["rate"] < 150e3
+    assert run.figures(hungry(), 10, 11)["rate"] > 450e3
+
+
+def test_an_outage_leaves_no_backlog_and_costs_no_base():
+    run = Simulation(MOBILE, 600e3, changes=outage(MOBILE, 2, 3)).run(scene())
+    resumed = [each for each in run.shown if each.at > 5]
+    assert resumed[0].at < 5.3
+    assert max(each.at - each.timestamp for each in resumed) < 0.2
+    assert run.outbound.counts.dropped > 50
+    assert len(run.bases) == 1
+
+
+def test_the_last_frame_arrives_though_the_tail_is_lost():
+    run = Simulation(MOBILE, changes=outage(MOBILE, 1.9, 1)).run(scene(2))
+    assert run.shown[-1].at > 2.9
+
+
+def test_a_large_base_is_repaired():
+    run = Simulation(replace(MOBILE, loss=0.3), quality=90).run(hungry()[:1])
+    assert run.outbound.counts.repairs > 0
+    assert len(run.bases) == 1
+
+
+def test_lossless_frames_cross_a_lossy_link_that_is_too_thin_for_them_all():
+    run = Simulation(Path(300e3, 0.05, 0.1), quality=100).run(hungry(6))
+    assert len(run.shown) > 5
+    assert all(each.error == 0 for each in run.shown)
+
+
+def test_a_long_round_trip_is_not_taken_for_loss():
+    run = Simulation(Path(delay=1), quality=55).run(scene())
+    assert run.outbound.counts.rewinds == run.outbound.counts.repairs == 0
+    assert run.figures(scene(), 5, 9)["shown"] > 0.95
+
+
+@pytest.mark.parametrize("slow", ["coding_time", "decoding_time"])
+def test_a_slow_processor_drops_frames_and_builds_no_delay(slow):
+    run = Simulation(MOBILE, quality=55, **{slow: 0.1}).run(scene())
+    assert run.outbound.counts.dropped > 100
+    assert run.figures(scene(), 5, 9)["p95"] < 0.4
+
+
+@pytest.mark.parametrize("drift", [-3e-4, 3e-4])
+def test_clocks_that_differ_and_drift_change_neither_latency_nor_rate(drift):
+    run = Simulation(MOBILE, 300e3, drift=drift).run(hungry())
+    errors = [each.latency - (each.at - each.timestamp) for each in run.shown[50:]]
+    assert np.abs(errors).max() < 0.01
+    assert run.outbound.latency == pytest.approx(run.shown[-1].latency, abs=0.01)
+    assert run.figures(hungry(), 8, 11)["rate"] > 250e3
+
+
+@pytest.mark.parametrize(("quality", "cap"), [(55, None), (None, 600e3)])
+def test_a_still_noisy_scene_costs_next_to_nothing_and_every_frame_is_shown(quality, cap):
+    frames = noisy(looped([still_frame(160, 90)], 20), 2)
+    run = Simulation(MOBILE, cap, quality).run(frames)
+    figures = run.figures(frames, 8, 19)
+    assert figures["shown"] == 1
+    assert max(figures["rate"], figures["back"]) < 5000
+
+
+def test_the_cap_holds_when_the_lights_change_and_the_rate_then_falls():
+    dark = still_frame(160, 90)
+    frames = noisy(looped([dark], 16), 2)
+    frames[100:] = [replace(frame, y=255 - frame.y) for frame in frames[100:]]
+    run = Simulation(MOBILE, 100e3, 55).run(frames)
+    assert run.figures(frames, 3, 8)["peak"] < 130e3
+    assert run.figures(frames, 4, 5)["rate"] > 2 * 5000 > 2 * run.figures(frames, 10, 15)["rate"]
+
+
+@pytest.mark.parametrize("end", ["restart_sender", "restart_receiver"])
+def test_a_restart_goes_on_from_a_checkpoint_unless_the_scene_has_changed(end):
+    frames = noisy(looped([still_frame(320, 180)], 12), 2)
+    frames[200:] = [replace(frame, y=255 - frame.y) for frame in frames[200:]]
+    run = Simulation(MOBILE, quality=55)
+    for when in 4, 7.9:
+        run.at(when, getattr(run, end))
+    first, same, other = run.run(frames).bases
+    assert same < first / 10
+    assert other > first / 2
 
 
 def test_a_packet_that_fails_to_decode_brings_a_base():
     packets = count()
     run = Simulation(damage=lambda packet: packet[:1] if next(packets) == 20 else packet)
-    run.run(scene())
-    assert run.bases == 2
-    assert len(run.shown) > 90
+    run.run(scene(4))
+    assert len(run.bases) == 2
+    assert len(run.shown) > 85
 
 
 def test_a_receiver_that_decodes_nothing_is_an_error():
     with pytest.raises(StreamerError, match="cannot decode"):
-        Simulation(damage=lambda packet: b"").run(scene())
+        Simulation(damage=lambda packet: b"").run(scene(4))
+
+
+def test_a_cap_too_low_for_the_headers_is_refused():
+    with pytest.raises(StreamerError, match="too low"):
+        Outbound(Encoder(rewindable=True), 2000)
