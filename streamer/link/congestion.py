@@ -8,8 +8,8 @@ loses datagrams at any rate.
 
 import math
 from collections import deque
-from statistics import median
 
+from streamer.link.capacity import Capacity
 from streamer.link.ledger import Outcome
 
 LEAST_RATE = 16e3
@@ -33,7 +33,6 @@ OUTAGE, OUTAGE_OUTCOMES = 0.25, 4  # So long a run of losses says nothing about 
 MOST_LOSS = 0.25  # More than this, even if steady, is taken for our own doing.
 LOSS_MEMORY = 300  # Datagrams.
 FIRST_LOSS, FIRST_WEIGHT = 0.02, 25
-SHORTEST_GAP = 1e-3  # A shorter one measures the receiver's scheduler, not the path.
 
 
 class Congestion:
@@ -44,10 +43,9 @@ class Congestion:
         self._lost, self._counted = FIRST_LOSS * FIRST_WEIGHT, float(FIRST_WEIGHT)
         self._recent: deque[Outcome] = deque()
         self._run: list[Outcome] = []  # The losses since the last arrival.
-        self._capacities: deque[float] = deque(maxlen=8)
+        self._capacity = Capacity()
         self._congested_at = self._overrun_at = -math.inf
         self._updated_at = math.inf
-        self._pairs = 0  # Tried since the capacities were cleared. A path with no queue loses all.
 
     @property
     def loss(self) -> float:
@@ -57,13 +55,13 @@ class Congestion:
     @property
     def pace(self) -> float:
         """The rate within a burst."""
-        capacity = median(list(self._capacities)[-5:]) if self._capacities else 1.25 * self.rate
-        return max(capacity, 1.1 * self.rate)
+        capacity = self._capacity.likely if self._capacity.is_measured else 1.25 * self.rate
+        return min(max(capacity, 1.1 * self.rate), PEAK_RATE)
 
     @property
     def wants_pairs(self) -> bool:
         """Whether the capacity is in doubt."""
-        return self._pairs < 6 or self.queue > QUEUE_TARGET
+        return self._capacity.in_doubt or self.queue > QUEUE_TARGET
 
     def update(self, outcomes: list[Outcome], least_transit: float, now: float) -> None:
         counted = [kept for outcome in outcomes for kept in self._admit(outcome)]
@@ -80,27 +78,29 @@ class Congestion:
         if not (overrun and self.queue > QUEUE_TARGET):
             self._count_losses(counted)
         elapsed, self._updated_at = min(max(0, now - self._updated_at), 0.2), now
+        self.rate = self._next_rate(overrun, elapsed, now)
+        self.rate = min(max(min(self.rate, MOST_SHARE * self._capacity.most), LEAST_RATE), self.cap)
+
+    def _next_rate(self, overrun: bool, elapsed: float, now: float) -> float:
+        rate, queued = self.rate, self.queue > QUEUE_TARGET
+        self._capacity.note_queue(queued, now)
+        fair = min(self._fair_rate(), rate * math.exp(FAST_GROWTH * elapsed)) if queued else 0
         if overrun:
-            self.rate = max(0.3 * self.rate, min(self.rate, 0.9 * self._delivered()))
-            self._capacities.clear()
-            self._pairs = 0
+            self._capacity.doubt()
             self._congested_at = self._overrun_at = now
-        elif self.queue > QUEUE_TARGET and self._offered() > LEAST_RATE / 2:
-            self.rate = min(self.rate, max(self._draining_rate(), self._fair_rate()))
+            return max(0.3 * rate, min(rate, 0.9 * self._delivered()), fair)
+        if queued and self._offered() > LEAST_RATE / 2:
             self._congested_at = now
-        elif self.loss > MOST_LOSS and self.rate > self._fair_rate():
-            self.rate *= math.exp(-SLOW_GROWTH * elapsed)
+            return max(min(rate, self._draining_rate()), fair)
+        if self.loss > MOST_LOSS and not rate < FAIR_SHARE * self._capacity.likely < math.inf:
             self._congested_at = now
-        elif self._offered() > self.rate / 2:  # A rate that goes unused is not known to be safe.
-            self.rate *= math.exp(self._growth(now) * elapsed)
-        if self.queue > QUEUE_TARGET and self.rate < self._fair_rate():
-            self.rate *= math.exp(SLOW_GROWTH * elapsed)
-        ceiling = MOST_SHARE * max(self._capacities) if len(self._capacities) > 2 else PEAK_RATE
-        self.rate = min(max(min(self.rate, ceiling), LEAST_RATE), self.cap)
+            return rate * math.exp(-SLOW_GROWTH * elapsed)
+        # A rate that goes unused is not known to be safe.
+        return rate * math.exp(self._growth(now) * elapsed) if self._offered() > rate / 2 else rate
 
     def _admit(self, outcome: Outcome) -> list[Outcome]:
         """The outcomes that now count. Losses wait for the arrival that ends their run."""
-        self._pairs += outcome.paired
+        self._capacity.tries += outcome.paired
         if outcome.arrived_at is None:
             self._run.append(outcome)
             return []
@@ -110,7 +110,7 @@ class Congestion:
             recent.clear()
         elif outcome.paired and recent and recent[-1].sent_at == outcome.sent_at:
             gap = outcome.arrived_at - (recent[-1].arrived_at or 0)
-            self._capacities.append(8 * outcome.size / gap if gap > SHORTEST_GAP else PEAK_RATE)
+            self._capacity.add(outcome.size, gap, self.queue > QUEUE_TARGET)
         recent.extend([*run, outcome])
         while len(recent) > RECENT_OUTCOMES and recent[0].sent_at < outcome.sent_at - RECENT:
             recent.popleft()
@@ -150,12 +150,12 @@ class Congestion:
         return max(self.rate / 2, share * self._delivered() / (1 - min(self.loss, MOST_LOSS)))
 
     def _fair_rate(self) -> float:
-        if len(self._capacities) < 3 or self.queue > HOPELESS_QUEUE:
-            return 0
-        capacity = min(list(self._capacities)[-3:])
-        return FAIR_SHARE * capacity if capacity < PEAK_RATE else 0
+        capacity = self._capacity.under_load
+        hopeless = self.queue > HOPELESS_QUEUE or self.loss > MOST_LOSS
+        return 0 if hopeless or capacity == math.inf else FAIR_SHARE * capacity
 
     def _growth(self, now: float) -> float:
-        known = len(self._capacities) > 2 and self.pace < PEAK_RATE
-        roomy = self.rate < FAST_SHARE * self.pace if known else self.loss < MOST_LOSS / 4
+        capacity = self._capacity.likely
+        known = capacity < math.inf
+        roomy = self.rate < FAST_SHARE * capacity if known else self.loss < MOST_LOSS / 4
         return FAST_GROWTH if roomy and now > self._congested_at + CAUTION else SLOW_GROWTH

@@ -25,7 +25,7 @@ MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, be
 # not foreseen drain it, so they are paid for. It settles near full, where a frame leaves at once.
 SHARE_WHEN_FULL = 0.97
 SHARE_WHEN_EMPTY = 0.55
-SHARE_AFRESH = 0.5  # Of that, for a frame that ends a freeze. Later ones sharpen it.
+SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
 
 # All in seconds.
 HOLD = 0.5  # The longest that such a frame waits.

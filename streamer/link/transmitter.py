@@ -197,7 +197,7 @@ class Transmitter:
 
     def _pair_is_due(self, now: float) -> bool:
         due = self.path.wants_pairs or self._unpaired >= PAIR_BYTES
-        large = self._queue[0].size >= SMALLEST_FRAGMENT
+        large = self._queue[0].size >= 2 * HEADERS
         return due and large and now >= self._paired_at + PAIR_INTERVAL
 
     def _next_fragment(self, now: float) -> list[bytes]:

@@ -99,6 +99,47 @@ def test_the_rate_follows_the_path_down_and_up():
     assert run.figures(hungry(), 10, 11)["rate"] > 450e3
 
 
+class Download:
+    """TCP Reno, on the sender's side of the same bottleneck."""
+
+    def __init__(self, run, start):
+        self.run, self.window, self.limit, self.flying, self.cut_at = run, 10, 1e9, 0, 0
+        self.arrivals = []
+        run.at(start, self.send)
+
+    def send(self):
+        run = self.run
+        while self.flying < self.window:
+            self.flying += 1
+            arrivals = run.forward.carry(1500, run.now)
+            self.arrivals += arrivals
+            known_at = (
+                arrivals[0] + run.path.delay
+                if arrivals
+                else run.now + 2 * run.path.delay + run.path.queue
+            )
+            run.at(known_at, self.learn, run.now, bool(arrivals))
+
+    def learn(self, sent_at, arrived):
+        self.flying -= 1
+        if arrived:
+            self.window += 1 if self.window < self.limit else 1 / self.window
+        elif sent_at > self.cut_at:
+            self.window = self.limit = max(2, self.window / 2)
+            self.cut_at = self.run.now
+        self.send()
+
+
+@pytest.mark.parametrize("start", [0, 4])
+@pytest.mark.parametrize("path", [Path(500e3, 0.03), Path(2e6, 0.01, queue=0.1)])
+def test_a_download_and_the_stream_each_keep_a_quarter(path, start):
+    run = Simulation(path, 5e6, 90)
+    download = Download(run, start)
+    run.run(hungry(18))
+    assert run.figures(hungry(18), 8, 17)["rate"] > path.rate / 4
+    assert sum(8 < at < 17 for at in download.arrivals) * 12000 / 9 > path.rate / 4
+
+
 def test_an_outage_leaves_no_backlog_and_costs_no_base():
     run = Simulation(MOBILE, 600e3, changes=outage(MOBILE, 2, 3)).run(scene())
     resumed = [each for each in run.shown if each.at > 5]
