@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 from codec.agreed import AgreedBase
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
@@ -14,7 +17,7 @@ from codec.packet import PacketHeader, check_holds, unpack
 from codec.picture import Workspace
 from codec.report import PacketReport, make_report
 from codec.snapshot import read_snapshot, write_snapshot
-from codec.state import Advance, Timeline
+from codec.state import Advance, State, Timeline
 
 
 class Decoder:
@@ -27,6 +30,8 @@ class Decoder:
         self.base = base
         self._work = Workspace((1, 1), threads)
         self._timeline = Timeline()
+        self._abandoned: list[State] = []
+        self._all_new = self._is_restored = False
         self._report: Callable[[], PacketReport] | None = None
 
     def decode(self, packet: bytes) -> Frame:
@@ -46,9 +51,29 @@ class Decoder:
             self._timeline.resume(abandoned)
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
         self._timeline.add(advance, header.oldest)
+        self._abandoned = [link.advance.state for link in abandoned]
+        self._all_new = header.parent is None or self._is_restored
+        self._is_restored = False
         is_base = header.parent is None and header.agreed is None
         self._report = partial(make_report, state.stream, is_base, len(packet), blocks, reader)
         return state.frame()
+
+    @property
+    def changed(self) -> NDArray[np.bool_]:
+        """For each 16x16 cell of the last frame, whether it may differ from the frame before."""
+        state, abandoned = self._newest(), self._abandoned
+        changed: NDArray[np.bool_] = state.still == 0
+        for other in abandoned:  # They were shown, and their changes have been taken back.
+            if other.base is not state.base:
+                return np.ones_like(changed)
+            changed |= other.still == 0
+        return changed | self._all_new
+
+    @property
+    def background(self) -> Frame:
+        """The base, as the last packet left it."""
+        state = self._newest()
+        return state._replace(picture=state.base).frame()
 
     def holds(self, number: int) -> bool:
         """Whether the state after a packet is still held."""
@@ -56,21 +81,26 @@ class Decoder:
 
     def snapshot(self, number: int | None = None) -> bytes:
         """The newest state, or the one after packet `number`, as bytes for `restore`."""
-        if self._timeline.state is None:
-            raise MissingStateError("nothing has been decoded yet")
-        number = self._timeline.state.number if number is None else number
+        newest = self._newest()
+        number = newest.number if number is None else number
         with self._timeline.visiting(number) as state:
             return write_snapshot(state)
 
     def restore(self, snapshot: bytes) -> None:
         """Replace all that is held by a snapshot's state. Raises CodecError if it is damaged."""
         self._timeline = Timeline(read_snapshot(bytes(memoryview(snapshot))))
+        self._all_new = self._is_restored = True
 
     def report(self) -> PacketReport:
         """Where the last packet's bits went. The names in it are internal, and may change."""
         if self._report is None:
             raise MissingStateError("nothing has been decoded yet")
         return self._report()
+
+    def _newest(self) -> State:
+        if self._timeline.state is None:
+            raise MissingStateError("nothing has been decoded yet")
+        return self._timeline.state
 
     def _reconstruct(
         self, header: PacketHeader, reader: kernels.Reader

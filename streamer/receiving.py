@@ -1,63 +1,40 @@
-"""Leads the cameras that the link admits to the outputs."""
+"""Leads the cameras that the link admits to all that wants their frames."""
 
-import socket
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Protocol
 
 from codec import Decoder, Frame
-from codec.agreed import AgreedBase
-from streamer.link.checkpoints import cache_folder
-from streamer.link.keys import Key
-from streamer.link.listener import Listener, RefusedError
-from streamer.media.outputs import Output
+from streamer.link.playout import Sink
 
 
-class Station:
-    """A listener whose outputs show one camera at a time. With no outputs it takes any number."""
+class Outlet(Protocol):
+    """Takes the frames of any number of cameras: the outputs, the viewer, or a program."""
+
+    def open(self, name: str) -> Sink:
+        """Called on the link's thread each time a camera connects. It may raise RefusedError."""
+
+
+class Fanout:
+    """One camera's sink at every outlet. `on_end` is called if its sender ends the stream."""
 
     def __init__(
-        self,
-        udp: socket.socket,
-        key: Key,
-        outputs: Sequence[Output],
-        *,
-        once: bool,
-        threads: int,
-        notify: Callable[[str], None],
-        base: AgreedBase | None = None,
+        self, name: str, outlets: Sequence[Outlet], on_end: Callable[[], None] = lambda: None
     ) -> None:
-        self.listener = Listener(udp, key, self._open_feed, threads, notify, base, cache_folder())
-        self._outputs, self._once = outputs, once
-        self._feeds: list[_Feed] = []
-        self._past_frames = 0
-
-    @property
-    def frames(self) -> int:
-        return self._past_frames + sum(feed.frames for feed in self._feeds)
-
-    def _open_feed(self, name: str) -> "_Feed":
-        if self._outputs and self._feeds:
-            raise RefusedError("its outputs are in use by another camera")
-        self._feeds.append(_Feed(self._outputs, self._close_feed))
-        return self._feeds[-1]
-
-    def _close_feed(self, feed: "_Feed", ended: bool) -> None:
-        self._feeds.remove(feed)
-        self._past_frames += feed.frames
-        if ended and self._once:
-            self.listener.stop()
-
-
-class _Feed:
-    def __init__(
-        self, outputs: Sequence[Output], on_close: Callable[["_Feed", bool], None]
-    ) -> None:
-        self.frames = 0
-        self._outputs, self._on_close = outputs, on_close
+        self._sinks: list[Sink] = []
+        self._on_end = on_end
+        with ExitStack() as refusal:
+            for outlet in outlets:
+                self._sinks.append(outlet.open(name))
+                refusal.callback(self._sinks[-1].close, False)
+            refusal.pop_all()
 
     def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
-        for output in self._outputs:
-            output.write(frame, packet, decoder)
-        self.frames += 1
+        for sink in self._sinks:
+            sink.write(frame, packet, decoder)
 
     def close(self, ended: bool) -> None:
-        self._on_close(self, ended)
+        for sink in self._sinks:
+            sink.close(ended)
+        if ended:
+            self._on_end()

@@ -80,5 +80,5 @@ def run_loopback(frames: Iterable[Frame], encoder: Encoder, cap: float | None, t
         seconds=witness.ends_at - began,
         arrivals=witness.arrivals,
         wire_bytes=dialer.outbound.wire.traffic.total,
-        return_bytes=listener.wire_bytes,
+        return_bytes=listener.statistics()[0].return_bytes,
     )

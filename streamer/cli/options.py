@@ -1,6 +1,7 @@
 """Options that several commands share, so that each is spelled and checked in one way."""
 
 import re
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,6 +22,27 @@ def parse_bitrate(text: str) -> float:
     if not MIN_BITRATE <= bitrate <= MAX_BITRATE:
         raise typer.BadParameter(f"{text!r} is not between 1k and 10G bits a second")
     return bitrate
+
+
+def parse_duration(text: str) -> float:
+    """Seconds, from 90, 90s, 1.5m, 2h, 1d, 1:30 or 1:02:03."""
+    if match := re.fullmatch(
+        r"(\d{1,9}(?:\.\d*)?|\.\d+) ?(s|sec|m|min|h|d)?", text.strip().lower()
+    ):
+        return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[(match[2] or "s")[0]]
+    if match := re.fullmatch(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:\.\d*)?)", text.strip()):
+        return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3])
+    raise typer.BadParameter(f"{text!r} is not a duration: write 90s, 10m, 2h or 1:30")
+
+
+def parse_size(text: str) -> int:
+    """Bytes, from 500M, 20GB or 1.5TiB."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
+    if match:
+        power = " kmgt".index(match[2] or " ")
+        if size := round(float(match[1]) * int((1024 if match[3] else 1000) ** power)):
+            return size
+    raise typer.BadParameter(f"{text!r} is not a size: write 500M or 20G")
 
 
 def parse_quality(text: str) -> float:
@@ -108,4 +130,8 @@ PictureOut = Annotated[
     typer.Argument(
         metavar="OUT", help="A picture such as .png, a video such as .mp4, or '-' to pipe Y4M."
     ),
+]
+Log = Annotated[
+    Path | None,
+    typer.Option("--log", metavar="FILE", help="Append each second's figures, as JSON lines."),
 ]

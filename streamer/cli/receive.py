@@ -8,9 +8,19 @@ import typer
 
 from streamer.cli.console import say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Base, Overwrite, Threads, WeightsFile
+from streamer.cli.options import (
+    Base,
+    Log,
+    Overwrite,
+    Threads,
+    WeightsFile,
+    parse_duration,
+    parse_size,
+)
 from streamer.errors import StreamerError
 from streamer.link.address import DEFAULT_PORT, Address, bind
+
+VIEW_ADDRESS = f"127.0.0.1:{DEFAULT_PORT}"
 
 
 def receive(
@@ -28,9 +38,52 @@ def receive(
             "--output",
             "-o",
             metavar="TARGET",
-            help="An .fsv, .mp4, .mkv or .y4m file, or '-' for piped Y4M. May be repeated.",
+            help="An .fsv, .mp4, .mkv or .y4m file, an rtsp:// or rtmp:// URL, or '-' for piped "
+            "Y4M. It may hold {name} and time patterns such as %H%M%S. May be repeated.",
         ),
     ] = None,
+    segment: Annotated[
+        float | None,
+        typer.Option(
+            "--segment",
+            parser=parse_duration,
+            metavar="TIME",
+            help="Start a new file this often, such as 10m.",
+        ),
+    ] = None,
+    max_disk: Annotated[
+        int | None,
+        typer.Option(
+            "--max-disk",
+            parser=parse_size,
+            metavar="SIZE",
+            help="Remove this receiver's oldest segments to stay under a size, such as 20G.",
+        ),
+    ] = None,
+    view: Annotated[
+        bool, typer.Option("--view", help="Serve a page that shows every camera.")
+    ] = False,
+    view_listen: Annotated[
+        str | None,
+        typer.Option(
+            "--view-listen",
+            metavar="HOST:PORT",
+            help=f"The page's TCP address. Default: {VIEW_ADDRESS}. Implies --view.",
+        ),
+    ] = None,
+    view_token_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--view-token-file",
+            metavar="FILE",
+            help="Read the page's token from this file, not from STREAMER_VIEW_TOKEN.",
+        ),
+    ] = None,
+    denied: Annotated[
+        list[str] | None,
+        typer.Option("--deny", metavar="NAME", help="Shut this camera out. May be repeated."),
+    ] = None,
+    log: Log = None,
     once: Annotated[
         bool, typer.Option("--once", help="Exit when a sender says that its stream is over.")
     ] = False,
@@ -40,17 +93,22 @@ def receive(
     threads: Threads = 1,
     key_file: KeyFile = None,
 ) -> None:
-    """Wait for a sender, and record or pipe its video.
+    """Wait for senders, and show, record or pass on their video.
 
-    Example:
-      streamer receive --listen :9797 --output yard.fsv
+    Examples:
+      streamer receive --view
+      streamer receive --output '{name}/%Y%m%d-%H%M%S.fsv' --segment 10m --max-disk 20G
       streamer receive --output - | ffplay -
     """
+    from streamer.cli.status import open_log, reporting, summary
+    from streamer.link.checkpoints import cache_folder
     from streamer.link.keys import load_receiver_key
+    from streamer.link.listener import Listener
     from streamer.media.base_picture import read_base
-    from streamer.media.outputs import open_output, refuse_same_file
+    from streamer.media.outputs import refuse_same_file
     from streamer.media.weights import read_weights
-    from streamer.receiving import Station
+    from streamer.receiving import Fanout, Outlet
+    from streamer.recording import Outputs
 
     address, key, targets = Address.parse(listen), load_receiver_key(key_file), targets or []
     if len({Path(target).resolve() for target in targets}) < len(targets):
@@ -60,16 +118,40 @@ def receive(
             refuse_same_file(base, target)
     agreed = None if base is None else read_base(base)
     weights = read_weights(weights_file)
+    outputs = Outputs(
+        targets,
+        overwrite=overwrite,
+        segment=segment,
+        max_disk=max_disk,
+        weights=weights,
+        notify=say,
+    )
+    outlets: list[Outlet] = [outputs] if targets else []
+
+    def open_sink(name: str) -> Fanout:
+        return Fanout(name, outlets, listener.stop if once else lambda: None)
+
     with ExitStack() as stack:
+        stack.enter_context(outputs)
         udp = stack.enter_context(bind(address))
-        outputs = [
-            stack.enter_context(open_output(name, overwrite=overwrite, weights=weights))
-            for name in targets
-        ]
-        station = Station(udp, key, outputs, once=once, threads=threads, notify=say, base=agreed)
-        with suppress(KeyboardInterrupt), station.listener as listener:
-            say(f"listening on {listener.address}")
-            if not outputs:
-                say("there is no --output, so frames are only counted")
+        listener = Listener(udp, key, open_sink, threads, say, agreed, cache_folder(), denied or ())
+        news = [f"listening on {listener.address}"]
+        if view or view_listen:
+            from streamer.viewer import Viewer, load_token
+
+            page = Address.parse(view_listen or VIEW_ADDRESS)
+            viewer = Viewer(page, load_token(view_token_file), listener.statistics, weights)
+            outlets.append(stack.enter_context(viewer))
+            news.append(f"watch at {viewer.url}")
+        if not outlets:
+            news.append("there is no --output or --view, so frames are only counted")
+        stack.enter_context(reporting(listener.statistics, stack.enter_context(open_log(log))))
+        with suppress(KeyboardInterrupt), listener:
+            for line in news:
+                say(line)
             listener.wait()
-    say(f"{station.frames} frames received")
+    for line in map(summary, listener.statistics()):
+        say(line)
+    say(f"{sum(camera.frames for camera in listener.statistics())} frames received")
+    if outputs.failed:
+        raise StreamerError("not every frame reached every output")

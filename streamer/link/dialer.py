@@ -18,9 +18,11 @@ from streamer.link.call import Call
 from streamer.link.checkpoints import Shelf
 from streamer.link.connection import ClosedError, Connection, Reason, pause
 from streamer.link.control import End, Hello, Welcome, base_mismatch
-from streamer.link.datagrams import Report
+from streamer.link.datagrams import Report, pack_datagram
 from streamer.link.keys import CameraKey
 from streamer.link.outbound import Outbound
+from streamer.link.pacer import DATAGRAM_OVERHEAD
+from streamer.link.statistics import Statistics, Totals
 
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
@@ -50,7 +52,8 @@ class Dialer:
         self._address, self._key, self._encoder, self._notify = address, key, encoder, notify
         self._base = encoder.base
         self._shelf = None if cache is None else Shelf(cache, "sender", key.pin, key.name)
-        self.outbound = Outbound(encoder, cap, self._shelf.save if self._shelf else None)
+        self.outbound = Outbound(encoder, cap, self._shelf.save if self._shelf else None, key.name)
+        self._return_bytes = 0
         self.is_connected = False
         self._stream, self._session = secrets.token_bytes(8), b""
         self._background = Background(self._run, "link")
@@ -76,6 +79,9 @@ class Dialer:
         self._stopping = True
         self._background.call(self._wake.set)
         self._background.join()
+
+    def statistics(self) -> Statistics:
+        return self.outbound.meter.read(self.is_connected, time.monotonic())
 
     def hold_hello(self) -> None:
         """Before entering: shake hands, but take no camera's place until a frame is offered."""
@@ -148,13 +154,27 @@ class Dialer:
         if frame := outbound.take(loop.time()):
             self._coding = loop.run_in_executor(self._coder, self._encoder.encode, frame)
             self._coding.add_done_callback(lambda _: self._wake.set())
+        self._count()
         return outbound.wake_at(loop.time())
+
+    def _count(self) -> None:
+        counts, wire = self.outbound.counts, self.outbound.wire
+        totals = Totals(
+            frames=counts.offered - counts.dropped,
+            dropped_frames=counts.dropped,
+            wire_bytes=wire.traffic.total,
+            return_bytes=self._return_bytes,
+            datagrams=wire.reported,
+            lost_datagrams=wire.lost,
+        )
+        self.outbound.meter.update(totals, time.monotonic())
 
     def _read(self, call: Call) -> None:
         try:
             for message, arrived_at in call.connection.messages():
                 if isinstance(message, Report):
                     self._heard_at = arrived_at
+                    self._return_bytes += len(pack_datagram(message)) + DATAGRAM_OVERHEAD
                     self.outbound.receive(message, arrived_at)
         except ClosedError as closed:
             call.close()

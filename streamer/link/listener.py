@@ -2,8 +2,9 @@
 
 import asyncio
 import socket
+import time
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from math import inf
 from pathlib import Path
@@ -16,15 +17,19 @@ from streamer.link.checkpoints import Shelf
 from streamer.link.connection import ClosedError, Connection, Reason, configure
 from streamer.link.control import Hello, Welcome, base_mismatch
 from streamer.link.gate import Gate
+from streamer.link.inbound import Delivery
 from streamer.link.keys import Key
 from streamer.link.playout import Playout, Sink
 from streamer.link.session import Session
+from streamer.link.statistics import Meter, Statistics
 
-# Both in seconds.
+# All in seconds.
+SILENCE = 2.0  # After which a camera no longer counts as connected.
 HELLO_TIMEOUT = 10.0
 COMPLAINT_INTERVAL = 5.0  # Strangers cause at most one line of the log in this time.
 
 REPLACED_MEMORY = 1024  # Streams that are told so again if they dial.
+_DENIED = "this camera is shut out"
 
 
 class RefusedError(Exception):
@@ -37,6 +42,7 @@ class Listener:
     `open_sink` is called with each camera's name once its token is checked. It and `Sink.close`
     run on the link's thread, so they must not block. `notify` gets lines for the user.
     `base` is the agreed picture, for the cameras that have it too. Checkpoints go in `cache`.
+    `denied` names are refused. `observe` is given each bundle, on its camera's thread.
     """
 
     def __init__(
@@ -48,9 +54,12 @@ class Listener:
         notify: Callable[[str], None] = lambda line: None,
         base: AgreedBase | None = None,
         cache: Path | None = None,
+        denied: Iterable[str] = (),
+        observe: Callable[[Delivery], None] = lambda delivery: None,
     ) -> None:
         self.address = Address.of(udp.getsockname())
-        self.wire_bytes = 0  # Sent back to cameras that have left.
+        self._denied, self._observe = set(denied), observe
+        self._meters: dict[str, Meter] = {}
         self._udp, self._key, self._open_sink = udp, key, open_sink
         self._threads, self._notify, self._base, self._cache = threads, notify, base, cache
         self._background = Background(self._run, "link")
@@ -74,6 +83,24 @@ class Listener:
 
     def stop(self) -> None:
         self._background.call(self._stop.set)
+
+    def deny(self, name: str) -> None:
+        """Shut a camera out, now and from now on."""
+
+        def shut_out() -> None:
+            self._denied.add(name)
+            if session := self._sessions.get(name):
+                session.end(Reason.REFUSED, _DENIED)
+
+        self._background.call(shut_out)
+
+    def statistics(self) -> list[Statistics]:
+        """Of each camera that has connected so far, by name."""
+        now, sessions = time.monotonic(), self._sessions.copy()
+        heard = {name for name, session in sessions.items() if now < session.heard_at + SILENCE}
+        return [
+            meter.read(name in heard, now) for name, meter in sorted(self._meters.copy().items())
+        ]
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until it has stopped and every sink is closed. Raises what a sink raised."""
@@ -176,13 +203,18 @@ class Listener:
     ) -> None:
         name = hello.name
         try:
+            if name in self._denied:
+                raise RefusedError(_DENIED)
             sink = self._open_sink(name)
         except RefusedError as error:
             self._complain(f"refused {name!r} from {connection.peer}: {error}")
             raise
         keep = shelf.save if shelf else lambda frame: None
-        playout = Playout(Decoder(self._threads), sink, (self._base, checkpoint), keep)
-        session = Session(hello.stream, checkpoint.digest if checkpoint else b"", playout)
+        playout = Playout(
+            Decoder(self._threads), sink, (self._base, checkpoint), keep, self._observe
+        )
+        meter = self._meters.setdefault(name, Meter(name))
+        session = Session(hello.stream, checkpoint.digest if checkpoint else b"", playout, meter)
         self._sessions[name] = session
         self._notify(f"{name!r} connected from {connection.peer}")
         if mismatch := base_mismatch(hello.base, self._base_digest):
@@ -191,7 +223,6 @@ class Listener:
         try:
             closed = await session.run()
         finally:
-            self.wire_bytes += session.return_bytes
             del self._sessions[name]
         if closed.reason == Reason.ENDED and playout.frame is not None:
             keep(playout.frame)
@@ -215,6 +246,8 @@ def _farewell(closed: ClosedError) -> str:
             return "was replaced by a newer sender of that name"
         case Reason.VIOLATION:
             return f"broke the protocol: {closed}"
+        case Reason.REFUSED:
+            return "was shut out"
         case Reason.LOST:
             return "went silent"
         case _:

@@ -13,6 +13,7 @@ from streamer.errors import StreamerError
 from streamer.link.bundle import Bundle, Timing, pack_bundle
 from streamer.link.congestion import PEAK_RATE
 from streamer.link.datagrams import WINDOW, Report
+from streamer.link.statistics import Meter
 from streamer.link.transmitter import HEADERS, Parcel, Part, Transmitter
 
 MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothing for pictures.
@@ -66,16 +67,19 @@ class Outbound:
     """
 
     def __init__(
-        self, encoder: Encoder, cap: float | None, keep: Callable[[Frame], None] | None = None
+        self,
+        encoder: Encoder,
+        cap: float | None,
+        keep: Callable[[Frame], None] | None = None,
+        name: str = "",
     ) -> None:
         if cap is not None and cap < MIN_CAP:
             raise StreamerError(
                 f"a bitrate of {cap:g} bit/s is too low for the link: "
                 f"the least is {MIN_CAP // 1000}k"
             )
-        self.counts = SendCounts()
+        self.counts, self.meter = SendCounts(), Meter(name)
         self.wire = Transmitter(min(cap or PEAK_RATE, PEAK_RATE))
-        self.latency: float | None = None  # From offer to decoding, of the last frame confirmed.
         self._encoder, self._keep = encoder, keep
 
         self._offer: _Offer | None = None  # The newest. It is kept, to be coded again after a loss.
@@ -168,7 +172,7 @@ class Outbound:
         self._move_floor()
         lost = self.wire.receive(report, now)
         if confirmed and confirmed.offered_at < inf and (offset := self._clock_offset) is not None:
-            self.latency = max(0, report.decoded_at - offset - confirmed.offered_at)
+            self.meter.note_latency(report.decoded_at - offset - confirmed.offered_at, now)
         if self._unconfirmed and report.rejected >= self.wire.floor:
             self._rejections += 1
             if self._rejections >= MAX_REJECTIONS:

@@ -19,7 +19,9 @@ class Sink(Protocol):
 
 
 class Playout:
-    """`pictures` are those that a stream may start from. `keep` is given each checkpoint."""
+    """`pictures` are those that a stream may start from. `keep` is given each checkpoint, and
+    `observe` each delivery, just before it is decoded.
+    """
 
     def __init__(
         self,
@@ -27,7 +29,10 @@ class Playout:
         sink: Sink,
         pictures: Iterable[AgreedBase | None] = (),
         keep: Callable[[Frame], None] = lambda frame: None,
+        observe: Callable[[Delivery], None] = lambda delivery: None,
     ) -> None:
+        self.frames = 0
+        self._observe = observe
         self.frame: Frame | None = None  # The newest.
         self._decoder, self._sink, self._keep = decoder, sink, keep
         self._pictures = {picture.digest: picture for picture in pictures if picture}
@@ -35,6 +40,7 @@ class Playout:
 
     def play(self, delivery: Delivery) -> bool:
         """Returns whether all of the bundle could be decoded."""
+        self._observe(delivery)
         bundle = delivery.bundle
         for packet in bundle.packets:
             try:
@@ -42,12 +48,13 @@ class Playout:
                 if header.agreed is not None:
                     self._decoder.base = self._pictures.get(header.agreed)
                 frame = self._decoder.decode(packet)
-            except CodecError:
+            except (CodecError, MemoryError):
                 return False
             # After a rewind the sender may code a frame again that is already shown.
             again = self.frame is not None and frame.timestamp == self.frame.timestamp
             if not again or header.parent == self._number:
                 self._sink.write(frame, packet, self._decoder)
+                self.frames += 1
             self._number, self.frame = header.number, frame
         if bundle.checkpoint:
             self._keep(frame)

@@ -2,15 +2,18 @@
 
 import asyncio
 import secrets
+import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Final
 
+from streamer.link.bundle import Timing
 from streamer.link.connection import ClosedError, Connection, Reason, pause
 from streamer.link.control import End
 from streamer.link.datagrams import Forward, ProtocolError
 from streamer.link.inbound import Inbound
 from streamer.link.pacer import DATAGRAM_OVERHEAD
 from streamer.link.playout import Playout
+from streamer.link.statistics import Meter, Totals
 
 MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
 
@@ -18,14 +21,16 @@ MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the fir
 class Session:
     """It decodes on a thread of its own, so it holds up no other camera."""
 
-    def __init__(self, stream: bytes, checkpoint: bytes, playout: Playout) -> None:
+    def __init__(self, stream: bytes, checkpoint: bytes, playout: Playout, meter: Meter) -> None:
         self.stream: Final = stream  # The sender's name for it.
         self.identity: Final = secrets.token_bytes(8)
         self.checkpoint: Final = checkpoint
         self.inbound = Inbound()
         self.return_bytes = 0
         self.closure: ClosedError | None = None
-        self._playout = playout
+        self.heard_at = time.monotonic()
+        self._playout, self._meter, self._earlier = playout, meter, meter.totals
+        self._timing: Timing | None = None  # Of the bundle that is being decoded.
         self._connections: list[Connection] = []  # The one last heard from comes last.
         self._wake = asyncio.Event()
         self._worker = ThreadPoolExecutor(1, "decoder")
@@ -50,6 +55,7 @@ class Session:
             try:
                 while self.closure is None:
                     self._step()
+                    self._count()
                     await pause(self._wake, self.inbound.wake_at())
             except ProtocolError as error:
                 self.end(Reason.VIOLATION, str(error))
@@ -57,8 +63,20 @@ class Session:
                 self.end(Reason.LEAVING)
                 if self._decoding:
                     await self._decoding
+                self._count()
         assert self.closure is not None
         return self.closure
+
+    def _count(self) -> None:
+        counts = self.inbound.counts
+        totals = Totals(
+            frames=self._playout.frames,
+            wire_bytes=counts.wire_bytes,
+            return_bytes=self.return_bytes,
+            datagrams=counts.expected,
+            lost_datagrams=max(0, counts.expected - counts.received),
+        )
+        self._meter.update(self._earlier.plus(totals), time.monotonic())
 
     def _charge(self, size: int) -> None:
         self.return_bytes += size
@@ -72,7 +90,10 @@ class Session:
         if self._decoding and self._decoding.done():
             inbound.finish(self._decoding.result(), loop.time())
             self._decoding = None
+            if self._timing is not None:
+                self._meter.note_latency(loop.time() - self._timing.offered_at, loop.time())
         if not self._decoding and (delivery := inbound.take()) is not None:
+            self._timing = delivery.bundle.timing
             self._decoding = loop.run_in_executor(self._worker, self._playout.play, delivery)
             self._decoding.add_done_callback(lambda _: self._wake.set())
         if report := inbound.report(loop.time()):
@@ -84,6 +105,7 @@ class Session:
             for message, arrived_at in connection.messages():
                 if isinstance(message, Forward):
                     self.inbound.receive(message, arrived_at)
+                    self.heard_at = arrived_at
                     connection.delay_acknowledgements()
                     self._connections.sort(key=lambda each: each is connection)
                 elif isinstance(message, End):

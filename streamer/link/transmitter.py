@@ -82,6 +82,7 @@ class Part(NamedTuple):
 class Transmitter:
     def __init__(self, cap: float) -> None:
         self.traffic = Traffic()
+        self.reported = self.lost = 0  # Datagrams.
         self.path = Congestion(cap)
         self.ledger = Ledger[Part]()
         self.pacer = Pacer(self.path.rate, self.path.pace)
@@ -151,6 +152,8 @@ class Transmitter:
         """The parts that are lost and still wanted."""
         self._heard_at = now
         outcomes, lost = self.ledger.settle(report, now)
+        self.reported += len(outcomes)
+        self.lost += sum(outcome.arrived_at is None for outcome in outcomes)
         self.path.update(outcomes, self.ledger.least_transit.value, now)
         self.pacer.set_rates(self.path.rate, self.path.pace, now)
         return self._wanted(lost)

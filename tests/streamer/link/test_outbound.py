@@ -184,7 +184,9 @@ def test_clocks_that_differ_and_drift_change_neither_latency_nor_rate(drift):
     run = Simulation(MOBILE, 300e3, drift=drift).run(hungry())
     errors = [each.latency - (each.at - each.timestamp) for each in run.shown[50:]]
     assert np.abs(errors).max() < 0.01
-    assert run.outbound.latency == pytest.approx(run.shown[-1].latency, abs=0.01)
+    assert run.outbound.meter.read(True, run.now).latency_p50_ms == pytest.approx(
+        1000 * np.median([each.at - each.timestamp for each in run.shown]), abs=10
+    )
     assert run.figures(hungry(), 8, 11)["rate"] > 250e3
 
 

@@ -1,0 +1,109 @@
+"""What `send` and `receive` tell of the link: a live table, a log, and a summary at the end."""
+
+import json
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import TextIO
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from streamer.cli.console import printable, say
+from streamer.errors import StreamerError
+from streamer.link.statistics import Statistics
+
+INTERVAL = 1.0  # Seconds.
+
+
+@contextmanager
+def reporting(read: Callable[[], Sequence[Statistics]], log: TextIO | None) -> Iterator[None]:
+    """The table is shown only on a terminal."""
+    stop, console = threading.Event(), Console(stderr=True)
+    live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+
+    def report() -> None:
+        file = log
+        while True:
+            stopping, streams = stop.wait(INTERVAL), read()
+            if live.is_started:
+                live.update(_table(streams), refresh=True)
+            file = file and _append(file, streams)
+            if stopping:
+                return
+
+    with ExitStack() as stack:
+        if sys.stderr.isatty():
+            stack.enter_context(live)
+        thread = threading.Thread(target=report, name="status", daemon=True)
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(stop.set)
+        yield
+
+
+@contextmanager
+def open_log(path: Path | None) -> Iterator[TextIO | None]:
+    """Lines are appended, so the file must be new or a log already."""
+    if path is None:
+        yield None
+        return
+    try:
+        if path.is_file():
+            with path.open("rb") as old:
+                if not b'{"time":'.startswith(old.read(8)):
+                    raise StreamerError(
+                        f"{path} is not a log of statistics: give --log another name"
+                    )
+        file = path.open("a", encoding="ascii")
+    except OSError as error:
+        raise StreamerError(f"cannot write {path}: {error.strerror}") from None
+    with ExitStack() as stack:
+        stack.enter_context(suppress(OSError))  # A failure was reported when it happened.
+        yield stack.enter_context(file)
+
+
+def summary(figures: Statistics) -> str:
+    parts = [f"{figures.frames} frames"]
+    if figures.dropped_frames:
+        parts.append(f"{figures.dropped_frames} more dropped before coding")
+    parts.append(f"{figures.wire_bytes / 1000:,.0f} kB on the wire")
+    if figures.seconds >= 1:
+        parts[-1] += f" ({figures.wire_bytes / 125 / figures.seconds:,.0f} kbit/s)"
+    parts.append(f"{figures.lost_datagrams / max(figures.datagrams, 1):.1%} loss")
+    if figures.latency_p50_ms is not None:
+        parts.append(f"latency {figures.latency_p50_ms:.0f} ms (p95 {figures.latency_p95_ms:.0f})")
+    return f"{figures.name!r}: " + ", ".join(parts)
+
+
+def _append(log: TextIO, streams: Sequence[Statistics]) -> TextIO | None:
+    try:
+        for figures in streams:
+            log.write(json.dumps({"time": round(time.time(), 3), **asdict(figures)}) + "\n")
+        log.flush()
+    except OSError as error:
+        say(f"warning: cannot write {log.name}: {error.strerror}; going on without it")
+        return None
+    return log
+
+
+def _table(streams: Sequence[Statistics]) -> Table:
+    table = Table("camera", "state", box=None, pad_edge=False, show_header=bool(streams))
+    for heading in "kbit/s", "frames/s", "latency ms", "loss":
+        table.add_column(heading, justify="right")
+    for figures in streams:
+        table.add_row(
+            Text(printable(figures.name)),
+            Text("live", "green") if figures.connected else Text("silent", "red"),
+            f"{figures.kbps:,.0f}",
+            f"{figures.fps:.0f}",
+            "-" if figures.latency_ms is None else f"{figures.latency_ms:.0f}",
+            f"{figures.loss:.1%}",
+        )
+    return table

@@ -1,0 +1,102 @@
+"""One stream's figures, as either end sees them."""
+
+import threading
+from collections import Counter, deque
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+# In seconds.
+RECENT = 2.0
+SAMPLE_INTERVAL = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics:
+    """A latency is None until one has been measured. Later releases may add fields."""
+
+    name: str
+    connected: bool
+    # Over about the last two seconds.
+    kbps: float
+    fps: float
+    loss: float
+    latency_ms: float | None
+    # Since the stream was first connected.
+    seconds: float
+    frames: int
+    dropped_frames: int  # Before coding. Only a sender knows of any.
+    wire_bytes: int
+    return_bytes: int
+    datagrams: int
+    lost_datagrams: int
+    latency_p50_ms: float | None
+    latency_p95_ms: float | None
+
+
+class Totals(NamedTuple):
+    frames: int = 0
+    dropped_frames: int = 0
+    wire_bytes: int = 0
+    return_bytes: int = 0
+    datagrams: int = 0
+    lost_datagrams: int = 0
+
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(*map(sum, zip(self, other, strict=True)))
+
+
+class Meter:
+    """The link's thread feeds it, and any thread reads it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.totals = Totals()
+        self._lock = threading.Lock()
+        self._began: float | None = None
+        self._last = 0.0
+        self._samples: deque[tuple[float, Totals]] = deque(maxlen=2 + int(RECENT / SAMPLE_INTERVAL))
+        self._latencies: deque[tuple[float, float]] = deque(maxlen=256)
+        self._histogram: Counter[int] = Counter()  # By the millisecond.
+
+    def update(self, totals: Totals, now: float) -> None:
+        with self._lock:
+            if not self._samples or now >= self._samples[-1][0] + SAMPLE_INTERVAL:
+                self._samples.append((now, totals))
+            self._began = now if self._began is None else self._began
+            self.totals, self._last = totals, now
+
+    def note_latency(self, seconds: float, now: float) -> None:
+        with self._lock:
+            self._latencies.append((now, max(0, 1000 * seconds)))
+            self._histogram[round(self._latencies[-1][1])] += 1
+
+    def read(self, connected: bool, now: float) -> Statistics:
+        with self._lock:
+            totals, samples = self.totals, list(self._samples)
+            recent = [ms for when, ms in self._latencies if when > now - RECENT]
+            histogram = sorted(self._histogram.items())
+            seconds = 0 if self._began is None else self._last - self._began
+        since, before = next((s for s in samples if s[0] > now - RECENT), (now, totals))
+        span, datagrams = max(now - since, SAMPLE_INTERVAL), totals.datagrams - before.datagrams
+        lost = max(0, totals.lost_datagrams - before.lost_datagrams)
+        return Statistics(
+            name=self.name,
+            connected=connected,
+            kbps=round((totals.wire_bytes - before.wire_bytes) / 125 / span, 1),
+            fps=round((totals.frames - before.frames) / span, 1),
+            loss=round(lost / max(datagrams, 1), 4),
+            latency_ms=round(median(recent), 1) if recent else None,
+            seconds=round(seconds, 2),
+            latency_p50_ms=_percentile(histogram, 0.5),
+            latency_p95_ms=_percentile(histogram, 0.95),
+            **totals._asdict(),
+        )
+
+
+def _percentile(histogram: list[tuple[int, int]], share: float) -> float | None:
+    remaining = share * sum(count for _, count in histogram)
+    for value, count in histogram:
+        if (remaining := remaining - count) <= 0:
+            return float(value)
+    return None
