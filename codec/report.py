@@ -1,8 +1,9 @@
 """Where a packet's bits went."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from codec.header import StreamHeader
 from codec.native import kernels
@@ -25,6 +26,8 @@ class PacketReport:
     pixels: dict[str, int]
     bits: dict[str, float]
     """Adds up to the packet's size. `header` takes the rounding of the range coder's last byte."""
+    mode_map: NDArray[np.uint16] = field(compare=False, repr=False)
+    """A row for each block: x, y, side, and its mode's place in MODES. A base is all fractal."""
 
 
 def make_report(
@@ -41,9 +44,13 @@ def make_report(
     kinds = table[:, _CONTRAST] != 0 if is_base else table[:, _MODE]
     spent = zip(ACCOUNTS, reader.ledger(), strict=True)
     bits = {name: amount / _LEDGER_UNIT for name, amount in spent if amount}
+    mode_map = table[:, [_X, _Y, _SIZE, _MODE]].astype(np.uint16)
+    if is_base:
+        mode_map[:, -1] = MODES.index("fractal")
     return PacketReport(
         is_base,
         blocks={name: int(np.sum(kinds == i)) for i, name in enumerate(names)},
         pixels={name: int(np.sum((across * down)[kinds == i])) for i, name in enumerate(names)},
         bits={"header": 8 * size - sum(bits.values()), **bits},
+        mode_map=mode_map,
     )

@@ -1,0 +1,121 @@
+"""Who may watch: the listening socket, the token, and the checks on each request."""
+
+import codecs
+import errno
+import hmac
+import os
+import re
+import socket
+from ipaddress import ip_address
+from pathlib import Path
+
+from aiohttp import web
+
+from streamer.errors import StreamerError
+from streamer.link.address import Address
+
+TOKEN_VARIABLE = "STREAMER_VIEW_TOKEN"
+MIN_TOKEN_LENGTH = 8
+MAX_TOKEN_LENGTH = 512
+MAX_TOKEN_FILE_BYTES = 8192
+COOKIE_SECONDS = 30 * 24 * 3600
+
+_TOKEN = re.compile(rf"[!-~]{{{MIN_TOKEN_LENGTH},{MAX_TOKEN_LENGTH}}}")  # What a header can carry.
+
+
+def load_token(path: Path | None) -> str | None:
+    """The token in this file, or else the one in the environment, if any."""
+    if path is not None:
+        text = _read_token_file(path)
+    elif not (text := os.environ.get(TOKEN_VARIABLE, "")):
+        return None
+    if not _TOKEN.fullmatch(token := text.strip()):
+        raise StreamerError(
+            f"{path or TOKEN_VARIABLE} does not hold a token: expected one line of "
+            f"{MIN_TOKEN_LENGTH} to {MAX_TOKEN_LENGTH} ASCII characters with no spaces"
+        )
+    return token
+
+
+def _read_token_file(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TOKEN_FILE_BYTES)
+    except OSError as error:
+        raise StreamerError(f"cannot read the token file {path}: {error.strerror}") from error
+    is_wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    return data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def listen(address: Address, has_token: bool) -> socket.socket:
+    """A TCP socket. With no token, only loopback will do."""
+    host = address.host or ("::" if socket.has_dualstack_ipv6() else "0.0.0.0")
+    try:
+        found = socket.getaddrinfo(host, address.port, type=socket.SOCK_STREAM)
+        family, *_, name = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        if not has_token and not _is_loopback(str(name[0])):
+            raise StreamerError(
+                f"other hosts could watch at {address}, so the page needs a token: "
+                f"set {TOKEN_VARIABLE}, or give --view-token-file"
+            )
+        both = host == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(name, family=family, dualstack_ipv6=both)
+    except OSError as error:
+        cause = error.strerror
+        if error.errno == errno.EADDRINUSE:
+            cause = "the port is already in use; choose another with --view-listen"
+        raise StreamerError(f"cannot serve the page on {address}: {cause}") from error
+
+
+def _same_secret(given: str, expected: str) -> bool:
+    return given.isascii() and hmac.compare_digest(given, expected)
+
+
+class Guard:
+    """Programs send the token in a header. Browsers trade it for a cookie, so no URL holds it."""
+
+    def __init__(self, token: str | None, port: int) -> None:
+        self._token = token
+        self._cookie = f"streamer-{port}"  # A host's cookies are shared by all its ports.
+        self._ticket = hmac.new((token or "").encode(), b"viewer cookie 1", "sha256").hexdigest()
+
+    def check_site(self, request: web.Request) -> None:
+        """Keep out other sites' scripts, which run in a browser that can reach this address."""
+        host = request.headers.get("Host", "").lower()
+        # A site can point its own name at loopback. That gains it no token, and no cookie.
+        if self._token is None and not self._is_local(host):
+            raise web.HTTPForbidden(text="With no token, the host must be localhost or loopback.\n")
+        origin = request.headers.get("Origin")
+        if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
+            raise web.HTTPForbidden(text="Requests from other sites are refused.\n")
+
+    def admits(self, request: web.Request) -> bool:
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        return (
+            self._token is None
+            or (scheme.lower() == "bearer" and self.accepts(given))
+            or _same_secret(request.cookies.get(self._cookie, ""), self._ticket)
+        )
+
+    def accepts(self, token: str) -> bool:
+        return self._token is None or _same_secret(token.strip(), self._token)
+
+    def remember(self, response: web.Response) -> None:
+        response.set_cookie(
+            self._cookie, self._ticket, max_age=COOKIE_SECONDS, httponly=True, samesite="Lax"
+        )
+
+    @staticmethod
+    def _is_local(host: str) -> bool:
+        try:
+            name = Address.parse(host).host
+        except StreamerError:
+            return False
+        return name == "localhost" or _is_loopback(name)

@@ -1,0 +1,66 @@
+"""What the viewer keeps of one camera. This is all that runs on the camera's thread."""
+
+import time
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec import Decoder, Frame
+
+# All in seconds.
+BASE_INTERVAL = 1.0  # Taking the base copies a picture, and it changes slowly.
+MODES_LINGER = 2.0  # Block modes are still read for this long after a page last wanted them.
+STALE_AFTER = 3.0  # Well above the 0.6 s between a still scene's batches of frames.
+
+STALE_FRAMES = 2  # A camera that is slow by design may also miss this many frames.
+
+
+class Shot(NamedTuple):
+    """The newest frame, and what the decoder knew of it."""
+
+    picture: Frame
+    base: Frame
+    changed: NDArray[np.bool_]
+    mode_map: NDArray[np.uint16] | None
+    arrived_at: float  # On the monotonic clock.
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self.arrived_at
+
+
+class Feed:
+    """A Sink that outlives the camera's connections. Any thread may read `shot`."""
+
+    def __init__(self, on_shot: Callable[[], None]) -> None:
+        self.shot: Shot | None = None
+        self._on_shot = on_shot
+        self._is_open = False
+        self._base_due = self._modes_until = -inf
+
+    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+        now = time.monotonic()
+        if self.shot is None or now >= self._base_due:
+            base, self._base_due = decoder.background, now + BASE_INTERVAL
+        else:
+            base = self.shot.base
+        mode_map = decoder.report().mode_map if now < self._modes_until else None
+        self.shot = Shot(frame, base, decoder.changed, mode_map, now)
+        self._is_open = True
+        self._on_shot()
+
+    def close(self, ended: bool) -> None:
+        self._is_open, self._base_due = False, -inf
+
+    def want_modes(self) -> None:
+        self._modes_until = time.monotonic() + MODES_LINGER
+
+    def is_live(self, connected: bool) -> bool:
+        """A sender whose source has stalled is still heard, so the frame's age counts too."""
+        if not (connected and self._is_open and (shot := self.shot)):
+            return False
+        rate = shot.picture.format.frame_rate
+        return shot.age < STALE_AFTER + (STALE_FRAMES / rate if rate else 0)

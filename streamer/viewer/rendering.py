@@ -1,0 +1,100 @@
+"""Turns a camera's newest shot into bytes for browsers, once for all of them."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from codec import Frame
+from codec.adrc import Weights
+from codec.header import CELL
+from codec.report import MODES
+from streamer.viewer.feed import Feed, Shot
+from streamer.viewer.jpeg import LIVE_QUANTISER, STILL_QUANTISER, JpegCoder, square_size
+
+WIDTHS = (640, 1280, 1920)  # Few, so that pages of different sizes share pictures.
+CHANGED = len(MODES)  # The kind of mark that follows those of the block modes.
+
+
+class Layer(StrEnum):
+    PICTURE = "picture"
+    BASE = "base"
+
+
+class Overlay(StrEnum):
+    NONE = "none"
+    MODES = "modes"
+    CHANGES = "changes"
+
+
+class View(NamedTuple):
+    """How a page shows a camera. With no `width` it is a still: full size, and finely coded."""
+
+    layer: Layer
+    overlay: Overlay = Overlay.NONE
+    width: int | None = None
+
+
+class Rendering(NamedTuple):
+    shot: Shot
+    jpeg: bytes
+    marks: bytes  # Squares of the coded picture, each four uint16: x, y, side and kind.
+
+
+def _marks(shot: Shot, overlay: Overlay) -> bytes:
+    if overlay is Overlay.CHANGES:
+        rows, columns = np.nonzero(shot.changed)
+        squares = np.column_stack(np.broadcast_arrays(columns * CELL, rows * CELL, CELL, CHANGED))
+    elif overlay is Overlay.MODES and shot.mode_map is not None:
+        squares = shot.mode_map[shot.mode_map[:, -1] != MODES.index("zero")]
+    else:
+        return b""
+    return squares.astype("<u2").tobytes()
+
+
+def _looks_same(a: Frame, b: Frame) -> bool:
+    planes = zip((a.y, a.u, a.v), (b.y, b.u, b.v), strict=True)
+    return a is b or (a.format == b.format and all(np.array_equal(*pair) for pair in planes))
+
+
+class _Print(NamedTuple):
+    coder: JpegCoder
+    frame: Frame
+    jpeg: bytes
+
+
+class Renderer:
+    """Works on one thread, so any number of pages leave the other cores to the cameras."""
+
+    def __init__(self, weights: Weights | None) -> None:
+        self._weights = weights
+        self._worker = ThreadPoolExecutor(1, "viewer-pictures")
+        self._prints: dict[tuple[Feed, Layer, int | None], _Print] = {}
+
+    def render(self, feed: Feed, view: View) -> asyncio.Future[Rendering]:
+        """Of the shot that is newest when its turn comes. The feed must have one."""
+        return asyncio.get_running_loop().run_in_executor(self._worker, self._render, feed, view)
+
+    def close(self) -> None:
+        self._worker.shutdown(cancel_futures=True)
+
+    def _render(self, feed: Feed, view: View) -> Rendering:
+        shot = feed.shot
+        assert shot is not None
+        frame = shot.base if view.layer is Layer.BASE else shot.picture
+        width, quantiser = None, STILL_QUANTISER
+        if view.width is not None:
+            needed = min(view.width, square_size(frame)[0])
+            width, quantiser = next((w for w in WIDTHS if w >= needed), WIDTHS[-1]), LIVE_QUANTISER
+        key = (feed, view.layer, width)
+        last = self._prints.get(key)
+        coder = last.coder if last else JpegCoder(quantiser, self._weights)
+        # Pixels are compared, since the masks miss what a frame coded twice has changed.
+        if last and _looks_same(last.frame, frame):
+            jpeg = last.jpeg
+        else:
+            jpeg = coder.code(frame, square_size(frame, width))
+        self._prints[key] = _Print(coder, frame, jpeg)
+        return Rendering(shot, jpeg, _marks(shot, view.overlay))

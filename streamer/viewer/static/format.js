@@ -1,0 +1,17 @@
+// Figures as people read them.
+
+export function rate(kbps) {
+  if (kbps >= 1000) return `${Number((kbps / 1000).toFixed(2))} Mbit/s`;
+  return `${Number(kbps.toFixed(kbps < 10 ? 1 : 0))} kbit/s`;
+}
+
+export function delay(ms) {
+  return ms >= 1000 ? `${Number((ms / 1000).toFixed(1))} s` : `${Math.round(ms)} ms`;
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 2 * 3600) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 2 * 86400) return `${Math.round(seconds / 3600)} h`;
+  return `${Math.round(seconds / 86400)} days`;
+}

@@ -1,0 +1,53 @@
+"""The figures that the page shows, and their recent past for its plots."""
+
+import json
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+
+from streamer.link.statistics import Statistics
+from streamer.viewer.feed import Feed
+from streamer.viewer.jpeg import square_size
+
+# In seconds.
+INTERVAL = 0.5
+SPAN = 120
+
+POINTS = round(SPAN / INTERVAL)
+
+
+class Status:
+    """Both messages are JSON. The past is kept here, so that a new page has full plots."""
+
+    def __init__(self, feeds: Mapping[str, Feed]) -> None:
+        self._feeds = feeds
+        self._cameras: list[dict[str, object]] = []
+        self._past: dict[str, deque[tuple[float, float | None]]]
+        self._past = defaultdict(lambda: deque(maxlen=POINTS))
+
+    def sample(self, statistics: Iterable[Statistics]) -> None:
+        cameras = [camera for camera in statistics if camera.name in self._feeds]
+        self._cameras = list(map(self._describe, cameras))
+        for camera in cameras:
+            self._past[camera.name].append((camera.kbps, camera.latency_ms))
+
+    def latest(self) -> str:
+        return json.dumps({"cameras": self._cameras})
+
+    def history(self) -> str:
+        cameras = [{**each, "past": list(self._past[str(each["name"])])} for each in self._cameras]
+        return json.dumps({"cameras": cameras, "points": POINTS})
+
+    def _describe(self, camera: Statistics) -> dict[str, object]:
+        feed = self._feeds[camera.name]
+        shot = feed.shot
+        return {
+            "name": camera.name,
+            "connected": camera.connected,
+            "live": feed.is_live(camera.connected),
+            "age": shot and round(shot.age, 1),
+            "size": shot and square_size(shot.picture),
+            "kbps": camera.kbps,
+            "fps": camera.fps,
+            "loss": camera.loss,
+            "latency": camera.latency_ms,
+        }
