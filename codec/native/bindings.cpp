@@ -13,6 +13,7 @@ void bind_prediction(nb::module_& m);
 void bind_residual(nb::module_& m);
 void bind_polyadic(nb::module_& m);
 void bind_adrc(nb::module_& m);
+void bind_colour(nb::module_& m);
 
 namespace {
 
@@ -107,6 +108,7 @@ bool has_avx2() {
 void bind(nb::module_& m) {
   m.def("has_avx2", has_avx2);
   bind_adrc(m);
+  bind_colour(m);
   bind_types(m);
   bind_pictures(m);
   bind_fractal(m);

@@ -11,6 +11,9 @@ namespace {
 constexpr int kLongestMean = 12;  // Sightings. Older ones fade, so the mean follows the daylight.
 // Noise is in every cell and motion is not, so the noise is read off this quantile of the changes.
 constexpr float kNoiseQuantile = 0.2f;
+constexpr int kFewestNoisy = 16;
+constexpr float kAgreement =
+    1.2f;  // The median of such cells is within this factor of that quantile.
 // A cell holds only noise if it changed by less than this factor of that.
 constexpr float kNoiseSpread = 1.6f;
 // Noise is as strong from one pixel to the next as it is over time. A change that is much smoother
@@ -47,6 +50,21 @@ Change change_of(const Picture& target, const Picture& mean, Shown shown, int co
 
 // Of the variance of one sighting's noise, in its difference from a mean of `count`.
 float noise_factor(int count) { return 1 + 1.0f / std::clamp(count, 1, kLongestMean); }
+
+// Blanked and clipped areas have no noise at all. They are passed over if the other cells agree
+// with each other, as noise does and motion does not.
+float noise_among(std::vector<float>& noises) {
+  const auto quantile = [&](auto first, float share) {
+    const auto place = first + static_cast<int>((noises.end() - first) * share);
+    std::nth_element(first, place, noises.end());
+    return *place;
+  };
+  if (const float noise = quantile(noises.begin(), kNoiseQuantile); noise > 0) return noise;
+  const auto noisy = std::partition(noises.begin(), noises.end(), [](float n) { return n == 0; });
+  if (noises.end() - noisy < kFewestNoisy) return 0;
+  const float noise = quantile(noisy, kNoiseQuantile);
+  return quantile(noisy, 0.5f) < kAgreement * noise ? noise : 0;
+}
 
 void join_mean(const Picture& target, const Picture& mean, int column, int row, int count) {
   const Row weight = Row::all(32767 / count);
@@ -90,9 +108,7 @@ float average_still_cells(const Picture& target, Shown shown, const Memory& memo
           noise_factor(memory.sightings.at(column, row));
     }
   });
-  const auto quantile = noises.begin() + static_cast<int>(noises.size() * kNoiseQuantile);
-  std::nth_element(noises.begin(), quantile, noises.end());
-  const float noise = std::min(*quantile, kMostNoise * tolerance * tolerance);
+  const float noise = std::min(noise_among(noises), kMostNoise * tolerance * tolerance);
 
   parallel_for(threads, still.height, [&](int row) {
     for (int column = 0; column < columns; ++column) {

@@ -67,3 +67,12 @@ def test_what_has_come_to_stay_is_refined():
         encoder.encode(parked)
         scores.append(psnr(encoder.picture.y[20:70, 30:90], parked.y[20:70, 30:90]))
     assert scores[-1] > scores[3] + 3
+
+
+def test_a_large_blank_area_does_not_hide_the_noise_in_the_rest():
+    rng, scene, encoder, sizes = np.random.default_rng(0), still_frame(320, 192), Encoder(), []
+    for _ in range(200):
+        frame = noisy(scene, 4, rng)
+        frame.y[:96], frame.u[:48], frame.v[:48] = 16, 128, 128
+        sizes.append(len(encoder.encode(frame)))
+    assert np.mean(sizes[-64:]) < 16

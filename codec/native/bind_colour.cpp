@@ -1,0 +1,38 @@
+#include <nanobind/stl/array.h>
+
+#include "arrays.h"
+#include "colour.h"
+
+namespace codec {
+namespace {
+
+template <class Byte, class Pixel>
+Planes<Byte> planes_like(const Array<Pixel, 3>& pixels, const Array<Byte, 2>& y,
+                         const Array<Byte, 2>& u, const Array<Byte, 2>& v) {
+  const Grid<Byte> luma = grid_of(y);
+  require(pixels.shape(0) == y.shape(0) && pixels.shape(1) == y.shape(1) && pixels.shape(2) == 3,
+          "the pixels do not match the planes");
+  const int width = (luma.width + 1) / 2, height = (luma.height + 1) / 2;
+  return {luma, grid_of(u, width, height), grid_of(v, width, height)};
+}
+
+}  // namespace
+
+void bind_colour(nb::module_& m) {
+  using In = Array<const uint8_t, 2>;
+  using Out = Array<uint8_t, 2>;
+  m.def(
+      "split_colours",
+      [](Array<const uint8_t, 3> pixels, ColourMatrix matrix, Out y, Out u, Out v) {
+        split_colours(pixels.data(), matrix, planes_like(pixels, y, u, v));
+      },
+      Unlocked());
+  m.def(
+      "join_colours",
+      [](In y, In u, In v, ColourMatrix matrix, Array<uint8_t, 3> pixels) {
+        join_colours(planes_like(pixels, y, u, v), matrix, pixels.data());
+      },
+      Unlocked());
+}
+
+}  // namespace codec
