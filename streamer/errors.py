@@ -3,3 +3,7 @@
 
 class StreamerError(Exception):
     """Its message is one line that names the cause. Commands print it with no traceback."""
+
+
+class SilenceError(StreamerError, TimeoutError):
+    """The other end has not answered in time."""

@@ -1,15 +1,37 @@
 """`streamer send`: a video to a receiver."""
 
 import os
+import re
 import socket
 from contextlib import ExitStack, suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from streamer.cli.console import progress, say
+from streamer.cli.console import say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Base, Bitrate, HalfSize, Preset, Quality, Threads
+from streamer.cli.options import Base, Bitrate, HalfSize, Log, Preset, Quality, Threads
+
+
+def _parse_region(text: str) -> tuple[int, int, int, int]:
+    match = re.fullmatch(
+        r"(\d{1,6})[ ,]+(\d{1,6})[ ,]+0*([1-9]\d{0,5})[ ,x]+0*([1-9]\d{0,5})", text.strip()
+    )
+    if not match:
+        raise typer.BadParameter(f"{text!r} is not a region: write LEFT,TOP,WIDTH,HEIGHT in pixels")
+    return int(match[1]), int(match[2]), int(match[3]), int(match[4])
+
+
+def _parse_size(text: str) -> tuple[int | None, int | None]:
+    match = re.fullmatch(r"(\d{1,6})?(?: ?[x\u00d7:] ?(\d{1,6})?)?", text.strip().lower())
+    if not match or not any(match.groups()):
+        raise typer.BadParameter(f"{text!r} is not a size: write 640x360, 640 or x360")
+    width, height = (None if side is None else int(side) for side in match.groups())
+    return width, height
+
+
+def _region_option(name: str, help: str) -> Any:
+    return typer.Option(name, parser=_parse_region, metavar="X,Y,W,H", help=help)
 
 
 def send(
@@ -35,6 +57,29 @@ def send(
     pace: Annotated[
         bool, typer.Option("--pace", help="Send a pipe at its frame rate, not as it comes.")
     ] = False,
+    fps: Annotated[
+        float | None,
+        typer.Option("--fps", metavar="RATE", help="Send at most this many frames a second."),
+    ] = None,
+    crop: Annotated[Any, _region_option("--crop", "Send only this region of the source.")] = None,
+    size: Annotated[
+        Any,
+        typer.Option(
+            "--size",
+            parser=_parse_size,
+            metavar="WxH",
+            help="Scale, after any crop. 640 or x360 keeps the shape.",
+        ),
+    ] = None,
+    ignore: Annotated[
+        list[Any] | None,
+        _region_option("--ignore", "Refresh this region only once a minute. May be repeated."),
+    ] = None,
+    private: Annotated[
+        list[Any] | None,
+        _region_option("--private", "Blank this region before coding. May be repeated."),
+    ] = None,
+    log: Log = None,
     threads: Threads = 1,
     key_file: KeyFile = None,
 ) -> None:
@@ -47,13 +92,24 @@ def send(
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads slow the start.
-    from codec.adrc import halve_frame
+    from streamer.framing import Framing
     from streamer.link.address import Address
     from streamer.link.checkpoints import cache_folder
     from streamer.link.dialer import Dialer
     from streamer.link.keys import CameraKey, load_key
     from streamer.sending import dated, in_real_time, link_encoder, send_all
 
+    try:
+        framing = Framing(
+            fps=fps,
+            size=size,
+            crop=crop,
+            ignore=ignore or (),
+            private=private or (),
+            half_size=half_size,
+        )
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
     address, key = Address.parse(receiver), load_key(key_file)
     if name is None:
         name = key.name if isinstance(key, CameraKey) else socket.gethostname()
@@ -65,16 +121,18 @@ def send(
     encoder = link_encoder(quality, bitrate, preset, threads, agreed)
     dialer = Dialer(address, key.camera(name), encoder, bitrate, say, cache_folder())
     dialer.hold_hello()
-    with suppress(KeyboardInterrupt), ExitStack() as sources, dialer:
-        from streamer.media.source import open_source  # PyAV loads during the handshake.
+    with suppress(KeyboardInterrupt), ExitStack() as stack, dialer:
+        # These load during the handshake.
+        from streamer.cli.status import open_log, reporting
+        from streamer.media.source import open_source
 
-        video = sources.enter_context(open_source(source, loop=loop))
-        frames = dated(video) if video.is_live and not pace else in_real_time(video, dialer)
-        if half_size:
-            frames = map(halve_frame, frames)
-        send_all(progress(frames, video.frame_count, "sending"), dialer)
-    counts = dialer.outbound.counts
-    say(
-        f"{counts.offered} frames, {counts.dropped} of them dropped before coding; "
-        f"{dialer.outbound.wire.traffic.total / 1000:,.0f} kB on the wire"
-    )
+        video = stack.enter_context(open_source(source, loop=loop))
+        stack.enter_context(
+            reporting(lambda: [dialer.statistics()], stack.enter_context(open_log(log)))
+        )
+        is_live = video.is_live and not pace
+        send_all(dated(framing(video)) if is_live else in_real_time(framing(video), dialer), dialer)
+
+    from streamer.cli.status import summary
+
+    say(summary(dialer.statistics()))

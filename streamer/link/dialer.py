@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase, Encoder, Frame
-from streamer.errors import StreamerError
+from streamer.errors import SilenceError, StreamerError
 from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.call import Call
@@ -107,7 +107,7 @@ class Dialer:
                 raise StreamerError("the last frame was not delivered: the link was closed")
             if time.monotonic() > max(began, self._heard_at) + patience:
                 self._tell(lambda: self._flushes.discard(flushed))
-                raise StreamerError(
+                raise SilenceError(
                     f"the last frame was not delivered: no answer from {self._address} "
                     f"for {patience:g} s"
                 )

@@ -132,8 +132,16 @@ def load_key(path: Path | None = None) -> Key | CameraKey:
     )
 
 
+def given_key(key: str | Path | None) -> Key | CameraKey:
+    """From a program: a key's text, or its file, or else the one in the environment."""
+    return parse_key(key, "the key argument") if isinstance(key, str) else load_key(key)
+
+
 def load_receiver_key(path: Path | None = None) -> Key:
-    key = load_key(path)
+    return receiver_key(load_key(path))
+
+
+def receiver_key(key: Key | CameraKey) -> Key:
     if isinstance(key, CameraKey):
         raise StreamerError(
             f"this is the key of camera {key.name!r}, which can only send: "

@@ -57,6 +57,7 @@ class Listener:
         denied: Iterable[str] = (),
         observe: Callable[[Delivery], None] = lambda delivery: None,
     ) -> None:
+        Decoder(threads)  # Refuses a wrong number now, and not when a camera connects.
         self.address = Address.of(udp.getsockname())
         self._denied, self._observe = set(denied), observe
         self._meters: dict[str, Meter] = {}
@@ -101,6 +102,9 @@ class Listener:
         return [
             meter.read(name in heard, now) for name, meter in sorted(self._meters.copy().items())
         ]
+
+    def when_stopped(self, action: Callable[[], None]) -> None:
+        self._background.outcome.add_done_callback(lambda _: action())
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until it has stopped and every sink is closed. Raises what a sink raised."""
