@@ -17,7 +17,7 @@ Region: TypeAlias = tuple[int, int, int, int]
 
 IGNORED_REFRESH = 60.0  # Seconds.
 MAX_FRAME_RATE = 1000
-EARLY = 0.2  # The share of its period by which a frame may come early, since cameras jitter.
+EARLY = 0.15  # The share of its period by which a frame may come early, since cameras jitter.
 
 
 class Framing:
