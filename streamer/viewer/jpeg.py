@@ -1,7 +1,7 @@
 """A frame as a browser expects it: square pixels, and JPEG's own matrix and range."""
 
 import av
-from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from codec import Frame
 from codec.adrc import Weights, restore_size
@@ -12,6 +12,8 @@ from streamer.media.pictures import color_range, shown_size, to_av
 LIVE_QUANTISER = 4
 STILL_QUANTISER = 2
 
+# With quick rounding, a change of matrix darkens the picture by up to four levels.
+_SCALING = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 # By H.273 code point.
 _MATRICES = {
     1: Colorspace.ITU709,
@@ -52,7 +54,7 @@ class JpegCoder:
         picture = self._reformatter.reformat(
             to_av(source),
             *size,
-            interpolation="BICUBIC",
+            interpolation=_SCALING,
             src_colorspace=_matrix(frame),
             dst_colorspace=Colorspace.ITU601,
             src_color_range=color_range(frame.format.full_range),

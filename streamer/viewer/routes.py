@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import PurePath
 from urllib.parse import quote
@@ -66,20 +67,23 @@ class Routes:
         self._files = {f.name: f.read_bytes() for f in (files(__package__) / "static").iterdir()}
 
     def application(self) -> web.Application:
-        app = web.Application(middlewares=[self._screen], client_max_size=MAX_MESSAGE_BYTES)
+        app = web.Application(client_max_size=MAX_MESSAGE_BYTES)
         app.on_response_prepare.append(_add_headers)
-        app.router.add_get("/", self._page)
-        app.router.add_get("/static/{name}", self._static)
-        app.router.add_post("/login", self._login)
-        app.router.add_get("/live", self._live)
-        app.router.add_get("/still.jpg", self._still)
-        app.router.add_get("/base.jpg", self._still)
-        app.router.add_get("/metrics", self._metrics)
-        app.router.add_get("/health", self._health)
+        for route, path, handler in (
+            (web.get, "/", self._page),
+            (web.get, "/static/{name}", self._static),
+            (web.post, "/login", self._login),
+            (web.get, "/live", self._live),
+            (web.get, "/still.jpg", self._still),
+            (web.get, "/base.jpg", self._still),
+            (web.get, "/metrics", self._metrics),
+            (web.get, "/health", self._health),
+        ):
+            # Not as a middleware: aiohttp caches those for good, and with them every frame held.
+            app.add_routes([route(path, partial(self._screen, handler))])
         return app
 
-    @web.middleware
-    async def _screen(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+    async def _screen(self, handler: Handler, request: web.Request) -> web.StreamResponse:
         self._guard.check_site(request)
         if request.path in _PUBLIC or self._guard.admits(request):
             return await handler(request)

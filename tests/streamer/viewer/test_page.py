@@ -1,0 +1,197 @@
+"""The page, in Chromium."""
+
+import os
+import shutil
+import threading
+from dataclasses import replace
+
+import cv2
+import ends
+import numpy as np
+import pytest
+from ends import until
+from scenes import passing_frames
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from codec import Frame
+from streamer.link.address import Address, bind
+from streamer.link.listener import Listener
+from streamer.viewer import Viewer
+
+FLAGS = (
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update", "--disable-dev-shm-usage"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # The page needs no internet.
+)
+CENTRES = """return [...document.querySelectorAll('.picture')].map(
+    (c) => c.getContext('2d').getImageData(c.width / 2, c.height / 2, 1, 1).data[1])"""
+TOKEN = "correct-horse-battery"
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
+        give_up = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        give_up("chromium and chromedriver are not both on PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in (*FLAGS, *["--no-sandbox"] * is_root):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chromium:
+        yield chromium
+
+
+class Browser:
+    def __init__(self, driver):
+        self.driver = driver
+
+    def open(self, url, width=1600, height=1400):
+        screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        self.driver.get(url)
+
+    def find(self, selector):
+        return self.driver.find_element(By.CSS_SELECTOR, selector)
+
+    def texts(self, selector):
+        """Of the elements that are displayed."""
+        script = """return [...document.querySelectorAll(arguments[0])]
+            .filter((e) => e.checkVisibility()).map((e) => e.textContent)"""
+        return self.driver.execute_script(script, selector)
+
+    def shows(self, *levels):
+        centres = self.driver.execute_script(CENTRES)
+        return len(centres) == len(levels) and np.allclose(centres, levels, atol=3)
+
+
+@pytest.fixture
+def browser(chromium):
+    yield Browser(chromium)
+    chromium.get("about:blank")
+    # Some tests cause refusals and lost connections. No test may cause another error.
+    assert [line for line in chromium.get_log("browser") if line["source"] != "network"] == []
+
+
+def grey(level, timestamp=0):
+    y = np.full((96, 160), round(16 + level * 219 / 255), np.uint8)
+    return Frame(y, *np.full((2, 48, 80), 128, np.uint8), timestamp)
+
+
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """These cameras send a frame only when the test has one."""
+    monkeypatch.setattr("streamer.viewer.feed.STALE_AFTER", 600)
+
+
+def test_a_camera_on_the_real_link_appears_and_goes_stale(browser):
+    listener = Listener(bind(Address("127.0.0.1", 0)), ends.KEY, lambda name: viewer.open(name))
+    with Viewer(Address("127.0.0.1", 0), None, listener.statistics) as viewer, listener:
+        browser.open(viewer.url)
+        until(lambda: browser.texts("#empty h2") == ["Waiting for a camera"])
+        with ends.dial(listener.address) as dialer:
+            ends.deliver(dialer, grey(150))
+            until(lambda: browser.shows(150) and browser.texts(".state") == ["live"])
+            assert browser.texts(".notice, #empty") == []
+        until(lambda: browser.texts(".notice strong") == ["stale"])
+
+
+def test_sixteen_cameras_are_live_with_plots(browser, site):
+    cameras = [site.camera(f"gate {i}").show(grey(10 * i)) for i in range(16)]
+    browser.open(site.url)
+    until(lambda: browser.shows(*range(0, 160, 10)))
+    for i, camera in enumerate(cameras):
+        camera.show(grey(240 - 10 * i, 1))
+    until(lambda: browser.shows(*range(240, 80, -10)))
+    assert browser.texts("figcaption b") == ["200 kbit/s", "42 ms"] * 16
+    until(lambda: browser.find(".latency .line").size["width"] > 0)
+
+    browser.find(".camera:nth-child(3) .screen").click()
+    until(lambda: browser.texts(".camera h2") == ["gate 2"])
+    browser.find("#back").click()
+    until(lambda: len(browser.texts(".camera h2")) == 16)
+
+
+def test_the_base_and_the_overlays_can_be_shown(browser, site):
+    camera = site.camera().show(grey(60))
+    patched = grey(60, 1)
+    patched.y[32:64, 64:96] = grey(200).y[0, 0]
+    camera.show(patched)
+    browser.open(site.url)
+    until(lambda: browser.shows(200))
+    browser.find("[value=base]").click()
+    until(lambda: browser.shows(60))
+
+    assert not browser.texts(".marks")
+    browser.find("[value=changes]").click()
+    until(lambda: browser.texts(".marks"))
+    alphas = """const c = document.querySelector('.marks'); return [0.5, 0.1].map((at) =>
+        c.getContext('2d').getImageData(at * c.width, at * c.height, 1, 1).data[3] > 0)"""
+    assert browser.driver.execute_script(alphas) == [True, False]
+
+    browser.find("[value=modes]").click()
+    until(lambda: not browser.texts(".marks"))
+    camera.show(
+        *(replace(frame, timestamp=2 + frame.timestamp) for frame in passing_frames(160, 96, 2))
+    )
+    until(lambda: browser.texts(".marks"))
+    assert browser.texts(".legend li") == ["Motion", "Background", "Fractal"]
+
+
+def test_a_hostile_name_stays_text_on_a_phone_and_in_a_saved_still(browser, site, tmp_path):
+    name = "../<img src=x onerror=alert(1)>'\"&#%" + "W" * 28
+    site.camera(name).show(grey(90))
+    site.camera("yard").show(grey(180))
+    browser.open(site.url, 360, 740)
+    until(lambda: browser.shows(90, 180))
+    assert browser.texts(".camera h2") == [name, "yard"]
+    assert browser.driver.execute_script("return document.documentElement.scrollWidth") == 360
+    browser.find(".screen").click()
+    until(lambda: browser.texts(".camera h2") == [name])
+
+    downloads = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    browser.driver.execute_cdp_cmd("Browser.setDownloadBehavior", downloads)
+    browser.find(".save").click()
+    until(lambda: list(tmp_path.glob("img_src_x*.jpg")))
+    still = cv2.imread(str(next(tmp_path.glob("*.jpg"))))
+    assert still.shape == (96, 160, 3) and abs(still.mean() - 90) < 3
+
+
+def test_pictures_are_stale_while_the_receiver_is_gone(browser, serve):
+    first = serve()
+    first.camera().show(grey(50))
+    browser.open(first.url)
+    until(lambda: browser.shows(50) and browser.texts(".state") == ["live"])
+    first.close()
+    until(lambda: browser.texts("#lost") and browser.texts(".notice strong") == ["stale"])
+    serve(port=first.address.port).camera().show(grey(210))
+    until(lambda: browser.shows(210) and not browser.texts("#lost, .notice"))
+
+
+def test_pictures_are_stale_while_the_receiver_hangs(browser, site):
+    camera, thawed = site.camera().show(grey(50)), threading.Event()
+    browser.open(site.url)
+    until(lambda: browser.texts(".state") == ["live"])
+    read = camera.meter.read
+    camera.meter.read = lambda *arguments: (thawed.wait(30), read(*arguments))[1]
+    until(lambda: browser.texts("#lost") and browser.texts(".notice strong") == ["stale"])
+    thawed.set()
+    until(lambda: not browser.texts("#lost, .notice"))
+
+
+def test_the_page_asks_for_the_token(browser, serve):
+    site = serve(TOKEN)
+    site.camera().show(grey(120))
+    browser.open(site.url)
+    assert not browser.texts("#refused")
+    browser.find("#token").send_keys("wrong\n")
+    until(lambda: browser.texts("#refused"))
+    browser.find("#token").send_keys(f"{TOKEN}\n")
+    until(lambda: browser.shows(120))
+    assert TOKEN not in browser.driver.current_url
+    site.close()
+    serve("another-token", port=site.address.port)
+    until(lambda: browser.texts(".login"))

@@ -1,0 +1,97 @@
+import gc
+import re
+import weakref
+from urllib.parse import quote, unquote
+from urllib.request import ProxyHandler, build_opener
+
+import cv2
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from scenes import passing_frames, psnr, still_frame
+
+from streamer.link.address import Address
+from streamer.link.statistics import Totals
+from streamer.viewer import Viewer, feed
+
+NAMES = ["..", "../../a/b", 'a"} 1 \\n{x="', "<b>&camera=x#%2F+", "庭 1"]
+
+
+def luma(response):
+    """In the limited range that the frames have."""
+    assert response.getheader("Content-Type") == "image/jpeg"
+    return 16 + cv2.imdecode(np.frombuffer(response.body, np.uint8), 0) * (219 / 255)
+
+
+def metrics(site):
+    families = text_string_to_metric_families(site.get("/metrics").body.decode())
+    return {(s.name, s.labels["camera"]): s.value for f in families for s in f.samples}
+
+
+def test_the_still_is_the_newest_frame_and_the_base_is_not(site):
+    frames = list(passing_frames(160, 96, 8))
+    site.camera().show(*frames)
+    still, base = (luma(site.get(f"/{route}.jpg?camera=yard")) for route in ("still", "base"))
+    assert psnr(still, frames[-1].y) > 35 > psnr(still, frames[0].y)
+    assert psnr(base, frames[0].y) > 35 > psnr(base, frames[-1].y)
+
+
+def test_a_still_that_cannot_be_given_says_why(site):
+    site.camera()
+    paths = [
+        "/still.jpg",
+        "/still.jpg?camera=shed",
+        "/still.jpg?camera=yard",
+        "/static/..%2Ffeed.py",
+    ]
+    assert [site.get(path).status for path in paths] == [400, 404, 503, 404]
+
+
+@pytest.mark.parametrize("cause", ["unheard", "ended", "stalled"])
+def test_a_stale_still_must_be_asked_for(site, monkeypatch, cause):
+    camera = site.camera().show(still_frame(64, 48))
+    assert site.get("/still.jpg?camera=yard").status == 200
+    if cause == "unheard":
+        camera.connected = False
+    elif cause == "ended":
+        camera.sink.close(True)
+    else:
+        monkeypatch.setattr(feed, "STALE_AFTER", 0)
+    assert site.get("/still.jpg?camera=yard").status == 503
+    assert site.get("/still.jpg?camera=yard&stale=ok").status == 200
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_any_name_works_in_a_route_a_file_name_and_a_metric(site, name):
+    site.camera(name).show(still_frame(64, 48))
+    disposition = site.get(f"/still.jpg?camera={quote(name, safe='')}").headers[
+        "Content-Disposition"
+    ]
+    assert re.fullmatch(r"\w[\w-]*-\d{8}-\d{6}\.jpg", unquote(disposition.partition("''")[2]))
+    assert {camera for _, camera in metrics(site)} == {name}
+
+
+def test_metrics_hold_the_links_figures(site):
+    camera = site.camera().show(still_frame(64, 48))
+    values = {name: value for (name, _), value in metrics(site).items()}
+    assert 0 <= values.pop("streamer_frame_age_seconds") < 60
+    assert values == {
+        "streamer_connected": 1,
+        "streamer_latency_seconds": 0.042,
+        "streamer_frames_total": 10,
+        "streamer_wire_bytes_total": 25_000,
+        "streamer_return_bytes_total": 0,
+        "streamer_datagrams_total": 40,
+        "streamer_lost_datagrams_total": 2,
+    }
+    camera.meter.update(Totals(datagrams=40, lost_datagrams=1), 1)
+    assert metrics(site)["streamer_lost_datagrams_total", "yard"] == 2
+
+
+def test_a_closed_viewer_is_freed():
+    with Viewer(Address("127.0.0.1", 0), None, list) as viewer:
+        sink = weakref.ref(viewer.open("yard"))
+        build_opener(ProxyHandler({})).open(f"{viewer.url}health").close()
+    del viewer
+    gc.collect()
+    assert sink() is None
