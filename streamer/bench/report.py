@@ -1,81 +1,150 @@
-"""A run's figures, as a table and as JSON."""
+"""Figures as tables for people, and as JSON and CSV."""
 
+import csv
+import io
 import json
-import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, fields
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 from rich import box
+from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from streamer.bench.loopback import Run
+from streamer.bench.figures import Figures, summarize
+from streamer.bench.measuring import Measurement
+from streamer.bench.profiles import describe
+from streamer.link.outbound import HOLD
+
+FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-@dataclass(frozen=True)
-class Figures:
-    """The fields are those of `streamer bench --json`. docs/link.md defines them."""
+class Sheet(NamedTuple):
+    """A small table, for the terminal or the page. Its first column names the rows."""
 
-    video: str
-    width: int
-    height: int
-    seconds: float
-    frames: int
-    frames_shown: int
-    wire_kbps: float
-    return_kbps: float
-    first_picture_ms: float
-    latency_p50_ms: float | None
-    latency_p95_ms: float | None
-    psnr_db: float | None
+    headings: list[str]
+    rows: list[list[str]]
+    note: str = ""
 
 
-def summarize(video: str, run: Run) -> Figures:
-    # The first frame waits for the handshake and goes out as a base, so it is stated apart.
-    first, *latencies = (arrival.latency * 1000 for arrival in run.arrivals)
-    error = float(np.mean([arrival.squared_error for arrival in run.arrivals]))
-
-    def percentile(rank: int) -> float | None:
-        return round(float(np.percentile(latencies, rank)), 1) if latencies else None
-
-    return Figures(
-        video=video,
-        width=run.size[0],
-        height=run.size[1],
-        seconds=round(run.seconds, 2),
-        frames=run.frames,
-        frames_shown=len(run.arrivals),
-        wire_kbps=round(run.wire_bytes * 8 / 1000 / run.seconds, 1),
-        return_kbps=round(run.return_bytes * 8 / 1000 / run.seconds, 1),
-        first_picture_ms=round(first, 1),
-        latency_p50_ms=percentile(50),
-        latency_p95_ms=percentile(95),
-        psnr_db=round(10 * math.log10(255**2 / error), 2) if error else None,
-    )
+def visible(text: str) -> str:
+    """Without control characters, or bytes of a file name that are not text."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
-def as_json(results: Sequence[Figures]) -> str:
-    return json.dumps([asdict(figures) for figures in results], indent=2)
+def number(value: float | None, digits: int = 0) -> str:
+    return "-" if value is None else f"{value:,.{digits}f}"
 
 
-def as_table(results: Sequence[Figures]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("video", overflow="fold")
-    headings = "size", "frames\nshown", "wire\nkbit/s", "return\nkbit/s"
-    for heading in (*headings, "first\nms", "p50\nms", "p95\nms", "PSNR\ndB"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    for row in results:
-        times = row.first_picture_ms, row.latency_p50_ms, row.latency_p95_ms
-        name = row.video if "://" in row.video else Path(row.video).name
-        table.add_row(
-            Text("".join(c if c.isprintable() else "?" for c in name)),
-            f"{row.width}x{row.height}",
-            f"{row.frames_shown}/{row.frames}",
-            f"{row.wire_kbps:.0f}",
-            f"{row.return_kbps:.0f}",
-            *("-" if ms is None else f"{ms:.0f}" for ms in times),
-            "exact" if row.psnr_db is None else f"{row.psnr_db:.1f}",
+def title(figures: Figures) -> str:
+    return visible(figures.video if "://" in figures.video else Path(figures.video).name)
+
+
+def conditions(measurement: Measurement) -> list[str]:
+    (profile, path, settings, _), run = measurement.setup, measurement.run
+    sender = ["{}x{}".format(*run.size), f"{run.seconds:.1f} s", f"preset {settings.preset}"]
+    if settings.quality is not None:
+        sender.append(f"quality {settings.quality:g}")
+    if settings.bitrate is not None:
+        sender.append(f"capped at {settings.bitrate / 1000:,.0f} kbit/s")
+    if settings.half_size:
+        sender.append("coded at half size")
+    return [", ".join(sender), f"{profile} link: {describe(path)}"]
+
+
+def bandwidth_sheet(f: Figures) -> Sheet:
+    parts = {
+        "base": f.base_kbps,
+        "frames": f.frames_kbps,
+        "parity": f.parity_kbps,
+        "repairs": f.repairs_kbps,
+        "headers": f.headers_kbps,
+        "on the wire": f.wire_kbps,
+    }
+    rows = [[name, number(kbps, 1), f"{kbps / f.wire_kbps:.0%}"] for name, kbps in parts.items()]
+    note = f"The receiver sent {f.return_kbps:,.1f} kbit/s back."
+    return Sheet(["Bandwidth", "kbit/s", "share"], rows, note)
+
+
+def latency_sheet(f: Figures) -> Sheet:
+    times = {
+        "waiting and coding": (f.coding_p50_ms, f.coding_p95_ms),
+        "network": (f.network_p50_ms, f.network_p95_ms),
+        "decoding": (f.decoding_p50_ms, f.decoding_p95_ms),
+        "a changed picture": (f.latency_p50_ms, f.latency_p95_ms),
+    }
+    note = f"The first picture took {f.first_picture_ms:,.0f} ms."
+    if f.frames_held:
+        times["any frame"] = f.all_frames_p50_ms, f.all_frames_p95_ms
+        note += (
+            f" 'Any frame' adds the {f.frames_held:,} with nothing new,"
+            f" which wait up to {HOLD:g} s on purpose to share a packet."
         )
-    return table
+    rows = [[name, *map(number, pair)] for name, pair in times.items()]
+    return Sheet(["Latency", "p50 ms", "p95 ms"], rows, note)
+
+
+def continuity_sheet(f: Figures) -> Sheet:
+    rows = [
+        ["frames shown", f"{f.frames_shown:,} of {f.frames:,}"],
+        ["freezes", f"{f.freezes}, {f.frozen_seconds:.1f} s in all" if f.freezes else "none"],
+        ["longest wait, ms", number(f.longest_wait_ms)],
+        ["picture's age, p95 ms", number(f.age_p95_ms)],
+    ]
+    return Sheet(["Continuity", ""], rows)
+
+
+def quality_sheet(f: Figures) -> Sheet:
+    codecs = [
+        ("streamer", f.payload_kbps, f.psnr_db, f.ssim),
+        ("x264", f.x264_kbps, f.x264_psnr_db, f.x264_ssim),
+        ("JPEG", f.jpeg_kbps, f.jpeg_psnr_db, f.jpeg_ssim),
+    ]
+    rows = [
+        [name, number(kbps, 1), "exact" if psnr is None else number(psnr, 1), number(ssim, 3)]
+        for name, kbps, psnr, ssim in codecs
+        if kbps is not None
+    ]
+    return Sheet(["Payload", "kbit/s", "PSNR dB", "SSIM"], rows)
+
+
+def as_table(measurement: Measurement) -> RenderableType:
+    figures = summarize(measurement)
+    parts: list[RenderableType] = [
+        Text(title(figures), "bold"),
+        *map(Text, conditions(measurement)),
+    ]
+    for make in (bandwidth_sheet, latency_sheet, continuity_sheet, quality_sheet):
+        headings, rows, note = make(figures)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, width=56)
+        for place, heading in enumerate(headings):
+            table.add_column(heading, justify="right" if place else "left")
+        for row in rows:
+            table.add_row(*row)
+        parts += ["", table, *([Text(note, "dim")] if note else [])]
+    if figures.verdict:
+        parts += ["", Text(figures.verdict)]
+    return Group(*parts)
+
+
+def as_json(measurements: Sequence[Measurement]) -> str:
+    return json.dumps([asdict(summarize(each)) for each in measurements], indent=2) + "\n"
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run a name that looks like a formula."""
+    if not isinstance(value, str):
+        return value
+    text = visible(value)
+    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text
+
+
+def as_csv(measurements: Sequence[Measurement]) -> str:
+    """Text is always quoted, for spreadsheets that split at semicolons."""
+    text = io.StringIO()
+    csv.writer(text).writerow(field.name for field in fields(Figures))
+    rows = (map(_cell, astuple(summarize(each))) for each in measurements)
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+    return text.getvalue()

@@ -1,0 +1,97 @@
+"""One measurement from end to end: the run, then its pictures, then the peers."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol, TypeVar
+
+from codec import Frame
+from streamer.bench.channel import Path
+from streamer.bench.footage import Footage
+from streamer.bench.peers import JPEG, X264, Peer, Trial, match, try_setting
+from streamer.bench.quality import Score, replay, sample
+from streamer.bench.run import Run, Settings, run_link
+from streamer.bench.spool import Spool
+from streamer.bench.stills import Moment, details, overview
+from streamer.bench.timing import Timing, time_run
+from streamer.link.inbound import Delivery
+
+T = TypeVar("T")
+
+
+class Progress(Protocol):
+    def __call__(self, iterable: Iterable[T], total: int | None, label: str) -> Iterator[T]: ...
+
+
+class Setup(NamedTuple):
+    profile: str
+    path: Path
+    settings: Settings
+    compare: bool = True
+
+
+class Measurement(NamedTuple):
+    video: str
+    setup: Setup
+    run: Run
+    timing: Timing
+    score: Score
+    peers: dict[str, Trial]  # Without their pictures.
+    overview: bytes
+    moments: list[Moment]
+
+
+class _Pair(NamedTuple):
+    number: int
+    original: Frame
+    shown: Frame
+
+
+def measure(footage: Footage, setup: Setup, progress: Progress) -> Measurement:
+    with Spool[Delivery]() as deliveries:
+        frames = progress(footage.read(), footage.frame_count, f"{footage.label}: {setup.profile}")
+        run = run_link(frames, setup.path, setup.settings, deliveries)
+        numbers = [showing.number for showing in run.showings]
+        shown = replay(deliveries, setup.settings.threads)
+        pairs = map(_Pair, numbers, footage.pick(numbers), shown)
+        score, kept = _judge(progress(pairs, len(numbers), "judging the pictures"), numbers)
+    peers = {}
+    if setup.compare:
+        peers = _compare(footage, score, {pair.number for pair in kept.values()}, progress)
+    moments = []
+    for title, (number, original, ours) in kept.items():
+        theirs = {name: trial.pictures[number] for name, trial in peers.items()}
+        moments.append(Moment(title, original.timestamp, details(original, ours, theirs)))
+    peers = {name: trial._replace(pictures={}) for name, trial in peers.items()}
+    picture = overview(next(iter(kept.values())).shown)
+    return Measurement(footage.label, setup, run, time_run(run), score, peers, picture, moments)
+
+
+def _judge(pairs: Iterable[_Pair], numbers: list[int]) -> tuple[Score, dict[str, _Pair]]:
+    """Also returns the frames that the report shows, by title."""
+    score, middle = Score(sample(numbers)), numbers[len(numbers) // 2]
+    kept: dict[str, _Pair] = {}
+    worst: _Pair | None = None
+    for pair in pairs:
+        score.add(*pair)
+        if worst is None or score.errors[pair.number] > score.errors[worst.number]:
+            worst = pair
+        if pair.number == middle:
+            kept["Halfway"] = pair
+    if worst is not None and worst.number != middle:
+        kept["Our worst frame"] = worst
+    return score, kept
+
+
+def _compare(footage: Footage, ours: Score, kept: set[int], progress: Progress) -> dict[str, Trial]:
+    """Peers are spared the frames that we dropped. JPEG's stand alone, so a sample will do."""
+    shown, few = list(ours.errors), sorted({*ours.sampled, *kept})
+
+    def attempt(peer: Peer, setting: float, numbers: list[int], frames: Iterable[Frame]) -> Trial:
+        numbered = zip(numbers, frames, strict=True)
+        numbered_frames = progress(numbered, len(numbers), f"{peer.name} at {setting:g}")
+        return try_setting(peer, setting, numbered_frames, ours.sampled, kept)
+
+    x264 = match(X264, ours.psnr, lambda crf: attempt(X264, crf, shown, footage.pick(shown)))
+    with Spool[Frame]() as stills:
+        stills.extend(footage.pick(few))
+        jpeg = match(JPEG, ours.psnr, lambda q: attempt(JPEG, q, few, stills))
+    return {X264.name: x264, JPEG.name: jpeg}

@@ -1,0 +1,184 @@
+"""What x264 and JPEG spend on the same frames, for the same PSNR."""
+
+import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from codec import Frame
+from streamer.bench.quality import Score
+from streamer.media.pictures import fill
+from streamer.media.timeline import FALLBACK_RATE
+
+MAX_TRIALS = 6  # Each codes all the frames.
+# In dB.
+MATCH = 0.03  # A trial this close is taken as it is.
+BRACKET = 1.5  # Between two trials this far apart, the logarithm of the size is nearly straight.
+
+_START_CODE, _SEI = b"\0\0\1", 6
+
+
+class Peer(NamedTuple):
+    """A codec with one setting, which is higher for a coarser picture."""
+
+    name: str
+    encoder: str
+    decoder: str
+    pixel_format: str
+    options: Callable[[float], dict[str, str]]
+    finest: float
+    coarsest: float
+    guess: Callable[[float, float], float]  # From a setting, the one that gains so many dB.
+    usual: float  # A setting that gives about USUAL_PSNR.
+    digits: int  # Of a setting, after the point.
+    lossless: float | None
+
+
+USUAL_PSNR = 38.0
+# One key frame and one thread are x264's cheapest, and are what our own stream has.
+X264 = Peer(
+    name="x264",
+    encoder="libx264",
+    decoder="h264",
+    pixel_format="yuv420p",
+    options=lambda crf: {
+        "preset": "veryfast",
+        "tune": "zerolatency",
+        "crf": f"{crf:g}",
+        "x264-params": "keyint=infinite",
+    },
+    finest=1,
+    coarsest=51,
+    guess=lambda crf, gain: crf - gain / 0.6,
+    usual=26,
+    digits=1,
+    lossless=0,
+)
+# The samples go in unconverted, so that a change of range adds no error.
+JPEG = Peer(
+    name="JPEG",
+    encoder="mjpeg",
+    decoder="mjpeg",
+    pixel_format="yuvj420p",
+    options=lambda q: {"qmin": f"{q:g}", "qmax": f"{q:g}", "huffman": "optimal"},
+    finest=1,
+    coarsest=31,
+    guess=lambda q, gain: q * 2 ** (-gain / 4.5),
+    usual=6,
+    digits=0,
+    lossless=None,
+)
+
+
+class Trial(NamedTuple):
+    frame_bytes: float  # The mean.
+    psnr: float
+    ssim: float
+    pictures: dict[int, Frame]
+
+
+class _Coder:
+    """A peer's encoder and decoder, for frames of one size. Neither holds a frame back."""
+
+    def __init__(self, peer: Peer, setting: float, first: Frame) -> None:
+        self.shape = first.y.shape
+        self._peer, self._count = peer, 0
+        encoder = av.CodecContext.create(peer.encoder, "w")
+        decoder = av.CodecContext.create(peer.decoder, "r")
+        assert isinstance(encoder, av.VideoCodecContext)
+        assert isinstance(decoder, av.VideoCodecContext)
+        encoder.height, encoder.width = (2 * side for side in first.u.shape)  # Even, for H.264.
+        encoder.framerate = rate = Fraction(first.format.frame_rate or FALLBACK_RATE)
+        encoder.pix_fmt, encoder.time_base = peer.pixel_format, 1 / rate
+        encoder.options = peer.options(setting)
+        encoder.thread_count = decoder.thread_count = 1
+        self._encoder, self._decoder = encoder, decoder
+
+    def code(self, frame: Frame) -> tuple[int, Frame]:
+        """The bytes that the frame takes, and the frame as it is decoded."""
+        y = np.pad(frame.y, [(0, side % 2) for side in self.shape], "edge")
+        picture = av.VideoFrame(y.shape[1], y.shape[0], self._peer.pixel_format)
+        picture.pts, self._count = self._count, self._count + 1
+        (packet,) = self._encoder.encode(fill(picture, [y, frame.u, frame.v]))
+        (decoded,) = self._decoder.decode(packet)
+        y, u, v = (
+            np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)[:, : like.shape[1]]
+            for plane, like in zip(decoded.planes, (frame.y, frame.u, frame.v), strict=True)
+        )
+        size = packet.size
+        if self._peer is X264 and self._count == 1:  # Its note of its own options is no picture.
+            units = bytes(packet).split(_START_CODE)[1:]
+            size -= sum(len(_START_CODE + unit) for unit in units if unit[0] & 31 == _SEI)
+        return size, replace(frame, y=y[: frame.height], u=u, v=v)
+
+
+def try_setting(
+    peer: Peer,
+    setting: float,
+    frames: Iterable[tuple[int, Frame]],
+    sampled: Collection[int],
+    kept: Collection[int],
+) -> Trial:
+    """Code numbered frames. SSIM is taken on the `sampled` ones, and the `kept` are returned."""
+    score, total, pictures, coder = Score(sampled), 0, {}, None
+    for number, frame in frames:
+        if coder is None or coder.shape != frame.y.shape:
+            coder = _Coder(peer, setting, frame)
+        size, copy = coder.code(frame)
+        total += size
+        score.add(number, frame, copy)
+        if number in kept:
+            pictures[number] = copy
+    return Trial(total / len(score.errors), score.psnr, score.ssim, pictures)
+
+
+def match(peer: Peer, psnr: float, attempt: Callable[[float], Trial]) -> Trial:
+    """The peer at this PSNR, interpolated between two trials. If it is out of reach, the nearest.
+
+    The pictures are those of the nearest trial.
+    """
+    if psnr == math.inf:
+        return attempt(peer.finest if peer.lossless is None else peer.lossless)
+    trials: dict[float, Trial] = {}
+    setting = _allowed(peer, peer.guess(peer.usual, psnr - USUAL_PSNR))
+    while setting not in trials and len(trials) < MAX_TRIALS:
+        trials[setting] = trial = attempt(setting)
+        if abs(trial.psnr - psnr) <= MATCH:
+            return trial
+        fine = max((s for s, t in trials.items() if t.psnr > psnr), default=None)
+        coarse = min((s for s, t in trials.items() if t.psnr < psnr), default=None)
+        if fine is None or coarse is None:
+            # Aim past the mark, and further each time, so that the next trial is on its other side.
+            gain = min(max(psnr - trial.psnr, -USUAL_PSNR), USUAL_PSNR)
+            gain += math.copysign(BRACKET / 4 * len(trials) ** 2, gain)
+            least = setting - math.copysign(10**-peer.digits, gain)
+            setting = _allowed(peer, (min if gain > 0 else max)(least, peer.guess(setting, gain)))
+        elif trials[fine].psnr - trials[coarse].psnr <= BRACKET:
+            break
+        else:
+            share = _share(trials[coarse], trials[fine], psnr) or 0.5
+            setting = _allowed(peer, coarse + share * (fine - coarse))
+    return _interpolate(list(trials.values()), psnr)
+
+
+def _allowed(peer: Peer, setting: float) -> float:
+    return round(min(max(setting, peer.finest), peer.coarsest), peer.digits)
+
+
+def _share(below: Trial, above: Trial, psnr: float) -> float:
+    return (psnr - below.psnr) / (above.psnr - below.psnr)
+
+
+def _interpolate(trials: list[Trial], psnr: float) -> Trial:
+    trials = sorted(trials, key=lambda trial: (abs(trial.psnr - psnr), trial.frame_bytes))
+    below = next((trial for trial in trials if trial.psnr < psnr), None)
+    above = next((trial for trial in trials if trial.psnr > psnr), None)
+    if below is None or above is None:
+        return trials[0]
+    share = _share(below, above, psnr)
+    size = below.frame_bytes * (above.frame_bytes / below.frame_bytes) ** share
+    return Trial(size, psnr, below.ssim + share * (above.ssim - below.ssim), trials[0].pictures)

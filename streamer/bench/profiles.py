@@ -1,0 +1,23 @@
+"""Named kinds of link. Each is a plausible example of its kind, not a measurement of one."""
+
+import math
+
+from streamer.bench.channel import Path
+
+PROFILES = {
+    "clean": Path(),
+    "wifi": Path(rate=10e6, delay=0.005, jitter=0.015, loss=0.01, burst=3),
+    "mobile": Path(rate=1e6, delay=0.04, jitter=0.02, loss=0.02, burst=2),
+    "satellite": Path(rate=512e3, delay=0.3, loss=0.01),
+    "radio": Path(rate=128e3, delay=0.1, loss=0.05),
+    "narrowband": Path(rate=32e3, delay=0.2, loss=0.02, queue=1.0),
+}
+
+
+def describe(path: Path) -> str:
+    rate = "no rate limit" if path.rate == math.inf else f"{path.rate / 1000:,.0f} kbit/s"
+    delay = f"{1000 * path.delay:.0f}"
+    if path.jitter:
+        delay += f" to {1000 * (path.delay + path.jitter):.0f}"
+    bursts = " in bursts" if path.burst > 1 and path.loss else ""
+    return f"{rate}, {delay} ms each way, {100 * path.loss:g}% loss{bursts}"

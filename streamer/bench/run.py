@@ -1,0 +1,161 @@
+"""One run of the real sender and receiver, through the relay.
+
+While it lasts, only times and packets are noted. Pictures are judged afterwards, from the packets.
+"""
+
+import time
+from bisect import bisect_left
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from codec import Decoder, Frame
+from codec.adrc import halve_frame, restore_size
+from streamer.bench.channel import Path
+from streamer.bench.relay import LOOPBACK, Relay
+from streamer.bench.spool import Spool
+from streamer.errors import StreamerError
+from streamer.link.address import bind
+from streamer.link.dialer import Dialer
+from streamer.link.inbound import Delivery
+from streamer.link.keys import Key
+from streamer.link.listener import Listener
+from streamer.link.transmitter import Traffic
+from streamer.media.timeline import FALLBACK_RATE
+from streamer.sending import PATIENCE, in_real_time, link_encoder
+
+# In seconds.
+TIMESTAMP_ERROR = 1e-6  # The codec rounds to microseconds.
+TRAFFIC_INTERVAL = 0.25
+
+
+class Settings(NamedTuple):
+    """The sender's, as `streamer send` takes them."""
+
+    bitrate: float | None = None
+    quality: float | None = None
+    preset: str = "default"
+    half_size: bool = False
+    threads: int = 1
+
+
+class Stages(NamedTuple):
+    """Seconds, which add up to a frame's latency."""
+
+    coding: float  # With the wait for the encoder, and for room on the link.
+    network: float  # With pacing, repairs, and the wait for earlier frames.
+    decoding: float
+
+
+class Showing(NamedTuple):
+    number: int  # Of the frame, in the footage.
+    at: float
+    stages: Stages | None  # None for the first frame, and for those that the sender held back.
+
+
+@dataclass
+class Run:
+    """Times are seconds since the first frame was offered."""
+
+    size: tuple[int, int] = (0, 0)  # Of the last frame.
+    seconds: float = 0.0  # Until the last frame has had its time on show.
+    timestamps: list[float] = field(default_factory=list)  # Of each frame in the footage,
+    offers: list[float] = field(default_factory=list)  # and when the sender was given it.
+    showings: list[Showing] = field(default_factory=list)
+    traffic: dict[int, Traffic] = field(default_factory=dict)  # Totals after each TRAFFIC_INTERVAL.
+    wire: Traffic = field(default_factory=Traffic)
+    return_bytes: int = 0
+    payload_bytes: int = 0  # Of the codec's packets that reached the decoder.
+
+    def number_of(self, frame: Frame) -> int:
+        return bisect_left(self.timestamps, frame.timestamp - TIMESTAMP_ERROR)
+
+
+class _Witness:
+    """Sees each frame go in, and is the sink at which it comes out."""
+
+    def __init__(self, deliveries: Spool[Delivery]) -> None:
+        self.run = Run()
+        self._deliveries = deliveries
+        self._began = time.monotonic()
+        self._ready_at = 0.0
+
+    def now(self) -> float:
+        return time.monotonic() - self._began
+
+    def offer(self, frame: Frame) -> None:
+        run = self.run
+        if not run.offers:
+            self._began = time.monotonic()
+        run.offers.append(self.now())
+        run.timestamps.append(frame.timestamp)
+        run.size = frame.width, frame.height
+        run.seconds = run.offers[-1] + 1 / float(frame.format.frame_rate or FALLBACK_RATE)
+
+    def observe(self, delivery: Delivery) -> None:
+        self._bundle = delivery.bundle
+        self._ready_at = max(self._ready_at, delivery.arrived_at - self._began)
+        self._deliveries.extend([delivery])
+        self.run.payload_bytes += sum(map(len, delivery.bundle.packets))
+
+    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+        restore_size(frame)  # A receiver pays for this before it can show the picture.
+        run, now, stages = self.run, self.now(), None
+        number = run.number_of(frame)
+        if run.showings and number <= run.showings[-1].number:
+            return
+        if run.showings and (timing := self._bundle.timing) and packet is self._bundle.packets[-1]:
+            sent = self._ready_at - run.offers[number]
+            coding = min(timing.coding, sent)  # It travels rounded to the millisecond.
+            stages = Stages(coding, sent - coding, now - self._ready_at)
+        run.showings.append(Showing(number, now, stages))
+
+    def close(self, ended: bool) -> None:
+        pass
+
+
+def run_link(
+    frames: Iterable[Frame], path: Path, settings: Settings, deliveries: Spool[Delivery]
+) -> Run:
+    """Send frames at their own rate, as `streamer send` sends a file, and spool what arrives."""
+    key, witness = Key.generate(), _Witness(deliveries)
+    run = witness.run
+    encoder = link_encoder(settings.quality, settings.bitrate, settings.preset, settings.threads)
+
+    def traffic() -> Traffic:
+        """The total is the relay's count. The sender only says what the bytes were for."""
+        told = replace(dialer.outbound.wire.traffic, headers=0)
+        return replace(told, headers=max(0, relay.forward_bytes - told.total))
+
+    def note_traffic(datagram: bytes) -> None:
+        run.traffic[int(witness.now() / TRAFFIC_INTERVAL)] = traffic()
+
+    with (
+        bind(LOOPBACK) as udp,
+        Listener(
+            udp, key, lambda _: witness, settings.threads, observe=witness.observe
+        ) as receiver,
+        Relay(receiver.address, path, tap=note_traffic) as relay,
+    ):
+        dialer = Dialer(relay.address, key.camera("bench"), encoder, settings.bitrate)
+        with dialer:
+            for frame in in_real_time(frames, dialer):
+                witness.offer(frame)
+                dialer.offer(halve_frame(frame) if settings.half_size else frame)
+                if len(run.offers) == 1:
+                    _await_first_picture(dialer)
+            with suppress(StreamerError):  # A tail that never arrives is a result: a freeze.
+                dialer.flush(PATIENCE)
+    receiver.wait()
+    run.seconds = max(run.seconds, run.showings[-1].at)
+    run.wire, run.return_bytes = traffic(), relay.return_bytes
+    return run
+
+
+def _await_first_picture(dialer: Dialer) -> None:
+    """A real sender would go on dialling for ever."""
+    try:
+        dialer.flush(2 * PATIENCE)
+    except StreamerError as error:
+        raise StreamerError(f"no picture got through this link ({error})") from None

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from footage import pixels
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+from codec import Encoder
+from streamer.bench.quality import SAMPLE_FRAMES, psnr, replay, sample, squared_error, ssim
+from streamer.link.bundle import Bundle
+from streamer.link.inbound import Delivery
+from streamer.media.scene import generated_scene
+
+
+@pytest.mark.parametrize("shape", [(7, 7), (70, 31), (71, 9), (301, 200)])
+def test_psnr_and_ssim_are_those_of_scikit_image(shape):
+    a, b = np.random.default_rng(0).integers(0, 256, (2, *shape), np.uint8)
+    b[: len(b) // 2] = a[: len(b) // 2]
+    assert ssim(a, b) == pytest.approx(structural_similarity(a, b))
+    assert psnr(squared_error(a, b)) == pytest.approx(peak_signal_noise_ratio(a, b))
+
+
+def test_the_sample_is_spread_out_and_in_step_with_nothing():
+    assert sample([3, 5, 9]) == {3, 5, 9}
+    chosen = sorted(sample(list(range(8 * SAMPLE_FRAMES))))
+    assert [number // 8 for number in chosen] == list(range(SAMPLE_FRAMES))
+    assert {number % 4 for number in chosen} == {0, 1, 2, 3}
+
+
+def test_replay_gives_each_picture_once_and_passes_a_damaged_bundle():
+    encoder, packets, expected = Encoder(), [], []
+    for frame in generated_scene(96, 64, 4):
+        packets.append(encoder.encode(frame))
+        expected.append(pixels(encoder.picture))
+    bundles = [packets[:1], packets[:1], [b"damage"], packets[1:]]
+    shown = replay([Delivery(Bundle(bundle), 0) for bundle in bundles], threads=1)
+    assert list(map(pixels, shown)) == expected
