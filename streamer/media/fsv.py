@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from mmap import mmap
@@ -15,6 +16,8 @@ KIND_BITS = 3
 MAX_TAG_BYTES = 5
 MAX_PAYLOAD_BYTES = 1 << 30
 CHECKSUM_BYTES = 4
+MAX_SEARCH_BYTES = 1 << 18  # Of damage that is searched, byte by byte, for a sound record.
+MAX_SOUGHT_BYTES = 1 << 18  # A longer record is not sought there: each try costs its checksum.
 _MARK = struct.Struct("<8sBQQ")
 
 
@@ -92,3 +95,30 @@ def unpack(data: bytes | mmap, start: int) -> tuple[Mark | Record, int]:
         raise DamageError
     body, end = _unseal(data, start, tag_bytes + size)
     return Record(kind, body[tag_bytes:]), end
+
+
+def find_mark(data: bytes | mmap, start: int) -> tuple[Mark, int] | None:
+    """The first sound mark from `start` on, and its offset."""
+    while (start := data.find(SIGNATURE, start)) >= 0:
+        with suppress(DamageError):
+            mark, _ = unpack(data, start)
+            assert isinstance(mark, Mark)
+            return mark, start
+        start += 1
+    return None
+
+
+def count_packets(data: bytes | mmap, start: int, end: int) -> int:
+    """How many sound packets can be found between two offsets, among damage."""
+    packets = searched = 0
+    while start < end and searched < MAX_SEARCH_BYTES:
+        try:
+            if searched and _read_tag(data, start)[0] >> KIND_BITS > MAX_SOUGHT_BYTES:
+                raise DamageError
+            item, start = unpack(data, start)
+        except DamageError:
+            start, searched = start + 1, searched + 1
+        else:
+            packets += isinstance(item, Record) and item.kind == Kind.PACKET
+            searched = 0
+    return packets

@@ -1,38 +1,45 @@
-"""MP4 and MKV files of H.264, for ordinary players."""
+"""H.264 for ordinary players: the encoder, and MP4 and MKV files."""
 
 from fractions import Fraction
+from math import inf
 
 import av
+from av.container import OutputContainer
+from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 
 from codec.frame import Frame
 from streamer.media.pictures import color_range, shown_size, to_av
-from streamer.media.target import Target
-from streamer.media.timeline import FALLBACK_RATE, Timeline
+from streamer.media.target import MuxerFile, Target
+from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
 
 TIME_BASE = Fraction(1, 90_000)
 # With no look-ahead the encoder holds no frame back. CRF 16 adds little loss to the codec's own.
 X264_OPTIONS = {"preset": "veryfast", "tune": "zerolatency", "crf": "16"}
-# Both are written in pieces of half a second, so a file that was never closed still opens.
+# Both are written in pieces of a quarter second, so a file that was never closed still opens.
 MUXER_OPTIONS = {
-    "mp4": {"movflags": "hybrid_fragmented", "frag_duration": "500000"},
-    "matroska": {"cluster_time_limit": "500"},
+    "mp4": {"movflags": "hybrid_fragmented", "frag_duration": "250000"},
+    "matroska": {"cluster_time_limit": "250"},
 }
+# For those who join late, each key frame is a clean start and brings the parameter sets.
+LIVE_OPTIONS = {"crf": "20", "forced-idr": "1", "x264-params": "repeat-headers=1"}
+KEY_INTERVAL = 1.0  # Seconds, in a live stream.
 
 
-class H264Writer:
-    """Keeps each frame's time, and the first frame's size and colour tags."""
+class H264Track:
+    """Codes frames into a container, at their own times and the first one's size and colours."""
 
-    def __init__(self, target: Target, first: Frame, muxer: str) -> None:
-        options = {"flush_packets": "1", **MUXER_OPTIONS[muxer]}
-        self._container = av.open(target.create_for_ffmpeg(), "w", muxer, container_options=options)
+    def __init__(self, container: OutputContainer, first: Frame, *, live: bool = False) -> None:
+        self._container = container
         format = first.format
         rate = format.frame_rate or FALLBACK_RATE
-        self._stream = self._container.add_stream("libx264", rate, X264_OPTIONS)
+        options = X264_OPTIONS | (LIVE_OPTIONS if live else {})
+        self._stream = container.add_stream("libx264", rate, options)
         encoder = self._stream.codec_context
-        encoder.width, encoder.height = shown_size(first)
-        # H.264 has no 4:2:0 of odd size.
-        encoder.pix_fmt = "yuv444p" if encoder.width % 2 or encoder.height % 2 else "yuv420p"
+        # H.264 has no 4:2:0 of odd size. A file keeps the size, and a live stream the sampling.
+        width, height = (side + side % 2 if live else side for side in shown_size(first))
+        encoder.width, encoder.height = width, height
+        encoder.pix_fmt = "yuv444p" if width % 2 or height % 2 else "yuv420p"
         encoder.time_base = TIME_BASE
         encoder.sample_aspect_ratio = format.pixel_aspect
         encoder.color_range = color_range(format.full_range)
@@ -43,6 +50,7 @@ class H264Writer:
         self._reformatter = VideoReformatter()
         self._timeline = Timeline()
         self._pts = -1
+        self._key_due = 0.0 if live else inf
 
     def write(self, frame: Frame) -> None:
         stream = self._stream
@@ -56,6 +64,8 @@ class H264Writer:
         time = self._timeline.place(frame.timestamp, frame.format.frame_rate)
         self._pts = max(self._pts + 1, round(time / TIME_BASE))
         picture.pts, picture.time_base = self._pts, TIME_BASE
+        if time >= self._key_due:
+            picture.pict_type, self._key_due = PictureType.I, time + KEY_INTERVAL - MIN_STEP
         self._encode(picture)
 
     def close(self) -> None:
@@ -66,3 +76,18 @@ class H264Writer:
         for packet in self._stream.encode(picture):
             packet.duration = self._frame_ticks  # Or players cut the last frame.
             self._container.mux(packet)
+
+
+class H264Writer:
+    def __init__(self, target: Target, first: Frame, muxer: str) -> None:
+        self._file = MuxerFile(target)
+        options = {"flush_packets": "1", **MUXER_OPTIONS[muxer]}
+        self._track = H264Track(av.open(self._file, "w", muxer, container_options=options), first)
+
+    def write(self, frame: Frame) -> None:
+        self._track.write(frame)
+        self._file.check()
+
+    def close(self) -> None:
+        self._track.close()
+        self._file.check()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Self
 
 from codec import Decoder, Frame
 from codec.adrc import Weights, restore_size
@@ -14,45 +14,53 @@ from streamer.media.recorder import Recorder
 from streamer.media.target import Target
 from streamer.media.y4m import Y4mWriter
 
-Writer: TypeAlias = Recorder | Y4mWriter | H264Writer
-Opener: TypeAlias = Callable[[Target, Frame], Writer]
-
-_OPENERS: dict[str, Opener] = {
-    ".fsv": lambda target, _: Recorder(target),
+_OPENERS: dict[str, Callable[[Target, Frame], Y4mWriter | H264Writer]] = {
     ".mp4": partial(H264Writer, muxer="mp4"),
     ".mkv": partial(H264Writer, muxer="matroska"),
     ".y4m": Y4mWriter,
 }
-VIDEO_SUFFIXES = tuple(suffix for suffix in _OPENERS if suffix != ".fsv")
+VIDEO_SUFFIXES = tuple(_OPENERS)
+RECORDING_SUFFIX = ".fsv"
+
+
+def suffix_of(target: str) -> str:
+    """The extension that stands for a target's format."""
+    suffix = ".y4m" if target == "-" else Path(target).suffix.lower()
+    if suffix not in (known := (RECORDING_SUFFIX, *VIDEO_SUFFIXES)):
+        raise StreamerError(
+            f"cannot tell what to write to {target}: "
+            f"give a name that ends in {', '.join(known)}, or '-' for standard output"
+        )
+    return suffix
 
 
 class Output:
     """Creates or replaces its file with the first frame, so an early failure costs nothing."""
 
-    def __init__(self, target: Target, opener: Opener, weights: Weights | None) -> None:
+    def __init__(self, target: Target, suffix: str, weights: Weights | None = None) -> None:
         self._target = target
-        self._opener = opener
+        self._suffix = suffix
         self._weights = weights
-        self._writer: Writer | None = None
+        self._recorder = Recorder()
+        self._writer: Y4mWriter | H264Writer | None = None
 
     def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
         """Call this right after `decoder.decode(packet)` has returned `frame`."""
-        with self._target.naming_errors():
-            if isinstance(writer := self._open(frame), Recorder):
-                writer.write(frame, packet, decoder)
-            else:
-                writer.write(restore_size(frame, self._weights))
+        if self._suffix != RECORDING_SUFFIX:
+            self.write_frame(restore_size(frame, self._weights))
+        elif records := self._recorder.pack(frame, packet, decoder):
+            self.write_records(records)
 
     def write_frame(self, frame: Frame) -> None:
         """Write a frame that came from no packet. A recording cannot take one."""
         with self._target.naming_errors():
-            writer = self._open(frame)
-            assert not isinstance(writer, Recorder)
-            writer.write(frame)
+            self._writer = self._writer or _OPENERS[self._suffix](self._target, frame)
+            self._writer.write(frame)
 
-    def _open(self, first: Frame) -> Writer:
-        self._writer = self._writer or self._opener(self._target, first)
-        return self._writer
+    def write_records(self, records: bytes) -> None:
+        """Append what a `Recorder` packed."""
+        with self._target.naming_errors():
+            self._target.write(records)
 
     def close(self) -> None:
         writer, self._writer = self._writer, None
@@ -72,13 +80,8 @@ def open_output(target: str, *, overwrite: bool = False, weights: Weights | None
 
     `weights` replace the built-in ones that double a half-size stream.
     """
-    opener = _OPENERS.get(".y4m" if target == "-" else Path(target).suffix.lower())
-    if opener is None:
-        raise StreamerError(
-            f"cannot tell what to write to {target}: "
-            f"give a name that ends in {', '.join(_OPENERS)}, or '-' for standard output"
-        )
-    return Output(Target(target, overwrite), opener, weights)
+    suffix = suffix_of(target)
+    return Output(Target(target, overwrite), suffix, weights)
 
 
 def refuse_same_file(source: str, target: str) -> None:

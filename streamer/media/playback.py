@@ -1,7 +1,8 @@
-"""Decodes a recording, and passes over damage to the next sync mark."""
+"""Decodes a recording or a stretch of it, and passes over damage to the next sync mark."""
 
 import logging
 from collections.abc import Iterator
+from math import inf
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -10,6 +11,7 @@ from codec import CodecError, Decoder, Frame
 from codec.agreed import AgreedBase
 from streamer.errors import StreamerError
 from streamer.media import fsv
+from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +43,54 @@ def _map(path: Path) -> mmap:
     raise StreamerError(f"{path} is not an .fsv recording")
 
 
-class Playback:
-    """One pass over a recording. Each loss is logged as a warning."""
+class _Position:
+    """The number and time of the next frame. They go on rising where files were joined."""
 
-    def __init__(self, path: Path, threads: int = 1) -> None:
+    def __init__(self) -> None:
+        self.frames = 0
+        self.seconds = 0.0
+        self.interval = float(1 / FALLBACK_RATE)
+        self._mark: fsv.Mark | None = None
+        self._at_mark = (0, 0.0)
+        self._timeline = Timeline()
+
+    def of(self, mark: fsv.Mark) -> tuple[int, float] | None:
+        """Where a later mark stands, unless it belongs to another of the joined files."""
+        last = self._mark or fsv.Mark(0, 0)
+        if mark.index <= last.index or mark.microseconds < last.microseconds:
+            return None
+        frames, seconds = self._at_mark
+        seconds += (mark.microseconds - last.microseconds) / 1e6
+        return frames + mark.index - last.index, seconds
+
+    def enter(self, mark: fsv.Mark, *, is_first: bool = False) -> None:
+        if not is_first and (place := self.of(mark)):
+            self.frames, self.seconds = place
+        self._mark, self._at_mark = mark, (self.frames, self.seconds)
+        self._timeline = Timeline()
+
+    def advance(self, frame: Frame) -> float:
+        """Returns the frame's time."""
+        rate = frame.format.frame_rate or FALLBACK_RATE
+        time = self._at_mark[1] + self._timeline.place(frame.timestamp, rate)
+        self.interval = float(1 / rate)
+        self.frames, self.seconds = self.frames + 1, time + self.interval
+        return time
+
+
+def _frames_are(count: int) -> str:
+    return "1 frame is" if count == 1 else f"{count:,} frames are"
+
+
+class Playback:
+    """One pass over a recording, from `start` for `duration` seconds. Each loss is logged."""
+
+    def __init__(
+        self, path: Path, threads: int = 1, start: float = 0.0, duration: float = inf
+    ) -> None:
         self._path = path
+        self._start, self._end = start - MIN_STEP, start + duration - MIN_STEP
+        self._position = _Position()
         self._threads = threads
         self._data = _map(path)
         self.size = len(self._data)
@@ -61,7 +106,9 @@ class Playback:
             yield item, offset
 
     def count_frames(self) -> int | None:
-        """How many frames the file has, going by its last mark, or None if the end is damaged."""
+        """How many frames the file has, going by its last mark, or None if that cannot be told."""
+        if self._start > 0 or self._end < inf:
+            return None
         frames = None
         try:
             for item, _ in self._walk(self._data.rfind(fsv.SIGNATURE)):
@@ -74,41 +121,79 @@ class Playback:
         return frames
 
     def __iter__(self) -> Iterator[Played]:
-        offset = frames = 0
-        decoder = Decoder(self._threads)
-        while offset < self.size:
-            try:
-                for item, end in self._walk(offset):
-                    if isinstance(item, fsv.Mark):
-                        decoder = Decoder(self._threads)
-                    elif item.kind == fsv.Kind.SNAPSHOT:
-                        decoder.restore(item.payload)
-                        self.snapshots += 1
-                        self.snapshot_bytes += len(item.payload)
-                    elif item.kind == fsv.Kind.AGREED_BASE:
-                        decoder.base = AgreedBase.from_bytes(item.payload)
-                        self.agreed_bytes += len(item.payload)
-                    elif item.kind == fsv.Kind.PACKET:
-                        yield Played(decoder.decode(item.payload), item.payload, decoder)
-                        frames += 1
-                    offset = end
-            except (fsv.DamageError, CodecError) as error:
-                offset = self._pass_damage(offset, frames, error)
-        if frames == 0:
+        frames = 0
+        for time, played in self._decode():
+            if time >= self._end:
+                break
+            if time >= self._start:
+                frames += 1
+                yield played
+        if frames:
+            return
+        if self._damaged or not self._position.frames:
             raise StreamerError(f"{self._path} has no frames that can be decoded")
+        if (length := self._position.seconds) < self._start + self._position.interval:
+            raise StreamerError(f"{self._path} has no frames that late: it ends at {length:.2f} s")
+        raise StreamerError(f"{self._path} has no frames in that stretch of time")
 
-    def _pass_damage(self, offset: int, frames: int, error: Exception) -> int:
+    def _decode(self) -> Iterator[tuple[float, Played]]:
+        offset, position = 0, self._position
+        decoder = Decoder(self._threads)
+        while offset < self.size and position.seconds < self._end + position.interval:
+            try:
+                item, end = fsv.unpack(self._data, offset)
+                if isinstance(item, fsv.Mark):
+                    position.enter(item, is_first=offset == 0)
+                    decoder = Decoder(self._threads)
+                    end = self._skip_run(end)
+                elif item.kind == fsv.Kind.SNAPSHOT:
+                    decoder.restore(item.payload)
+                    self.snapshots += 1
+                    self.snapshot_bytes += len(item.payload)
+                elif item.kind == fsv.Kind.AGREED_BASE:
+                    decoder.base = AgreedBase.from_bytes(item.payload)
+                    self.agreed_bytes += len(item.payload)
+                elif item.kind == fsv.Kind.PACKET:
+                    frame = decoder.decode(item.payload)
+                    yield position.advance(frame), Played(frame, item.payload, decoder)
+                offset = end
+            except (fsv.DamageError, CodecError) as error:
+                offset = self._pass_damage(offset, error)
+
+    def _skip_run(self, offset: int) -> int:
+        """The offset of the next mark if the run at `offset` is over by the start, else its own."""
+        if self._position.seconds < self._start and (found := fsv.find_mark(self._data, offset)):
+            place = self._position.of(found[0])
+            if place and place[1] <= self._start + 2 * MIN_STEP:
+                return found[1]
+        return offset
+
+    def _pass_damage(self, offset: int, error: Exception) -> int:
         """Report a loss, and return the offset at which to go on."""
-        if (resume := self._data.find(fsv.SIGNATURE, offset + 1)) < 0:
-            resume = self.size
-        lost = resume - offset
-        self.lost_bytes += lost
-        if resume == self.size and isinstance(error, fsv.CutShortError):
-            log.warning("%s is cut short: its last %d bytes are no whole frame", self._path, lost)
-        else:
-            self._damaged = True
-            cause = error if isinstance(error, CodecError) else "a checksum fails"
-            log.warning("%s: %d bytes are lost after frame %d: %s", self._path, lost, frames, cause)
+        position = self._position
+        mark, resume = fsv.find_mark(self._data, offset + 1) or (None, self.size)
+        size = resume - offset
+        self.lost_bytes += size
+        if position.seconds >= self._end:
+            return self.size
+        where = f"lost after frame {position.frames:,}, from {position.seconds:.2f} s"
+        if mark and (place := position.of(mark)):
+            loss = f"{_frames_are(max(0, place[0] - position.frames))} {where} to {place[1]:.2f} s"
+        else:  # No mark tells how the file went on, but its sound records can be counted.
+            found = fsv.count_packets(self._data, offset, resume)
+            if mark is None and not found and isinstance(error, fsv.CutShortError):
+                log.warning(
+                    "%s is cut short at %.2f s: its last %d bytes are no whole frame",
+                    *(self._path, position.seconds, size),
+                )
+                return resume
+            found = max(1, found)
+            position.frames += found
+            position.seconds += found * position.interval
+            loss = f"at least {_frames_are(found)} {where} to about {position.seconds:.2f} s"
+        self._damaged = True
+        cause = error if isinstance(error, CodecError) else "a checksum fails"
+        log.warning("%s: %s (%s bytes): %s", self._path, loss, f"{size:,}", cause)
         return resume
 
     def raise_if_damaged(self) -> None:

@@ -1,17 +1,15 @@
-"""Writes the packets that a decoder took as a recording that can be read from any sync mark."""
+"""Packs the packets that a decoder took as a recording that can be read from any sync mark."""
 
 from codec import Decoder, Frame
 from codec.packet import read_header
 from streamer.media.fsv import Kind, Mark, Record
-from streamer.media.target import Target
 from streamer.media.timeline import Timeline
 
 SNAPSHOT_SHARE = 0.1  # Bytes of snapshot that each byte of packet earns.
 
 
 class Recorder:
-    def __init__(self, target: Target) -> None:
-        self._target = target
+    def __init__(self) -> None:
         self._timeline = Timeline()
         self._frames = 0
         self._readable: set[int] = set()  # States held by a reader that began at the last mark.
@@ -21,15 +19,18 @@ class Recorder:
         # ahead of its use, and kept here under its number.
         self._prepared: dict[int, bytes] = {}
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
-        """Record a packet, right after `decoder` has made `frame` of it."""
+    def pack(self, frame: Frame, packet: bytes, decoder: Decoder) -> bytes:
+        """The file's next bytes. Call this right after `decoder` has made `frame` of `packet`.
+
+        There are none if the packet builds on a state that neither the file nor the decoder holds.
+        """
         header = read_header(packet)
         parent, prepared, self._prepared = header.parent, self._prepared, {}
         if parent is not None and parent not in self._readable and parent not in prepared:
             # The parent is older than the last mark, or than the file.
             if not decoder.holds(parent):  # Then the recording picks up at the next frame.
                 self._prepared = {header.number: decoder.snapshot()}
-                return
+                return b""
             prepared = {parent: decoder.snapshot(parent)}
 
         time = self._timeline.place(frame.timestamp, frame.format.frame_rate)
@@ -39,7 +40,6 @@ class Recorder:
             self._readable = set() if parent is None else {parent}
         if header.agreed and decoder.base:
             entry += Record(Kind.AGREED_BASE, decoder.base.to_bytes()).pack()
-        self._target.write(entry + Record(Kind.PACKET, packet).pack())
         self._frames += 1
         self._readable = set(filter(decoder.holds, self._readable)) | {header.number}
         self._credit += SNAPSHOT_SHARE * len(packet)
@@ -49,6 +49,11 @@ class Recorder:
             self._snapshot_bytes = len(snapshot)
             if self._credit >= len(snapshot):
                 self._prepared = {header.number: snapshot}
+        return entry + Record(Kind.PACKET, packet).pack()
+
+    def skip(self) -> None:
+        """Leave a packet out. The next one then begins a run."""
+        self._readable, self._prepared = set(), {}
 
     def _enter(self, time: float, snapshot: bytes | None) -> bytes:
         """A sync mark, and the state that the next packet builds on unless it is a base."""

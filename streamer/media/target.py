@@ -1,9 +1,11 @@
 """The file or pipe behind an output: checked at once, but untouched until there is data."""
 
+import os
+import select
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
@@ -13,15 +15,16 @@ from streamer.errors import StreamerError
 
 
 class Target:
-    """A path, or '-' for standard output."""
+    """A path, or '-' for standard output. `file` is the path, if the caller has opened it."""
 
-    def __init__(self, name: str, overwrite: bool) -> None:
+    def __init__(self, name: str, overwrite: bool = False, file: FileIO | None = None) -> None:
         self._path = None if name == "-" else Path(name)
         self._label = "standard output" if name == "-" else name
         self._overwrite = overwrite
-        self._file: FileIO | None = None
-        with self.naming_errors():
-            self._check()
+        self._file = file
+        if file is None:
+            with self.naming_errors():
+                self._check()
 
     def _check(self) -> None:
         path = self._path
@@ -42,25 +45,61 @@ class Target:
         except (OSError, av.FFmpegError) as error:
             raise StreamerError(f"cannot write {self._label}: {error.strerror}") from None
 
-    def _open(self) -> FileIO:
+    def open(self) -> FileIO:
         if self._file is None:
-            self._check()  # Hours may have passed.
-            if self._path is None:
-                self._file = FileIO(sys.stdout.fileno(), "w", closefd=False)
-            else:
-                self._file = FileIO(self._path, "w")
+            self._file = self._create()
         return self._file
+
+    def _create(self) -> FileIO:
+        if self._path is None:
+            return FileIO(sys.stdout.fileno(), "w", closefd=False)
+        with suppress(FileExistsError):
+            return FileIO(self._path, "x")
+        self._check()  # Hours may have passed.
+        return FileIO(self._path, "w")
 
     def write(self, data: bytes) -> None:
         """Hand all of `data` to the operating system, where it outlives this process."""
-        file, rest = self._open(), memoryview(data)
+        file, rest = self.open(), memoryview(data)
         while rest:
-            rest = rest[file.write(rest) :]
-
-    def create_for_ffmpeg(self) -> str:
-        """Create the file, and return a URL by which FFmpeg can write it."""
-        return f"file:{self._open().name}"
+            if (written := file.write(rest)) is None:  # A pipe that its maker left non-blocking.
+                select.select([], [file], [])
+            else:
+                rest = rest[written:]
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+
+
+class MuxerFile:
+    """A target as FFmpeg writes it. It is left alone from the first error, which `check` raises.
+
+    Closing an MP4 rewrites its head to suit its tail. Were the tail lost, nothing would open.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._file = target.open()
+        self._error: OSError | None = None
+
+    def write(self, data: bytes) -> int:
+        if self._error is None:
+            try:
+                self._target.write(data)
+            except OSError as error:
+                self._error = error
+        return len(data)
+
+    def seekable(self) -> bool:
+        return self._file.seekable()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error

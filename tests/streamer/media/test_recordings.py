@@ -1,7 +1,7 @@
 """The recorder and playback, which are only right together."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -122,7 +122,7 @@ def test_a_sound_record_with_a_bad_packet_is_passed(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 3)))
     data = path.read_bytes()
     assert play(path, data + fsv.Record(fsv.Kind.PACKET, b"\xff" * 9).pack() + data) == frames * 2
-    assert "14 bytes are lost after frame 3" in caplog.text
+    assert "1 frame is lost after frame 3, from 0.12 s to about 0.16 s (14 bytes)" in caplog.text
 
 
 def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
@@ -144,3 +144,57 @@ def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
 def test_other_files_are_refused(path, data, cause):
     with pytest.raises(StreamerError, match=cause):
         play(path, data)
+
+
+def window(path, start, duration=1e9):
+    with Playback(path, start=start, duration=duration) as playback:
+        return [pixels(played.frame) for played in playback]
+
+
+def test_a_start_decodes_only_from_the_mark_before_it(path, many_snapshots, monkeypatch):
+    frames = record(path, coded(generated_scene(96, 54, 60)))
+    indices = [mark.index for mark in marks(path.read_bytes()).values()]
+    decode, calls = Decoder.decode, []
+    monkeypatch.setattr(Decoder, "decode", lambda *given: calls.append(1) or decode(*given))
+    for first in (0, 1, indices[-2] - 1, indices[-2], 59):
+        calls.clear()
+        assert window(path, first / 25, 0.2) == frames[first : first + 5]
+        assert len(calls) <= first - max(index for index in indices if index <= first) + 6
+
+
+def test_time_runs_on_through_joined_files(path, many_snapshots):
+    frames = record(path, coded(generated_scene(96, 54, 30)))
+    path.write_bytes(path.read_bytes() * 3)
+    assert window(path, 2.0, 0.8) == (frames * 3)[50:70]
+    with pytest.raises(StreamerError, match=r"ends at 3\.60 s"):
+        window(path, 10)
+
+
+def test_a_loss_is_told_in_frames_and_time_unless_it_is_never_reached(path, many_snapshots, caplog):
+    frames = record(path, coded(generated_scene(96, 54, 60)))
+    data = bytearray(path.read_bytes())
+    runs = pairwise(marks(bytes(data)).items())
+    (start, first), (_, second) = next(
+        run for run in runs if 0 < run[0][1].index < run[1][1].index - 1
+    )
+    data[start + 40] ^= 1
+    path.write_bytes(data)
+    a, b = first.index, second.index
+    assert window(path, b / 25) == frames[b:]
+    assert window(path, 0, a / 25) == frames[:a]
+    assert not caplog.text
+    assert window(path, a / 25) == frames[b:]
+    assert (
+        f"{b - a} frames are lost after frame {a}, from {a / 25:.2f} s to {b / 25:.2f} s"
+        in caplog.text
+    )
+
+
+def test_a_loss_with_no_mark_after_it_is_counted(path, caplog):
+    frames = record(path, coded(generated_scene(32, 18, 20)))
+    data, offset = bytearray(path.read_bytes()), 0
+    for _ in range(6):
+        _, offset = fsv.unpack(bytes(data), offset)
+    data[offset : offset + 3] = b"\xfa\xff\x7f"  # A tag that points past the end.
+    assert play(path, data) == frames[:5]
+    assert "at least 14 frames are lost after frame 5, from 0.20 s to about 0.76 s" in caplog.text

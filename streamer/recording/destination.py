@@ -1,0 +1,110 @@
+"""What a target stands for. Only an output's own thread opens and writes it, so it may block."""
+
+from datetime import datetime
+from typing import Protocol
+
+from codec import Frame
+from streamer.media.outputs import Output, suffix_of
+from streamer.media.pattern import UrlPattern
+from streamer.media.publisher import Publisher
+from streamer.media.target import Target
+
+
+class Writer(Protocol):
+    """One file, or one connection. Its methods raise StreamerError."""
+
+    def write(self, item: Frame | bytes) -> None:
+        """Takes a frame, or records if the destination `takes_records`."""
+
+    def close(self) -> None: ...
+
+
+class Destination:
+    """The defaults are those of a live output that any camera may use."""
+
+    label: str
+    """What messages call it. It holds no secret."""
+    identity: object
+    """Equal for two spellings of one target."""
+    per_camera = False
+    per_connection = False
+    """Whether a camera that connects again gets a new writer."""
+    takes_records = False
+    can_retry = True
+    segment: float | None = None
+
+    def is_live(self, name: str, when: datetime) -> bool:
+        """Whether the newest frame matters more than having them all."""
+        return True
+
+    def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
+        raise NotImplementedError
+
+    def release(self, name: str) -> None:
+        """Let go of what was kept for a camera's next writer."""
+
+    def close(self) -> None:
+        """Called last. Writers that are still open are stuck, and this must not wait for them."""
+
+
+class OutputWriter:
+    def __init__(self, target: Target, suffix: str) -> None:
+        self._output = Output(target, suffix)
+
+    def write(self, item: Frame | bytes) -> None:
+        if isinstance(item, Frame):
+            self._output.write_frame(item)
+        else:
+            self._output.write_records(item)
+
+    def close(self) -> None:
+        self._output.close()
+
+
+class StandardOutput(Destination):
+    label, identity = "standard output", "-"
+    can_retry = False
+
+    def __init__(self) -> None:
+        self._target = Target("-")
+
+    def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
+        return OutputWriter(self._target, suffix_of("-"))
+
+
+class _Connection:
+    def __init__(self, publisher: Publisher, url: str) -> None:
+        self._publisher, self._url = publisher, url
+        self._is_up = False
+
+    def write(self, item: Frame | bytes) -> None:
+        assert isinstance(item, Frame)
+        self._is_up = False
+        self._publisher.write(self._url, item)
+        self._is_up = True
+
+    def close(self) -> None:
+        if self._is_up:  # Otherwise its process stays for the next try, which saves starting one.
+            self._publisher.close()
+
+
+class Server(Destination):
+    per_connection = True
+
+    def __init__(self, url: str) -> None:
+        self._pattern = UrlPattern(url)
+        self.label, self.identity = self._pattern.label, url
+        self.per_camera = self._pattern.has_name
+        self._publishers: dict[str, Publisher] = {}
+
+    def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
+        publisher = self._publishers.setdefault(name, Publisher(self.label))
+        return _Connection(publisher, self._pattern.expand(name, when))
+
+    def release(self, name: str) -> None:
+        if publisher := self._publishers.get(name):
+            publisher.close()
+
+    def close(self) -> None:
+        for publisher in self._publishers.copy().values():
+            publisher.kill()

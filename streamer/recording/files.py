@@ -1,0 +1,152 @@
+"""The files of one path pattern: their names, their folders, and their place in the quota."""
+
+import errno
+import os
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from io import FileIO
+from pathlib import Path
+
+from codec import Frame
+from streamer.errors import StreamerError
+from streamer.media.outputs import RECORDING_SUFFIX, suffix_of
+from streamer.media.pattern import PathPattern
+from streamer.media.target import Target
+from streamer.recording.creator import Creator
+from streamer.recording.destination import Destination, OutputWriter, Writer
+from streamer.recording.ledger import Ledger
+from streamer.recording.quota import Quota
+
+SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
+MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
+MAX_NAME_BYTES = 255
+
+
+@contextmanager
+def _naming_errors(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StreamerError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _is_pipe(path: Path) -> bool:
+    return path.is_fifo() or path.is_char_device()
+
+
+class _File(OutputWriter):
+    """A regular file. A segment has a `ledger`."""
+
+    def __init__(
+        self, path: Path, file: FileIO, ledger: Ledger | None, quota: Quota | None
+    ) -> None:
+        super().__init__(Target(str(path), file=file), suffix_of(str(path)))
+        self._path, self._file, self._ledger, self._quota = path, file, ledger, quota
+        self._written = os.fstat(file.fileno())
+        self._synced_at = time.monotonic()
+        self._has_frames = False
+
+    def write(self, item: Frame | bytes) -> None:
+        super().write(item)
+        if self._ledger and not self._has_frames:
+            self._ledger.note(self._path, self._written, finished=False)
+        self._has_frames = True
+        with _naming_errors(self._path):
+            if self._quota:
+                self._quota.grow(self._path, self._file.tell())
+            if time.monotonic() > self._synced_at + SYNC_INTERVAL:
+                os.fsync(self._file.fileno())
+                self._synced_at = time.monotonic()
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._settle()
+
+    def _settle(self) -> None:
+        if not self._has_frames:
+            with suppress(OSError):
+                if os.path.samestat(self._path.lstat(), self._written):
+                    self._path.unlink()
+        elif self._ledger:
+            entry = self._ledger.note(self._path, self._written, finished=True)
+            if self._quota:
+                self._quota.release(self._path)
+                self._quota.add(self._ledger, [entry] if entry else [])
+                self._quota.trim()
+
+
+class Files(Destination):
+    """`owner` tells this receiver's segments from those of another with the same pattern."""
+
+    def __init__(
+        self,
+        target: str,
+        creator: Creator,
+        segment: float | None,
+        quota: Quota | None,
+        owner: bytes,
+        notify: Callable[[str], None],
+    ) -> None:
+        self.takes_records = suffix_of(target) == RECORDING_SUFFIX
+        pattern = self._pattern = PathPattern(target)
+        self.label, self.per_camera = target, pattern.has_name
+        self._creator, self._quota, self._notify = creator, quota, notify
+        self._owner = owner + os.fsencode(pattern.rest)
+        self._ledger: Ledger | None = None
+        self._lock = threading.Lock()
+        with _naming_errors(target):
+            sample = pattern.expand("a", datetime.now().astimezone())
+            self.segment = None if _is_pipe(sample) and not pattern.has_name else segment
+            self._check(sample)
+            self.identity = (pattern.root / pattern.rest).resolve()
+        self.per_connection = pattern.has_time or self.segment is not None
+
+    def _check(self, sample: Path) -> None:
+        if any(len(os.fsencode(part)) > MAX_NAME_BYTES for part in sample.parts):
+            raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+        root = self._pattern.root
+        if self._pattern.has_name or self._pattern.has_time:
+            nearest = next(folder for folder in (root, *root.parents) if folder.exists())
+            tempfile.TemporaryFile(dir=nearest).close()
+        else:  # Segments go on from those of the last run.
+            Target(str(sample), self._creator.overwrite or self.segment is not None)
+
+    def is_live(self, name: str, when: datetime) -> bool:
+        with _naming_errors(self.label):
+            return not self.takes_records and _is_pipe(self._pattern.expand(name, when))
+
+    def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
+        wanted = self._pattern.expand(name, when)
+        with _naming_errors(wanted):
+            if _is_pipe(wanted):
+                return OutputWriter(Target(str(wanted)), suffix_of(str(wanted)))
+            self._pattern.root.mkdir(parents=True, exist_ok=True)
+            ledger = self._open_ledger() if self.segment else None
+            if is_retry and shutil.disk_usage(self._pattern.root).free < MIN_FREE_BYTES:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            is_literal = not (self.per_camera or self.per_connection)
+            path, file = self._creator.create(wanted, may_be_empty=is_literal)
+            if path != wanted and not self.segment:
+                self._notify(f"{wanted} is taken, so {name!r} goes to {path}")
+            return _File(path, file, ledger, self._quota)
+
+    def _open_ledger(self) -> Ledger:
+        with self._lock:
+            if self._ledger is None:
+                self._ledger = Ledger(self._pattern.root, self._owner)
+                if self._quota:
+                    self._quota.add(self._ledger, self._ledger.entries())
+        if self._quota:
+            self._quota.trim()  # This may be what makes room on a full disk.
+        return self._ledger
+
+    def close(self) -> None:
+        if self._ledger:
+            self._ledger.close()

@@ -1,0 +1,152 @@
+"""Which files are a receiver's own segments. The list lies beside them, and outlives the run."""
+
+import fcntl
+import hashlib
+import json
+import os
+import stat
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from io import FileIO
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+VERSION = 1  # In the file's name, so that no version reads another's.
+HEAD_BYTES = 4096
+SPARE_LINES = 256  # Stale lines allowed beyond one for each entry.
+
+
+class Entry(NamedTuple):
+    """A segment as it was last seen. One that is not finished may have grown since."""
+
+    path: str  # From the ledger's folder.
+    finished: bool
+    size: int
+    modified_ns: int
+    inode: int
+    head: str  # The digest of its first bytes.
+
+
+def _parse(lines: bytes) -> Iterator[Entry]:
+    for line in lines.splitlines():
+        with suppress(ValueError, TypeError):  # A line that a crash has torn.
+            entry = Entry(**json.loads(line))
+            if tuple(map(type, entry)) == (str, bool, int, int, int, str):
+                path = Path(entry.path)
+                if not path.is_absolute() and ".." not in path.parts and "\0" not in entry.path:
+                    yield entry
+
+
+def _line(entry: Entry) -> bytes:
+    # The break comes first, to end a torn line.
+    return b"\n" + json.dumps(entry._asdict()).encode()
+
+
+class Ledger:
+    """Receivers of different `owner` keep different ledgers, as do two that run at once."""
+
+    def __init__(self, folder: Path, owner: bytes) -> None:
+        self.folder = folder
+        self._lock = threading.Lock()
+        self._file = self._claim(hashlib.sha256(owner).hexdigest()[:12])
+        self._entries: dict[str, Entry] = {}
+        for entry in {entry.path: entry for entry in _parse(self._file.readall())}.values():
+            if entry.finished:
+                if self.is_present(entry):
+                    self._entries[entry.path] = entry
+            elif self.is_intact(entry) and (final := self._look(entry.path, finished=True)):
+                self._entries[entry.path] = final
+        self._rewrite()
+
+    def _claim(self, owner: str) -> FileIO:
+        for slot in count(1):
+            path = self.folder / f".streamer-segments{VERSION}-{owner}-{slot}"
+            file = FileIO(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644), "r+")
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                file.close()
+                continue
+            except OSError:  # This file system has no locks.
+                pass
+            break
+        return file
+
+    def entries(self) -> list[Entry]:
+        with self._lock:
+            return list(self._entries.values())
+
+    def note(self, path: Path, written: os.stat_result, *, finished: bool) -> Entry | None:
+        """List a segment, unless the file at `path` is no longer the one that was `written`."""
+        entry = self._look(str(path.relative_to(self.folder)), finished)
+        if entry is None or not entry.size or entry.inode != written.st_ino:
+            return None
+        with self._lock:
+            self._entries[entry.path] = entry
+            self._lines += 1
+            if self._is_behind or self._lines > 2 * len(self._entries) + SPARE_LINES:
+                self._rewrite()
+            else:
+                self._write(_line(entry))
+        return entry
+
+    def is_present(self, entry: Entry) -> bool:
+        """A quick look that opens nothing."""
+        try:
+            return (self.folder / entry.path).lstat().st_mtime_ns == entry.modified_ns
+        except OSError:
+            return False
+
+    def is_intact(self, entry: Entry) -> bool:
+        """Whether the file is still the one that was written."""
+        now = self._look(entry.path, entry.finished, min(entry.size, HEAD_BYTES))
+        if now is None or now.head != entry.head:
+            return False
+        if entry.finished:  # Inode numbers need not survive a mount or a move.
+            return (now.size, now.modified_ns) == (entry.size, entry.modified_ns)
+        return now.inode == entry.inode
+
+    def remove(self, entry: Entry) -> None:
+        """Delete a segment if it is intact, and the folders that this leaves empty."""
+        with self._lock:  # Its line may stay for now: it will match no file.
+            if self._entries.get(entry.path) == entry:
+                del self._entries[entry.path]
+        if self.is_intact(entry):
+            (self.folder / entry.path).unlink(missing_ok=True)
+            with suppress(OSError):
+                for parent in Path(entry.path).parents[:-1]:
+                    (self.folder / parent).rmdir()
+
+    def close(self) -> None:
+        if self._lock.acquire(blocking=False):  # Otherwise its holder is stuck on the disk.
+            with self._file:
+                if self._is_behind:
+                    self._rewrite()
+            self._lock.release()
+
+    def _look(self, name: str, finished: bool, head_bytes: int = HEAD_BYTES) -> Entry | None:
+        path = self.folder / name
+        with suppress(OSError):
+            if stat.S_ISREG((status := path.lstat()).st_mode):
+                with path.open("rb") as file:
+                    head = hashlib.sha256(file.read(head_bytes)).hexdigest()[:16]
+                return Entry(
+                    name, finished, status.st_size, status.st_mtime_ns, status.st_ino, head
+                )
+        return None
+
+    def _rewrite(self) -> None:
+        """In place, which keeps the lock and needs no room on a full disk."""
+        self._file.seek(0)
+        self._write(b"".join(map(_line, self._entries.values())))
+        self._lines = len(self._entries)
+        with suppress(OSError):
+            self._file.truncate()
+
+    def _write(self, lines: bytes) -> None:
+        try:
+            self._is_behind = self._file.write(lines) != len(lines)
+        except OSError:  # The entries are safe in memory until there is room again.
+            self._is_behind = True

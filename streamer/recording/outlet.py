@@ -1,0 +1,132 @@
+"""Gives each camera that connects a lane to every output that can take it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from codec import Decoder, Frame
+from codec.adrc import Weights
+from streamer.errors import StreamerError
+from streamer.link.listener import RefusedError
+from streamer.link.playout import Sink
+from streamer.media.pattern import NAME, is_url
+from streamer.recording.creator import Creator
+from streamer.recording.destination import Destination, Server, StandardOutput
+from streamer.recording.files import Files
+from streamer.recording.lane import Lane
+from streamer.recording.quota import Quota
+
+
+class _Camera:
+    def __init__(self, lanes: list[Lane]) -> None:
+        self._lanes = lanes
+        self._last: Frame | None = None
+
+    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+        last, size = self._last, frame.y.nbytes + frame.u.nbytes + frame.v.nbytes
+        # A still scene's batch of frames waits in the memory of one.
+        if last and not decoder.changed.any() and _look_alike(frame, last):
+            frame, size = replace(frame, y=last.y, u=last.u, v=last.v), 0
+        self._last = frame
+        for lane in self._lanes:
+            lane.write(frame, packet, decoder, size)
+
+    def close(self, ended: bool) -> None:
+        for lane in self._lanes:
+            lane.leave()
+
+
+def _look_alike(a: Frame, b: Frame) -> bool:
+    return all(map(np.array_equal, (a.y, a.u, a.v), (b.y, b.u, b.v)))
+
+
+class Outputs:
+    """An outlet. It checks its targets at once, and touches none before a frame comes.
+
+    `segment` is in seconds, and `max_disk` in bytes. `owner` is the same in each run of a receiver,
+    and tells its segments from another's. `alone` says that there is no other outlet: a camera that
+    no output can take is then refused, and `stop` is called once all have failed for good.
+    """
+
+    def __init__(
+        self,
+        targets: Sequence[str],
+        *,
+        overwrite: bool = False,
+        segment: float | None = None,
+        max_disk: int | None = None,
+        weights: Weights | None = None,
+        notify: Callable[[str], None] = lambda line: None,
+        owner: bytes = b"",
+        alone: bool = True,
+        stop: Callable[[], None] = lambda: None,
+    ) -> None:
+        if segment is not None and segment <= 0:
+            raise StreamerError("--segment must be longer than zero")
+        if max_disk is not None and segment is None:
+            raise StreamerError("--max-disk removes whole segments, so it needs --segment")
+        creator = Creator(overwrite)
+        quota = None if max_disk is None else Quota(max_disk, notify)
+
+        def destination(target: str) -> Destination:
+            if target == "-":
+                return StandardOutput()
+            if is_url(target):
+                return Server(target)
+            return Files(target, creator, segment, quota, owner, notify)
+
+        self._destinations = list(map(destination, targets))
+        if len({each.identity for each in self._destinations}) < len(targets):
+            raise StreamerError("the same --output is given twice")
+        if segment is not None and not any(each.segment for each in self._destinations):
+            raise StreamerError("--segment needs an --output that is a file")
+        self._weights, self._notify, self._alone, self._stop = weights, notify, alone, stop
+        self._lanes: dict[tuple[Destination, str | None], Lane] = {}
+        self._passed_over: set[tuple[Destination, str]] = set()
+
+    @property
+    def failed(self) -> bool:
+        """Whether an output let the user down, so that the command is to end with an error."""
+        return any(lane.failed for lane in self._lanes.copy().values())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for lane in self._lanes.values():
+            lane.finish()
+        try:
+            for lane in self._lanes.values():
+                lane.join()
+        finally:
+            for destination in self._destinations:
+                destination.close()
+
+    def open(self, name: str) -> Sink:
+        lanes = {each: self._lane(each, name) for each in self._destinations}
+        free = [lane for lane in lanes.values() if lane.camera is None]
+        if self._alone and not free:
+            raise RefusedError(f"its outputs are in use by another camera, and have no {NAME}")
+        for destination, lane in lanes.items():
+            if lane.camera is None:
+                lane.camera = name
+            elif (destination, name) not in self._passed_over:
+                self._passed_over.add((destination, name))
+                self._notify(
+                    f"{name!r} does not go to {destination.label}, which has no {NAME} "
+                    f"and is in use by {lane.camera!r}"
+                )
+        return _Camera(free)
+
+    def _lane(self, destination: Destination, name: str) -> Lane:
+        key = destination, name if destination.per_camera else None
+        if key not in self._lanes:
+            self._lanes[key] = Lane(destination, self._weights, self._notify, self._note_death)
+        return self._lanes[key]
+
+    def _note_death(self) -> None:
+        dead = {each for (each, _), lane in self._lanes.copy().items() if lane.is_dead}
+        if self._alone and dead == set(self._destinations):
+            self._stop()
