@@ -73,15 +73,17 @@ class Target:
 
 
 class MuxerFile:
-    """A target as FFmpeg writes it. It is left alone from the first error, which `check` raises.
+    """A target as FFmpeg writes it. An error takes it back to where the last `check` found it.
 
-    Closing an MP4 rewrites its head to suit its tail. Were the tail lost, nothing would open.
+    So a full disk tears no fragment. Later writes are ignored, since closing an MP4 rewrites its
+    head to suit a tail that would be missing.
     """
 
     def __init__(self, target: Target) -> None:
         self._target = target
         self._file = target.open()
         self._error: OSError | None = None
+        self._sound_bytes = 0
 
     def write(self, data: bytes) -> int:
         if self._error is None:
@@ -89,6 +91,8 @@ class MuxerFile:
                 self._target.write(data)
             except OSError as error:
                 self._error = error
+                with suppress(OSError):
+                    self._file.truncate(self._sound_bytes)
         return len(data)
 
     def seekable(self) -> bool:
@@ -103,3 +107,4 @@ class MuxerFile:
     def check(self) -> None:
         if self._error is not None:
             raise self._error
+        self._sound_bytes = os.fstat(self._file.fileno()).st_size

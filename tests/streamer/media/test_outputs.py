@@ -1,3 +1,4 @@
+import errno
 import shutil
 from dataclasses import replace
 from fractions import Fraction
@@ -13,6 +14,7 @@ from streamer.errors import StreamerError
 from streamer.media.outputs import open_output
 from streamer.media.playback import Playback
 from streamer.media.scene import generated_scene
+from streamer.media.target import Target
 
 VIDEOS = ["y4m", "mp4", "mkv"]
 SIZES = [(1, 1), (2, 2), (33, 17), (64, 35), (64, 36)]
@@ -121,3 +123,22 @@ def test_a_full_disk_is_named(tmp_path, kind):
     (tmp_path / f"a.{kind}").symlink_to("/dev/full")
     with pytest.raises(StreamerError, match=rf"a\.{kind}: No space left"):
         write(tmp_path / f"a.{kind}", generated_scene(8, 8, 2))
+
+
+@pytest.mark.parametrize("room", [0.5, 0.7, 0.995])  # The last runs out while the file is closed.
+@pytest.mark.parametrize("kind", ["mp4", "mkv"])
+def test_a_disk_that_fills_leaves_a_video_that_plays_to_its_end(tmp_path, monkeypatch, kind, room):
+    frames = list(generated_scene(64, 36, 50))
+    write(tmp_path / f"whole.{kind}", frames)
+    limit, write_all = int(room * (tmp_path / f"whole.{kind}").stat().st_size), Target.write
+
+    def write_some(target, data):
+        free = limit - target.open().tell()
+        write_all(target, data[:free])
+        if len(data) > free:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Target, "write", write_some)
+    with pytest.raises(StreamerError, match="No space left"):
+        write(tmp_path / f"a.{kind}", frames)
+    assert len(read_video(tmp_path / f"a.{kind}")) >= 7
