@@ -12,6 +12,8 @@ from streamer.media.pictures import color_range, shown_size, to_av
 LIVE_QUANTISER = 4
 STILL_QUANTISER = 2
 
+MAX_ENLARGEMENT = 16  # The scaler gives up on ratios in the thousands.
+
 # With quick rounding, a change of matrix darkens the picture by up to four levels.
 _SCALING = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 # By H.273 code point.
@@ -27,10 +29,15 @@ _MATRICES = {
 
 
 def square_size(frame: Frame, max_width: int | None = None) -> tuple[int, int]:
-    """The size to show a frame at. An absurd pixel aspect cannot make it huge, or empty."""
+    """The size to show a frame at. An absurd format cannot make it huge, or empty."""
     width, height = shown_size(frame)
     across = float(width * frame.format.pixel_aspect)
-    scale = min(1, (max_width or MAX_SIDE) / across, (MAX_PIXELS / (across * height)) ** 0.5)
+    scale = min(
+        1,
+        min(max_width or MAX_SIDE, MAX_ENLARGEMENT * frame.width) / across,
+        MAX_ENLARGEMENT * frame.height / height,
+        (MAX_PIXELS / (across * height)) ** 0.5,
+    )
     return max(1, round(across * scale)), max(1, round(height * scale))
 
 

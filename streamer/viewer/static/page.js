@@ -4,6 +4,10 @@ import { Connection } from "./connection.js";
 import { rate } from "./format.js";
 import { Tile } from "./tile.js";
 
+// In CSS pixels: the page's header, and what a tile and its gap add to a picture's height.
+const HEADER = 60;
+const PANEL = 145;
+
 const byId = (id) => document.getElementById(id);
 const { layer, overlay } = byId("controls").elements;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
@@ -28,11 +32,19 @@ function ask(tile) {
   connection.send({ camera: tile.name, layer: layer.value, overlay: overlay.value, width: tile.width });
 }
 
+// The fewest columns with which all tiles fit the window.
+function columnsFor(count) {
+  const height = (columns) => Math.ceil(count / columns) * (((innerWidth / columns) * 9) / 16 + PANEL);
+  let columns = 1;
+  while (columns < count && HEADER + height(columns) > innerHeight) columns += 1;
+  return columns;
+}
+
 function arrange() {
   const focused = [...tiles.values()].find((tile) => tile.hash === location.hash.replaceAll("%27", "'"));
   const shown = focused ? 1 : tiles.size;
   byId("cameras").classList.toggle("single", shown === 1);
-  byId("cameras").style.setProperty("--columns", Math.ceil(Math.sqrt(shown)) || 1);
+  byId("cameras").style.setProperty("--columns", columnsFor(shown));
   byId("back").hidden = shown === tiles.size;
   byId("controls").dataset.overlay = overlay.value;
   for (const tile of tiles.values()) {

@@ -62,6 +62,7 @@ export class Tile {
     const age = (this.#status.age ?? 0) + (Date.now() - this.#statusAt) / 1000;
     this.#mark("stale", `No news for ${duration(age)}`);
     this.#part(".save").hidden = true;
+    this.#part(".details").textContent = this.#status.size?.join("×") ?? "";
     for (const figure of this.element.querySelectorAll("figcaption b")) figure.textContent = "–";
   }
 

@@ -7,7 +7,7 @@ from scenes import psnr, still_frame
 
 from codec import Frame
 from codec.adrc import halve_frame, restore_size
-from codec.frame import MAX_SIDE, VideoFormat
+from codec.frame import VideoFormat
 from streamer.viewer.jpeg import STILL_QUANTISER, JpegCoder, square_size
 
 RGB = np.array([200, 70, 40])
@@ -55,9 +55,13 @@ def test_pixels_come_out_square():
     assert shown(flat(720, 576, pixel_aspect=Fraction(64, 45))).shape == (576, 1024, 3)
 
 
-@pytest.mark.parametrize(("aspect", "width"), [(2**30, MAX_SIDE), (Fraction(1, 10**6), 1)])
+@pytest.mark.parametrize(("aspect", "width"), [(2**30, 16 * 640), (Fraction(1, 10**6), 1)])
 def test_an_absurd_pixel_aspect_still_gives_a_picture(aspect, width):
     assert shown(flat(640, 360, pixel_aspect=aspect)).shape[1] == width
+
+
+def test_an_absurd_display_size_still_gives_a_picture():
+    assert shown(flat(1, 1, display_size=(2, 16384))).shape == (16, 1, 3)
 
 
 def test_a_half_size_stream_is_doubled_by_its_weights():
