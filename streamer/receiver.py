@@ -62,6 +62,8 @@ class Receiver:
                     segment=segment,
                     max_disk=max_disk,
                     notify=log.warning,
+                    owner=secret.pin(),
+                    alone=False,
                 )
                 outlets.append(stack.enter_context(recording))
             udp = stack.enter_context(bind(Address.parse(listen)))

@@ -111,8 +111,6 @@ def receive(
     from streamer.recording import Outputs
 
     address, key, targets = Address.parse(listen), load_receiver_key(key_file), targets or []
-    if len({Path(target).resolve() for target in targets}) < len(targets):
-        raise StreamerError("the same --output is given twice")
     if base is not None:
         for target in targets:
             refuse_same_file(base, target)
@@ -125,6 +123,9 @@ def receive(
         max_disk=max_disk,
         weights=weights,
         notify=say,
+        owner=key.pin(),
+        alone=not (view or view_listen),
+        stop=lambda: listener.stop(),
     )
     outlets: list[Outlet] = [outputs] if targets else []
 

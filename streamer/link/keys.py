@@ -1,6 +1,5 @@
 """The receiver's key, and all that is derived from it: certificate, pin, tokens, camera keys."""
 
-import codecs
 import hmac
 import os
 import re
@@ -16,12 +15,12 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from streamer.errors import StreamerError
+from streamer.secret_file import read_secret_file
 
 KEY_VARIABLE = "STREAMER_KEY"
 SECRET_BYTES = 16
 TOKEN_BYTES = 16
 MAX_NAME_BYTES = 64
-MAX_KEY_FILE_BYTES = 8192
 
 _KEY = re.compile(r"[0-9a-fA-F]{32}")
 _CAMERA_KEY = re.compile(r"camera1\.(?P<name>\S+)\.(?P<token>[0-9a-f]{32})(?P<pin>[0-9a-f]{64})")
@@ -76,8 +75,11 @@ class Key:
 
     def camera(self, name: str) -> CameraKey:
         check_name(name)
-        pin = self.private_key().public_key().public_bytes_raw()
-        return CameraKey(name, self._token(name), pin)
+        return CameraKey(name, self._token(name), self.pin())
+
+    def pin(self) -> bytes:
+        """Tells one receiver from another, and is no secret."""
+        return self.private_key().public_key().public_bytes_raw()
 
     def admits(self, name: str, token: bytes) -> bool:
         return hmac.compare_digest(token, self._token(name))
@@ -151,12 +153,5 @@ def receiver_key(key: Key | CameraKey) -> Key:
 
 
 def _read_key_file(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_KEY_FILE_BYTES)
-    except OSError as error:
-        raise StreamerError(f"cannot read the key file {path}: {error.strerror}") from error
-    # Windows PowerShell writes UTF-16 for `streamer key > file`.
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").splitlines()
+    lines = read_secret_file(path, "key").splitlines()
     return "\n".join(line for line in lines if not line.lstrip().startswith("#"))

@@ -175,7 +175,7 @@ class Listener:
                 self._vacant[name].clear()
                 shelf = checkpoint = None
                 if self._cache is not None:
-                    shelf = Shelf(self._cache, "receiver", self._key.camera(name).pin, name)
+                    shelf = Shelf(self._cache, "receiver", self._key.pin(), name)
                     stack.enter_context(shelf)
                     checkpoint = await asyncio.to_thread(shelf.load, hello.checkpoints)
             if not connection.is_closed:

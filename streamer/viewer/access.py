@@ -1,6 +1,5 @@
 """Who may watch: the listening socket, the token, and the checks on each request."""
 
-import codecs
 import errno
 import hmac
 import os
@@ -13,11 +12,11 @@ from aiohttp import web
 
 from streamer.errors import StreamerError
 from streamer.link.address import Address
+from streamer.secret_file import read_secret_file
 
 TOKEN_VARIABLE = "STREAMER_VIEW_TOKEN"
 MIN_TOKEN_LENGTH = 8
 MAX_TOKEN_LENGTH = 512
-MAX_TOKEN_FILE_BYTES = 8192
 COOKIE_SECONDS = 30 * 24 * 3600
 
 _TOKEN = re.compile(rf"[!-~]{{{MIN_TOKEN_LENGTH},{MAX_TOKEN_LENGTH}}}")  # What a header can carry.
@@ -26,7 +25,7 @@ _TOKEN = re.compile(rf"[!-~]{{{MIN_TOKEN_LENGTH},{MAX_TOKEN_LENGTH}}}")  # What 
 def load_token(path: Path | None) -> str | None:
     """The token in this file, or else the one in the environment, if any."""
     if path is not None:
-        text = _read_token_file(path)
+        text = read_secret_file(path, "token")
     elif not (text := os.environ.get(TOKEN_VARIABLE, "")):
         return None
     if not _TOKEN.fullmatch(token := text.strip()):
@@ -35,16 +34,6 @@ def load_token(path: Path | None) -> str | None:
             f"{MIN_TOKEN_LENGTH} to {MAX_TOKEN_LENGTH} ASCII characters with no spaces"
         )
     return token
-
-
-def _read_token_file(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_TOKEN_FILE_BYTES)
-    except OSError as error:
-        raise StreamerError(f"cannot read the token file {path}: {error.strerror}") from error
-    is_wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    return data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
 
 
 def _is_loopback(host: str) -> bool:
