@@ -153,6 +153,8 @@ def _verdict(measurement: Measurement) -> str:
     x264 = measurement.peers[X264.name]
     if abs(x264.psnr - psnr) <= SAME_PSNR and x264.ssim > measurement.score.ssim + SAME_SSIM:
         sentences.insert(1, "At that PSNR, x264 has the better SSIM.")
+    elif x264.psnr > psnr + SAME_PSNR and x264.frame_bytes * shown < run.wire.total:
+        sentences.insert(1, "That better picture takes fewer bits than streamer put on the wire.")
     extra = run.wire.total / run.payload_bytes - 1
     sentences.append(f"That is payload against payload; on the wire this link adds {extra:.0%}.")
     if shown < FEW_SHOWN * len(run.offers):
@@ -168,7 +170,8 @@ def against(name: str, peer: Trial, frame_bytes: float, psnr: float) -> str:
     ratio = frame_bytes / peer.frame_bytes
     if peer.psnr != psnr and abs(peer.psnr - psnr) > SAME_PSNR:
         reached = "an exact copy" if peer.psnr == math.inf else f"{peer.psnr:.1f} dB"
-        nearest = f"its nearest setting gives {reached} for {1 / ratio:.2f} times streamer's bits"
+        times = f"{1 / ratio:.{0 if ratio < 0.1 else 2}f}"
+        nearest = f"its nearest setting gives {reached} for {times} times streamer's bits"
         if peer.psnr > psnr and ratio > 1:
             return f"{name} wins: {nearest}, and that is the better picture."
         return f"{name} cannot go as {'low' if peer.psnr > psnr else 'high'} in PSNR: {nearest}."

@@ -18,6 +18,7 @@ from streamer.bench.measuring import Measurement
 from streamer.bench.profiles import describe
 from streamer.link.outbound import HOLD
 
+LONG_START = 0.1  # A share of the run.
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -65,6 +66,8 @@ def bandwidth_sheet(f: Figures) -> Sheet:
     }
     rows = [[name, number(kbps, 1), f"{kbps / f.wire_kbps:.0%}"] for name, kbps in parts.items()]
     note = f"The receiver sent {f.return_kbps:,.1f} kbit/s back."
+    if (start := f.first_picture_ms / 1000 / f.seconds) > LONG_START:
+        note += f" The first picture took {start:.0%} of this run: a longer one gives truer rates."
     return Sheet(["Bandwidth", "kbit/s", "share"], rows, note)
 
 

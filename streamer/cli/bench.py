@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from streamer.bench.measuring import Measurement
     from streamer.media.target import Target
 
-MAX_DELAY = 2.0  # Seconds.
+MAX_DELAY = 1.0  # Seconds. With much more, a sender redials before its handshake is answered.
 MAX_LOSS = 0.5
 _NUMBER = r"(\d+\.?\d*|\.\d+) *"
 
@@ -63,7 +63,7 @@ def parse_loss(text: str) -> float:
 def bench(
     videos: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[VIDEO]...", help="Videos to send. Default: a generated scene."),
+        typer.Argument(metavar="VIDEO", help="Videos to send. Default: a generated scene."),
     ] = None,
     profiles: Annotated[
         list[str] | None,

@@ -57,6 +57,13 @@ def test_peers_stand_at_our_psnr(lossy):
     assert f.jpeg_kbps > f.x264_kbps > 0
 
 
+def test_a_better_picture_within_our_wire_rate_is_not_passed_over(lossy):
+    size = 0.99 * lossy.run.wire.total / len(lossy.run.showings)
+    x264 = lossy.peers["x264"]._replace(psnr=lossy.score.psnr + 5, frame_bytes=size)
+    verdict = summarize(lossy._replace(peers={"x264": x264})).verdict
+    assert "fewer bits than streamer put on the wire" in verdict
+
+
 def test_frames_are_paired_rightly_when_some_are_dropped_and_the_size_changes():
     small = [Frame(f.y[:47, :63], f.u[:24, :32], f.v[:24, :32], f.timestamp) for f in FRAMES]
     rushed = [replace(f, timestamp=f.timestamp / 100) for f in FRAMES[:12] + small[12:]]
