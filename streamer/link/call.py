@@ -62,9 +62,11 @@ class Call:
         """
         found = await asyncio.get_running_loop().getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
         targets = [(family, target) for family, _, _, _, target in found[:MAX_ADDRESSES]]
+        patience = RING_TIMEOUT
         if knock:
             await self._knock(targets)
-        connection = self.connection = await self._shake_hands(targets)
+            patience *= 2  # Somebody is there, perhaps a long round trip away.
+        connection = self.connection = await self._shake_hands(targets, patience)
         if not connection.certificates or pin_of(connection.certificates[0]) != self._pin:
             connection.hang_up(Reason.WRONG_KEY)
             raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
@@ -100,7 +102,7 @@ class Call:
                         return
         raise ClosedError(Reason.LOST, "no answer")
 
-    async def _shake_hands(self, targets: Targets) -> Connection:
+    async def _shake_hands(self, targets: Targets, patience: float) -> Connection:
         """Try the host's addresses at once, and return the first to complete a handshake."""
         loop = asyncio.get_running_loop()
         attempts = []
@@ -114,7 +116,7 @@ class Call:
                     other.hang_up(Reason.LEAVING)
                 return done[0]
             answered = any(each.received_bytes and not each.is_closed for each in attempts)
-            deadline = began + (ANSWER_TIMEOUT if answered else RING_TIMEOUT)
+            deadline = began + (ANSWER_TIMEOUT if answered else patience)
             if loop.time() >= deadline:
                 raise ClosedError(Reason.LOST, "no answer")
             await pause(self._wake, deadline)

@@ -27,6 +27,8 @@ MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, be
 SHARE_WHEN_FULL = 0.97
 SHARE_WHEN_EMPTY = 0.55
 SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
+# A base is seen for long, so it gets more where the handshake has left time: up to this share, at this rate.
+BASE_SHARE, BASE_SHARE_RATE = 0.8, 400e3
 
 # All in seconds.
 HOLD = 0.5  # The longest that such a frame waits.
@@ -92,6 +94,7 @@ class Outbound:
         self._confirmed: int | None = None  # For the encoder, once it is idle.
         self._recovery: Callable[[], None] | None = encoder.rewind  # Likewise.
         self._rejections = 0
+        self._has_picture = False  # Whether the receiver has confirmed any.
 
         self._held: list[bytes] = []
         self._held_until = inf
@@ -132,7 +135,7 @@ class Outbound:
             return None
         self._interval += (min(now - self._taken_at, 2 * self._interval, 1) - self._interval) / 8
         self._interval = max(self._interval, 1e-3)
-        self._encoder.bitrate = self._coding_rate(now) * (SHARE_AFRESH if afresh else 1)
+        self._encoder.bitrate = self._coding_rate(now) * (self._share_afresh() if afresh else 1)
         self._coding, self._offer_due, self._offer_taken = self._offer, False, True
         self._taken_at = now
         return self._offer.frame
@@ -169,6 +172,7 @@ class Outbound:
         while self._unconfirmed and self._unconfirmed[0].parcel.serial <= report.decoded:
             confirmed = self._unconfirmed.popleft()
             self._confirmed, self._rejections = confirmed.number, 0
+            self._has_picture = True
         self._move_floor()
         lost = self.wire.receive(report, now)
         if confirmed and confirmed.offered_at < inf and (offset := self._clock_offset) is not None:
@@ -191,6 +195,7 @@ class Outbound:
     def restart(self, now: float, checkpoint: AgreedBase | None = None) -> None:
         """Begin with a receiver that holds nothing, or only this picture."""
         self.wire.forget_path(now)
+        self._has_picture = False
         self._abandon(partial(self._encoder.restart, checkpoint))
 
     @property
@@ -223,6 +228,11 @@ class Outbound:
         spread = SHARE_WHEN_FULL - SHARE_WHEN_EMPTY
         share = SHARE_WHEN_EMPTY + spread * self.wire.pacer.fullness(now)
         return share * self.wire.path.rate * self.wire.payload_share(self._interval)
+
+    def _share_afresh(self) -> float:
+        if self._has_picture:
+            return SHARE_AFRESH
+        return max(SHARE_AFRESH, BASE_SHARE * min(1, self.wire.path.rate / BASE_SHARE_RATE))
 
     def _mark_checkpoint(self, now: float) -> bool:
         if self._keep is None or self._is_kept or now < self._checkpoint_at:

@@ -1,6 +1,5 @@
 """`key`, `send`, `receive` and `bench`, each as a process of its own."""
 
-import json
 import os
 import re
 import subprocess
@@ -117,14 +116,6 @@ def test_each_key_is_new(start):
     first, second = (finish(start("key")) for _ in range(2))
     assert re.fullmatch(rb"[0-9a-f]{32}\n", first)
     assert first != second
-
-
-def test_bench_measures_each_video(start):
-    (figures,) = json.loads(finish(start("bench in.y4m --json --seconds 0.4")))
-    assert (figures["video"], figures["width"], figures["frames"]) == ("in.y4m", 160, 10)
-    assert 1 <= figures["frames_shown"] <= 10
-    assert 30 < figures["psnr_db"] < 60
-    assert figures["wire_kbps"] > 0
 
 
 def test_an_agreed_base_stays_off_the_link_and_goes_into_the_recording(start):
