@@ -27,7 +27,7 @@ MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, be
 SHARE_WHEN_FULL = 0.97
 SHARE_WHEN_EMPTY = 0.55
 SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
-# A base is seen for long, so it gets more where the handshake has left time: up to this share, at this rate.
+# A base is seen for long, so on a faster path it gets more: this share, from this rate up.
 BASE_SHARE, BASE_SHARE_RATE = 0.8, 400e3
 
 # All in seconds.
