@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
+    from streamer.embedding.received import ReceivedFrame
+    from streamer.embedding.receiver import Receiver
+    from streamer.embedding.sender import Sender
     from streamer.link.statistics import Statistics
-    from streamer.received import ReceivedFrame
-    from streamer.receiver import Receiver
-    from streamer.sender import Sender
 
 __all__ = ["ReceivedFrame", "Receiver", "Sender", "Statistics", "StreamerError"]
 
 # Each is loaded at its first use, so that the commands start quickly.
 _HOMES = {
-    "ReceivedFrame": "received",
-    "Receiver": "receiver",
-    "Sender": "sender",
+    "ReceivedFrame": "embedding.received",
+    "Receiver": "embedding.receiver",
+    "Sender": "embedding.sender",
     "Statistics": "link.statistics",
 }
 

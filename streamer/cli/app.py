@@ -4,6 +4,7 @@ import inspect
 import logging
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -30,9 +31,29 @@ def _keep_examples(docstring: str) -> str:
     return "\n\n".join(f"\b\n{text}" if "\n " in f"\n{text}" else text for text in paragraphs)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"streamer {version('fractal-streamer')}")
+        raise typer.Exit
+
+
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="A live video link for cameras that mostly stand still, over thin or lossy links.",
+        callback=_global_options,
         no_args_is_help=True,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,

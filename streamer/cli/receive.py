@@ -107,7 +107,7 @@ def receive(
     from streamer.media.base_picture import read_base
     from streamer.media.outputs import refuse_same_file
     from streamer.media.weights import read_weights
-    from streamer.receiving import Fanout, Outlet
+    from streamer.outlets import Fanout, Outlet
     from streamer.recording import Outputs
 
     address, key, targets = Address.parse(listen), load_receiver_key(key_file), targets or []

@@ -1,5 +1,7 @@
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -21,3 +23,18 @@ def test_help_loads_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "typer" in loaded
     assert not {"aioquic", "av", "codec", "numpy"} & set(loaded)
+
+
+def test_the_version_is_the_projects(run_streamer):
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    assert run_streamer("--version").stdout.decode() == f"streamer {project['version']}\n"
+
+
+@pytest.mark.parametrize(
+    ("typed", "wanted"), [("streamer rec", "receive"), ("streamer send --bit", "--bitrate")]
+)
+def test_bash_completes_commands_and_options(run_streamer, monkeypatch, typed, wanted):
+    monkeypatch.setenv("_STREAMER_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", typed)
+    monkeypatch.setenv("COMP_CWORD", str(typed.count(" ")))
+    assert run_streamer().stdout.decode().split() == [wanted]

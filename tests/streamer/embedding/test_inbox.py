@@ -3,8 +3,8 @@ import pytest
 from scenes import passing_frames
 
 from codec import Decoder, Encoder
-from streamer import inbox as module
-from streamer.inbox import Inbox
+from streamer.embedding import inbox as module
+from streamer.embedding.inbox import Inbox
 
 
 @pytest.fixture

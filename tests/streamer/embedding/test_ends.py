@@ -16,7 +16,8 @@ from ends import KEY, PATIENCE, until
 from scenes import psnr, texture
 
 import streamer
-from streamer import Receiver, Sender, StreamerError, sender
+from streamer import Receiver, Sender, StreamerError
+from streamer.embedding import sender
 from streamer.link.address import Address, bind
 from streamer.link.keys import Key
 from streamer.media.playback import Playback
@@ -182,7 +183,7 @@ def test_nothing_is_left_behind_even_after_a_failed_start():
 
 
 def test_the_readmes_examples_run_and_load_no_pyav():
-    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    readme = (Path(__file__).parents[3] / "README.md").read_text()
     examples = re.findall(r"```python\n(.*?)```", readme, re.S)
     sending, receiving = (
         next(e for e in examples if word in e) for word in ("Sender(", "Receiver(")

@@ -9,14 +9,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from streamer.inbox import Inbox
+from streamer.embedding.inbox import Inbox
+from streamer.embedding.received import ReceivedFrame
 from streamer.link.address import DEFAULT_PORT, Address, bind
 from streamer.link.checkpoints import cache_folder
 from streamer.link.keys import given_key, receiver_key
 from streamer.link.listener import Listener
 from streamer.link.statistics import Statistics
-from streamer.received import ReceivedFrame
-from streamer.receiving import Fanout, Outlet
+from streamer.outlets import Fanout, Outlet
 
 log = logging.getLogger(__name__)
 
