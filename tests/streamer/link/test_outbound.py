@@ -62,7 +62,7 @@ def test_parity_hides_most_losses(seed):
     [
         (Path(30e3, 0.05), 0.25, 0.6),
         (replace(MOBILE, loss=0.2), 0.9, 0.5),
-        (replace(MOBILE, loss=0.05, burst=5), 0.7, 0.8),
+        (replace(MOBILE, loss=0.05, burst=5), 0.8, 0.8),
         (replace(MOBILE, jitter=0.04, reorders=True, duplicates=0.1), 0.9, 0.3),
         (Path(1e6, 0.3, 0.01), 0.9, 0.6),
         (Path(400e3, 0.03, queue=0.01), 0.9, 0.3),
@@ -72,7 +72,12 @@ def test_parity_hides_most_losses(seed):
     ids=["30k", "20% loss", "bursts", "reordering", "600 ms", "shallow", "no queue", "bloated"],
 )
 def test_it_stays_usable(path, least_shown, longest_age):
-    run = Simulation(path, 600e3).run(hungry())
+    # One long run of losses can fill much of so short a window, so the middle seed counts.
+    runs = [
+        Simulation(path, 600e3, seed=seed).run(hungry())
+        for seed in range(3 if path.burst > 1 else 1)
+    ]
+    run = sorted(runs, key=lambda run: len(run.shown))[len(runs) // 2]
     figures = run.figures(hungry(), 6, 11)
     assert figures["shown"] > least_shown
     assert figures["age"] < longest_age
