@@ -4,8 +4,9 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from codec import AgreedBase, Encoder, Frame
+from codec import AgreedBase, CodecError, Encoder, Frame
 from codec.rate import DEFAULT_QUALITY
+from streamer.errors import StreamerError
 from streamer.link.dialer import Dialer
 
 PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
@@ -50,6 +51,9 @@ def dated(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 def send_all(frames: Iterable[Frame], dialer: Dialer) -> None:
     """Offer frames as they come, and return when the receiver has the last."""
-    for frame in frames:
-        dialer.offer(frame)
-    dialer.flush(PATIENCE)
+    try:
+        for frame in frames:
+            dialer.offer(frame)
+        dialer.flush(PATIENCE)
+    except CodecError as error:
+        raise StreamerError(f"cannot encode the video: {error}") from None

@@ -6,21 +6,29 @@ from typing import Annotated
 import typer
 
 from streamer.cli.console import progress, say
-from streamer.cli.options import Base, Bitrate, HalfSize, Overwrite, Preset, Quality, Threads
+from streamer.cli.options import (
+    SOURCE_HELP,
+    Base,
+    Bitrate,
+    HalfSize,
+    Overwrite,
+    Preset,
+    Quality,
+    SourceOptions,
+    Threads,
+)
 from streamer.errors import StreamerError
 
 
 def encode(
-    source: Annotated[
-        str,
-        typer.Argument(metavar="IN", help="A video file, device or URL, or '-' for piped Y4M."),
-    ],
+    source: Annotated[str, typer.Argument(metavar="IN", help=SOURCE_HELP)],
     target: Annotated[str, typer.Argument(metavar="OUT.fsv", help="The recording to write.")],
     quality: Quality = None,
     bitrate: Bitrate = None,
     preset: Preset = "default",
     base: Base = None,
     half_size: HalfSize = False,
+    source_options: SourceOptions = None,
     threads: Threads = 1,
     overwrite: Overwrite = False,
 ) -> None:
@@ -29,13 +37,15 @@ def encode(
     Example:
       streamer encode yard.mp4 yard.fsv --quality 55
     """
-    from codec import Decoder, Encoder
+    from codec import CodecError, Decoder, Encoder
     from codec.adrc import halve_frame
     from streamer.media.base_picture import read_base
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.source import open_source
     from streamer.media.tally import Tally
 
+    if "://" in target:  # Not quoted back: it may be the camera's URL, with its password.
+        raise StreamerError("encode writes a file: the source comes first, and then OUT.fsv")
     if Path(target).suffix.lower() != ".fsv":
         raise StreamerError(f"encode writes recordings, so {target} must end in .fsv")
     refuse_same_file(source, target)
@@ -44,11 +54,19 @@ def encode(
     # The decoder supplies the snapshots, and proves that each packet decodes.
     decoder = Decoder(threads, base=agreed)
     tally = Tally()
-    with open_output(target, overwrite=overwrite) as output, open_source(source) as frames:
+    with (
+        open_output(target, overwrite=overwrite) as output,
+        open_source(source, options=dict(source_options or ())) as frames,
+    ):
+        if frames.has_audio:
+            say(f"{frames.label}: the audio is left out")
         for frame in progress(frames, frames.frame_count, "encoding"):
             if not encoder.has_room(frame.timestamp):
                 continue
-            packet = encoder.encode(halve_frame(frame) if half_size else frame)
+            try:
+                packet = encoder.encode(halve_frame(frame) if half_size else frame)
+            except CodecError as error:
+                raise StreamerError(f"cannot encode {frames.label}: {error}") from None
             output.write(decoder.decode(packet), packet, decoder)
             tally.add(frame, packet)
     say(f"{target}: {tally}")

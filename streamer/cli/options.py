@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,6 +54,13 @@ def parse_quality(text: str) -> float:
     raise typer.BadParameter(f"{text!r} is not a number from 0 to 100")
 
 
+def _parse_source_option(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (re.fullmatch(r"-?\w+", name) and value):  # Not quoted back: it may be a password.
+        raise typer.BadParameter("write NAME=VALUE, such as video_size=1280x720")
+    return name.removeprefix("-"), value
+
+
 def parse_preset(text: str) -> str:
     from codec.presets import PRESETS
 
@@ -62,6 +69,18 @@ def parse_preset(text: str) -> str:
     return name
 
 
+SOURCE_HELP = "A video, a folder of pictures, a device, a URL, or '-' for piped Y4M."
+
+SourceOptions = Annotated[
+    list[Any] | None,
+    typer.Option(
+        "--source-option",
+        parser=_parse_source_option,
+        metavar="NAME=VALUE",
+        help="An FFmpeg option for opening the source, such as video_size=1280x720, framerate=10 "
+        "or input_format=mjpeg. May be repeated.",
+    ),
+]
 Quality = Annotated[
     float | None,
     typer.Option(

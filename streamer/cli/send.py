@@ -10,7 +10,17 @@ import typer
 
 from streamer.cli.console import say
 from streamer.cli.key import KeyFile
-from streamer.cli.options import Base, Bitrate, HalfSize, Log, Preset, Quality, Threads
+from streamer.cli.options import (
+    SOURCE_HELP,
+    Base,
+    Bitrate,
+    HalfSize,
+    Log,
+    Preset,
+    Quality,
+    SourceOptions,
+    Threads,
+)
 
 
 def _parse_region(text: str) -> tuple[int, int, int, int]:
@@ -35,10 +45,7 @@ def _region_option(name: str, help: str) -> Any:
 
 
 def send(
-    source: Annotated[
-        str,
-        typer.Argument(metavar="SOURCE", help="A video file, device or URL, or '-' for piped Y4M."),
-    ],
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)],
     receiver: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The receiver's address.")],
     bitrate: Bitrate = None,
     quality: Quality = None,
@@ -53,6 +60,7 @@ def send(
             help="The camera's name. Default: the one in a camera key, or this host's.",
         ),
     ] = None,
+    source_options: SourceOptions = None,
     loop: Annotated[bool, typer.Option("--loop", help="Repeat a file without end.")] = False,
     pace: Annotated[
         bool, typer.Option("--pace", help="Send a pipe at its frame rate, not as it comes.")
@@ -110,6 +118,8 @@ def send(
         )
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+    if "://" in receiver:  # Not quoted back: it may be the camera's URL, with its password.
+        raise typer.BadParameter("the source comes first, and then the receiver as HOST:PORT")
     address, key = Address.parse(receiver), load_key(key_file)
     if name is None:
         name = key.name if isinstance(key, CameraKey) else socket.gethostname()
@@ -126,12 +136,16 @@ def send(
         from streamer.cli.status import open_log, reporting
         from streamer.media.source import open_source
 
-        video = stack.enter_context(open_source(source, loop=loop))
+        options = dict(source_options or ())
+        video = stack.enter_context(open_source(source, loop=loop, options=options, retry=True))
+        if video.has_audio:
+            say(f"{video.label}: the audio is left out")
         stack.enter_context(
             reporting(lambda: [dialer.statistics()], stack.enter_context(open_log(log)))
         )
         is_live = video.is_live and not pace
-        send_all(dated(framing(video)) if is_live else in_real_time(framing(video), dialer), dialer)
+        frames = dated(framing(video)) if is_live else in_real_time(framing(video), dialer)
+        send_all(frames, dialer)
 
     from streamer.cli.status import summary
 

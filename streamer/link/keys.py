@@ -23,7 +23,13 @@ TOKEN_BYTES = 16
 MAX_NAME_BYTES = 64
 
 _KEY = re.compile(r"[0-9a-fA-F]{32}")
-_CAMERA_KEY = re.compile(r"camera1\.(?P<name>\S+)\.(?P<token>[0-9a-f]{32})(?P<pin>[0-9a-f]{64})")
+_CAMERA_KEY = re.compile(
+    r"camera1\.(?P<name>\S+)\.(?P<token>[0-9a-f]{32})(?P<pin>[0-9a-f]{64})", re.IGNORECASE
+)
+_ASSIGNMENT = re.compile(rf"\A(?:export +)?{KEY_VARIABLE} *= *")  # An environment file's line.
+# What comes along when a key is pasted from a chat or a document.
+_BLANKS = " \t\r\n\u00a0\u200b\ufeff"
+_QUOTES = "\"'\u2018\u2019\u201c\u201d"
 
 
 def check_name(name: str) -> None:
@@ -110,7 +116,7 @@ class Key:
 
 def parse_key(text: str, origin: str) -> Key | CameraKey:
     """Read either kind of key. Errors name `origin` and never quote the text, which is secret."""
-    text = text.strip().strip("\"'")
+    text = _ASSIGNMENT.sub("", text.strip(_BLANKS)).strip(_QUOTES).strip(_BLANKS)
     if _KEY.fullmatch(text):
         return Key(bytes.fromhex(text))
     if match := _CAMERA_KEY.fullmatch(text):

@@ -12,8 +12,9 @@ from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
 from codec.agreed import AgreedBase, resample
-from codec.frame import Frame, VideoFormat, check_size
+from codec.frame import Frame, VideoFormat
 from streamer.media.demux import Demuxer
+from streamer.media.orientation import Orientation
 
 EXACT_DECODING = {"flags": "+bitexact", "idct": "simple"}
 EXACT_REPACKING = Interpolation.POINT | Interpolation.BITEXACT | Interpolation.ACCURATE_RND
@@ -55,10 +56,9 @@ def _limited_yuv(picture: av.VideoFrame, reformatter: VideoReformatter) -> list[
 def _to_frame(
     picture: av.VideoFrame, reformatter: VideoReformatter, _time: float, _format: VideoFormat
 ) -> Frame:
-    check_size(picture.width, picture.height)
-    turns = round(picture.rotation / 90)
+    orientation = Orientation.of(picture)
     y, u, v = (
-        np.rot90(black + ((plane + (1 << 15)) >> 16), turns).astype(np.uint8)
+        orientation.upright(black + ((plane + (1 << 15)) >> 16)).astype(np.uint8)
         for plane, black in zip(_limited_yuv(picture, reformatter), BLACK, strict=True)
     )
     chroma = (y.shape[0] + 1) // 2, (y.shape[1] + 1) // 2
@@ -67,5 +67,5 @@ def _to_frame(
 
 def read_base(name: str) -> AgreedBase:
     """A still picture or a video's first frame, upright, as 4:2:0 of limited range."""
-    with closing(Demuxer(name, EXACT_DECODING).read(_to_frame)) as frames:
+    with closing(Demuxer(name, decoder_options=EXACT_DECODING).read(_to_frame)) as frames:
         return AgreedBase(next(frames))

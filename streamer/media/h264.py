@@ -1,5 +1,6 @@
 """H.264 for ordinary players: the encoder, and MP4 and MKV files."""
 
+import logging
 from fractions import Fraction
 from math import inf
 
@@ -24,6 +25,8 @@ MUXER_OPTIONS = {
 # For those who join late, each key frame is a clean start and brings the parameter sets.
 LIVE_OPTIONS = {"crf": "20", "forced-idr": "1", "x264-params": "repeat-headers=1"}
 KEY_INTERVAL = 1.0  # Seconds, in a live stream.
+
+log = logging.getLogger(__name__)
 
 
 class H264Track:
@@ -80,6 +83,14 @@ class H264Track:
 
 class H264Writer:
     def __init__(self, target: Target, first: Frame, muxer: str) -> None:
+        width, height = shown_size(first)
+        if width % 2 or height % 2:
+            log.warning(
+                "H.264 of %dx%d must be 4:4:4, which some phones and browsers cannot play: "
+                "an even size avoids this",
+                width,
+                height,
+            )
         self._file = MuxerFile(target)
         options = {"flush_packets": "1", **MUXER_OPTIONS[muxer]}
         self._track = H264Track(av.open(self._file, "w", muxer, container_options=options), first)

@@ -7,7 +7,11 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
-from codec.frame import Frame, Plane, VideoFormat
+from codec.frame import UNSPECIFIED, Frame, Plane, VideoFormat
+from streamer.media.orientation import Orientation
+from streamer.media.tone_map import HDR_TRANSFERS, tone_map
+
+RESERVED = (0, 3)  # Code points that mean nothing for YUV, but that some encoders write.
 
 
 def _rows(plane: VideoPlane, row_bytes: int) -> Plane:
@@ -37,28 +41,57 @@ def to_av(frame: Frame) -> av.VideoFrame:
     return picture
 
 
+def _over_black(picture: av.VideoFrame, reformatter: VideoReformatter) -> av.VideoFrame:
+    """Dropping alpha would bare whatever colour the transparent pixels happen to hold."""
+    layout = picture.format
+    if not (layout.has_palette or any(component.is_alpha for component in layout.components)):
+        return picture
+    rgba = reformatter.reformat(picture, format="rgba", threads=1).to_ndarray()
+    if rgba[..., 3].min() == 255:
+        return picture
+    rgb = (rgba[..., :3].astype(np.uint16) * rgba[..., 3:] + 127) // 255
+    flat = av.VideoFrame.from_ndarray(rgb.astype(np.uint8), "rgb24")
+    flat.color_primaries, flat.color_trc = picture.color_primaries, picture.color_trc
+    return flat
+
+
+def _known(code_point: int) -> int:
+    return UNSPECIFIED if code_point in RESERVED else code_point
+
+
 def from_av(
     picture: av.VideoFrame, reformatter: VideoReformatter, timestamp: float, format: VideoFormat
 ) -> Frame:
-    """An upright 8-bit 4:2:0 copy of any picture. Its colour tags replace those of `format`."""
-    turns = round(picture.rotation / 90)
-    is_rgb = picture.format.is_rgb or picture.format.has_palette
+    """An upright, opaque 8-bit 4:2:0 copy of any picture, with HDR tone-mapped.
+
+    Its colour tags replace those of `format`.
+    """
+    orientation, rgb_matrix = Orientation.of(picture), Colorspace.ITU601
+    if picture.format.name not in ("yuv420p", "yuvj420p"):
+        picture = _over_black(picture, reformatter)
+    if picture.color_trc in HDR_TRANSFERS:
+        picture, rgb_matrix = tone_map(picture, reformatter), Colorspace.ITU709
+    layout = picture.format
+    is_rgb = layout.is_rgb or layout.has_palette or layout.name.startswith("xyz")
     # Players assume limited range, so only pictures that are YUV already keep a full one.
     full_range = picture.color_range == ColorRange.JPEG and not is_rgb
+    # swscale refuses to make YUV that is tagged as RGB.
+    matrix = rgb_matrix if is_rgb or picture.colorspace in RESERVED else None
     picture = reformatter.reformat(
         picture,
         format="yuv420p",
-        dst_colorspace=Colorspace.ITU601 if is_rgb else None,
+        src_colorspace=None if is_rgb else matrix,
+        dst_colorspace=matrix,
         dst_color_range=color_range(full_range),
         threads=1,
     )
-    y, u, v = (np.rot90(_rows(plane, plane.width), turns).copy() for plane in picture.planes)
+    y, u, v = (orientation.upright(_rows(plane, plane.width)).copy() for plane in picture.planes)
     format = replace(
         format,
-        pixel_aspect=1 / format.pixel_aspect if turns % 2 else format.pixel_aspect,
+        pixel_aspect=1 / format.pixel_aspect if orientation.transposed else format.pixel_aspect,
         full_range=full_range,
-        matrix=picture.colorspace,
-        primaries=picture.color_primaries,
-        transfer=picture.color_trc,
+        matrix=_known(picture.colorspace),
+        primaries=_known(picture.color_primaries),
+        transfer=_known(picture.color_trc),
     )
     return Frame(y, u, v, timestamp, format)

@@ -1,21 +1,30 @@
 """Where frames come from."""
 
+import logging
 import os
 import stat
 import sys
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from fractions import Fraction
 from io import FileIO
 from itertools import chain
 from typing import Self
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
-from streamer.media.demux import Demuxer
+from streamer.media.demux import MAX_FRAME_RATE, Demuxer
 from streamer.media.pictures import from_av
+from streamer.media.reconnect import reconnecting
+from streamer.media.sequence import sequence_files
+from streamer.media.timeline import FALLBACK_RATE
 from streamer.media.y4m import read_y4m
 
 PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
+SLOWEST_SEQUENCE = Fraction(1, 86_400)  # Frames a second.
+
+log = logging.getLogger(__name__)
 
 
 class Source:
@@ -31,11 +40,13 @@ class Source:
         frames: Generator[Frame],
         *,
         is_live: bool,
+        has_audio: bool = False,
         frame_count: int | None = None,
         already_read: Iterable[Frame] = (),
     ) -> None:
         self.label = label
         self.is_live = is_live
+        self.has_audio = has_audio
         self.frame_count = frame_count
         self._reader = frames
         self._frames = chain(already_read, frames)
@@ -76,20 +87,62 @@ def _open_standard_input() -> Source:
     return Source(label, read_y4m(pipe, label), is_live=not is_file)
 
 
-def open_source(name: str, *, loop: bool = False) -> Source:
-    """Open a file, a device, a URL, or '-' for Y4M on standard input. Only files loop."""
+def _sequence_rate(options: Mapping[str, str]) -> Fraction:
+    text = options.get("framerate", str(FALLBACK_RATE))
+    with suppress(ValueError, ZeroDivisionError):
+        if SLOWEST_SEQUENCE <= (rate := Fraction(text)) <= MAX_FRAME_RATE:
+            return rate
+    raise StreamerError(f"{text!r} is not a frame rate such as 10, 0.5 or 30000/1001")
+
+
+def _read_sequence(files: list[str], rate: Fraction, loop: bool) -> Generator[Frame]:
+    """Each file is opened by itself, so formats, sizes and orientations may be mixed."""
+    index = 0
+    while True:
+        for file in files:
+            try:
+                with closing(Demuxer(file).read(from_av)) as frames:
+                    frame = next(frames)
+            except StreamerError as error:
+                log.warning("%s; it is left out", error)
+                continue
+            format = replace(frame.format, frame_rate=rate)
+            yield replace(frame, timestamp=float(index / rate), format=format)
+            index += 1
+        if index == 0:
+            raise StreamerError("no picture of the sequence can be read")
+        if not loop:
+            return
+
+
+def open_source(
+    name: str, *, loop: bool = False, options: Mapping[str, str] = {}, retry: bool = False
+) -> Source:
+    """Open a file, a picture sequence, a device, a URL, or '-' for Y4M on standard input.
+
+    `options` are FFmpeg's, for opening it. Only files and sequences loop. With `retry`, a device or
+    a URL is waited for, and opened again whenever it is lost.
+    """
     if name == "-":
         if loop:
             raise StreamerError("standard input cannot loop: give the file's name instead")
+        if options:
+            raise StreamerError("standard input takes no options: its Y4M header says all")
         return _open_standard_input()
-    demuxer = Demuxer(name)
-    frames = demuxer.read(from_av, loop)
+    demuxer = Demuxer(name, options)
+    if not demuxer.can_return and (files := sequence_files(name)):
+        frames = _read_sequence(files, _sequence_rate(options), loop)
+        count = None if loop else len(files)
+        return Source(name, frames, is_live=False, frame_count=count, already_read=[next(frames)])
+    persists = retry and demuxer.can_return
+    frames = reconnecting(demuxer, loop) if persists else demuxer.read(from_av, loop)
     first = next(frames)  # Most faults show here, before any work starts.
     frame_count = None if loop else demuxer.frame_count
     return Source(
         demuxer.label,
         frames,
         is_live=demuxer.is_live,
+        has_audio=demuxer.has_audio,
         frame_count=frame_count,
         already_read=[first],
     )

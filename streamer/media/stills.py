@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 from codec.frame import Frame, VideoFormat, check_size
 from streamer.errors import StreamerError
 from streamer.media.demux import Demuxer
+from streamer.media.orientation import Orientation
 from streamer.media.pictures import from_av, to_av
 from streamer.media.target import Target
+from streamer.media.tone_map import HDR_TRANSFERS, tone_map
 
 # Rows, columns and channels. One channel is grey, three are RGB, and four are RGB and alpha.
 Pixels: TypeAlias = NDArray[np.uint8]
@@ -38,6 +40,9 @@ SMOOTH_CHROMA = Interpolation.BILINEAR | Interpolation.FULL_CHR_H_INT | Interpol
 
 def _pixels(picture: av.VideoFrame, reformatter: VideoReformatter, channels: int) -> Pixels:
     check_size(picture.width, picture.height)
+    orientation = Orientation.of(picture)
+    if picture.color_trc in HDR_TRANSFERS:
+        picture = tone_map(picture, reformatter)
     converted = reformatter.reformat(
         picture,
         format=_LAYOUTS[channels],
@@ -46,7 +51,7 @@ def _pixels(picture: av.VideoFrame, reformatter: VideoReformatter, channels: int
         threads=1,
     )
     pixels = converted.to_ndarray().reshape(picture.height, picture.width, channels)
-    return np.rot90(pixels, round(picture.rotation / 90)).astype(np.uint8, order="C")
+    return orientation.upright(pixels).astype(np.uint8, order="C")
 
 
 def _as_stored(

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from fractions import Fraction
 from io import FileIO
 from itertools import count
@@ -13,6 +13,7 @@ from av.video.reformatter import VideoReformatter
 
 from codec.frame import Frame, Plane, VideoFormat, check_size
 from streamer.errors import StreamerError
+from streamer.media.deinterlace import Parity, deinterlaced
 from streamer.media.pictures import color_range, fill, from_av, shown_size, to_av
 from streamer.media.target import Target
 from streamer.media.timeline import FALLBACK_RATE
@@ -20,6 +21,7 @@ from streamer.media.timeline import FALLBACK_RATE
 MAX_LINE = 1024  # Bytes in a header line.
 
 _SAMPLING = re.compile(r"(mono|411|420|422|444)(?:jpeg|mpeg2|paldv|p?(9|10|12|14|16))?")
+_PARITIES: dict[str, Parity] = {"It": "tff", "Ib": "bff"}
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,8 @@ def _ratio(text: str) -> Fraction | None:
 
 
 def _pixel_format(sampling: str) -> str:
+    if sampling == "444alpha":
+        return "yuva444p"
     if not (match := _SAMPLING.fullmatch(sampling)):
         raise ValueError(f"the colour space {sampling} is not supported")
     layout, bits = match.groups()
@@ -71,9 +75,19 @@ def read_y4m(pipe: FileIO, label: str) -> Generator[Frame]:
     except ValueError as error:
         raise StreamerError(f"{label} has a bad Y4M header: {error}") from None
 
+    pictures = _read_pictures(pipe, label, picture)
+    if parity := next((_PARITIES[word] for word in words if word in _PARITIES), None):
+        pictures = deinterlaced(pictures, parity)
+    reformatter = VideoReformatter()
+    for index, picture in enumerate(pictures):
+        timestamp = float(index / (format.frame_rate or FALLBACK_RATE))
+        yield from_av(picture, reformatter, timestamp, format)
+
+
+def _read_pictures(pipe: FileIO, label: str, picture: av.VideoFrame) -> Iterator[av.VideoFrame]:
+    """Fills the same picture again and again."""
     sample_bytes = 1 if picture.format.components[0].bits == 8 else 2
     planes = [np.empty((p.height, p.width * sample_bytes), np.uint8) for p in picture.planes]
-    reformatter = VideoReformatter()
     for index in count():
         line = pipe.readline(MAX_LINE)
         if not b"FRAME".startswith(line[:5]):
@@ -84,8 +98,9 @@ def read_y4m(pipe: FileIO, label: str) -> Generator[Frame]:
             if line:
                 log.warning("%s ended in the middle of frame %d", label, index + 1)
             return
-        timestamp = float(index / (format.frame_rate or FALLBACK_RATE))
-        yield from_av(fill(picture, planes), reformatter, timestamp, format)
+        picture.make_writable()  # It takes new memory if the deinterlacer still holds the old.
+        picture.pts = index
+        yield fill(picture, planes)
 
 
 def _header(first: Frame) -> bytes:

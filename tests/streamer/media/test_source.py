@@ -1,14 +1,13 @@
-import socket
 import wave
 from fractions import Fraction
 from itertools import islice
 
+import av
 import numpy as np
 import pytest
 from footage import greys, write_video
 
 from streamer.errors import StreamerError
-from streamer.media import demux
 from streamer.media.source import open_source
 
 
@@ -99,16 +98,40 @@ def test_files_without_video_are_refused_by_name(tmp_path):
             open_source(str(tmp_path / name))
 
 
-def test_a_silent_camera_times_out_and_its_password_is_not_shown(monkeypatch):
-    monkeypatch.setattr(demux, "NETWORK_TIMEOUT", 0.2)
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        place = f"127.0.0.1:{server.getsockname()[1]}/video"
-        with pytest.raises(StreamerError) as failure:
-            open_source(f"http://admin:secret@{place}?token=secret")
-    assert str(failure.value) == f"http://{place} was silent for 0.2 s"
-
-
 def test_cover_art_is_not_video(shared):
     assert len(read(shared / "forms/cover_art_first.mp4")) == 310
     with pytest.raises(StreamerError, match="has no video"):
         open_source(str(shared / "forms/audio_with_cover.m4a"))
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [
+        ("a.mp4", "mpeg4"),
+        ("a.mkv", "ffv1"),
+        ("a.avi", "mpeg4"),
+        ("a.flv", "flv"),
+        ("a.y4m", "wrapped_avframe"),
+        ("a.ts", "mpeg4"),
+    ],
+)
+def test_a_truncated_file_gives_what_it_has_with_one_warning(tmp_path, caplog, name, codec):
+    def index_first(stream):
+        stream.container.container_options["movflags"] = "frag_keyframe+empty_moov"
+
+    noise = list(np.random.default_rng(1).integers(0, 256, (20, 64, 64, 3), np.uint8))
+    path = tmp_path / name
+    write_video(path, noise, codec, configure=index_first)
+    assert (len(read(path)), caplog.messages) == (20, [])
+    with av.open(path) as container:
+        cut = list(container.demux())[12].pos + 301
+    path.write_bytes(path.read_bytes()[:cut])
+    assert 3 < len(read(path)) < 20
+    (warning,) = caplog.messages
+    assert f"{name} is cut short" in warning
+
+
+def test_a_picture_past_the_limit_is_refused_with_its_size(tmp_path):
+    name = write_video(tmp_path / "a.png", greys(1, 20_000, 2), "png", "rgb24")
+    with pytest.raises(StreamerError, match="20000x2 is too large"):
+        read(name)

@@ -1,0 +1,56 @@
+"""Interlaced pictures to progressive ones, one for one, by FFmpeg's bwdif."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, groupby
+from typing import Literal
+
+import av
+from av.filter import Graph
+
+MIN_SIDE = 16  # bwdif needs four rows of chroma, which may be a quarter of the size.
+
+Parity = Literal["auto", "tff", "bff"]
+
+
+def _layout(picture: av.VideoFrame) -> dict[str, str]:
+    return {
+        "video_size": f"{picture.width}x{picture.height}",
+        "pix_fmt": picture.format.name,
+        "colorspace": str(picture.colorspace),
+        "range": str(picture.color_range),
+    }
+
+
+def _filtered(
+    first: av.VideoFrame, rest: Iterator[av.VideoFrame], parity: Parity
+) -> Iterator[av.VideoFrame]:
+    graph = Graph()
+    graph.threads = 1
+    which = "interlaced" if parity == "auto" else "all"
+    graph.link_nodes(
+        graph.add("buffer", None, time_base=str(first.time_base or 1), **_layout(first)),
+        graph.add("bwdif", mode="send_frame", parity=parity, deint=which),
+        graph.add("buffersink"),
+    ).configure()
+    for picture in chain([first], rest, [None]):
+        graph.vpush(picture)
+        with suppress(av.BlockingIOError, av.EOFError):
+            while True:
+                yield graph.vpull()
+
+
+def deinterlaced(
+    pictures: Iterable[av.VideoFrame], parity: Parity = "auto"
+) -> Iterator[av.VideoFrame]:
+    """From the first interlaced picture on, each comes out when the next has gone in.
+
+    With "auto", each picture's own flags say whether it has fields, and which is first.
+    """
+    for _, run in groupby(pictures, _layout):  # A graph takes one layout.
+        for picture in run:
+            has_fields = parity != "auto" or picture.interlaced_frame
+            if has_fields and min(picture.width, picture.height) >= MIN_SIDE:
+                yield from _filtered(picture, run, parity)  # noqa: B031 - the rest of the run
+            else:
+                yield picture

@@ -1,0 +1,113 @@
+"""Pixel formats, alpha, HDR and orientation."""
+
+import av
+import numpy as np
+import pytest
+from av.video.reformatter import VideoReformatter
+from footage import write_video
+from PIL import Image, ImageOps
+
+from codec import VideoFormat
+from streamer.media.base_picture import read_base
+from streamer.media.pictures import fill, from_av
+from streamer.media.source import open_source
+from streamer.media.stills import read_pictures, to_rgb
+
+PQ, HLG = 16, 18
+QUARTERS = np.kron([[0, 80], [160, 240]], np.ones((16, 24))).astype(np.uint8)
+
+
+def convert(picture):
+    return from_av(picture, VideoReformatter(), 0, VideoFormat())
+
+
+def first_frame(path):
+    with open_source(str(path)) as source:
+        return next(iter(source))
+
+
+def test_plain_pictures_pass_untouched():
+    planes = [np.random.default_rng(n).integers(0, 256, (n, n), np.uint8) for n in (17, 9, 9)]
+    frame = convert(fill(av.VideoFrame(17, 17, "yuv420p"), planes))
+    assert all(map(np.array_equal, (frame.y, frame.u, frame.v), planes))
+
+
+def test_every_pixel_format_that_swscale_knows_keeps_its_brightness():
+    white_and_black = np.zeros((16, 32, 3), np.uint8)
+    white_and_black[:, :16] = 255
+    original, tried = av.VideoFrame.from_ndarray(white_and_black, "rgb24"), 0
+    for name in sorted(av.video.format.names):
+        try:
+            picture = original.reformat(format=name)
+            picture.reformat(format="rgb24")
+        except (av.FFmpegError, ValueError):
+            continue
+        rgb = to_rgb(convert(picture))
+        assert rgb[:, :8].mean() > 220 and rgb[:, 24:].mean() < 30, name
+        tried += 1
+    assert tried > 150
+
+
+@pytest.mark.parametrize("pix_fmt", ["rgba", "yuva444p", "ya8", "rgba64be"])
+def test_transparency_is_shown_over_black(pix_fmt):
+    rgba = np.full((8, 48, 4), 255, np.uint8)
+    rgba[..., 3] = np.repeat([0, 128, 255], 16)
+    rgb = to_rgb(convert(av.VideoFrame.from_ndarray(rgba, "rgba").reformat(format=pix_fmt)))
+    assert rgb[4, 8::16, 1].tolist() == pytest.approx([0, 128, 255], abs=3)
+
+
+def hdr(transfer, signal):
+    rgb = np.broadcast_to(np.rint(np.multiply(signal, 0xFFFF)), (8, 8, 3)).astype(np.uint16)
+    picture = av.VideoFrame.from_ndarray(rgb, "rgb48le").reformat(
+        format="yuv420p10le", dst_colorspace="BT2020", dst_color_range="MPEG"
+    )
+    picture.color_trc, picture.color_primaries = transfer, 9
+    return convert(picture)
+
+
+@pytest.mark.parametrize(("transfer", "white"), [(PQ, 0.58), (HLG, 0.75)])
+def test_hdr_keeps_its_mid_grey_and_its_highlights(transfer, white):
+    # BT.2408 puts a grey card at 38% of either signal, which is 26 cd/m2 beside a white of 203.
+    frames = [hdr(transfer, signal) for signal in (0, 0.38, white, white + 0.1, 1)]
+    black, grey, *bright = (int(frame.y[4, 4]) for frame in frames)
+    assert (black, grey) == pytest.approx((16, 16 + 219 * (26 / 203) ** (1 / 2.4)), abs=2)
+    assert 200 < bright[0] < bright[1] < bright[2] <= 235
+    format = frames[0].format
+    assert (format.matrix, format.primaries, format.transfer) == (1, 1, 1)
+
+
+def test_hdr_colours_move_to_bt709():
+    # BT.709's red is (0.6274, 0.0691, 0.0164) of BT.2020's primaries. HLG codes sqrt(3 * light).
+    signal = np.sqrt(3 * np.array([0.6274, 0.0691, 0.0164]) / 8)
+    red, green, blue = to_rgb(hdr(HLG, signal))[4, 4]
+    assert red > 120 and max(green, blue) < 15
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "webp", "tif"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_stills_follow_their_exif_orientation(tmp_path, suffix, orientation):
+    path, exif = tmp_path / f"a.{suffix}", Image.Exif()
+    exif[0x0112] = orientation
+    original = Image.fromarray(QUARTERS).convert("RGB")
+    original.save(path, exif=exif, quality=95) if suffix != "tif" else original.save(
+        path, exif=exif
+    )
+    original.getexif()[0x0112] = orientation
+    expected = np.asarray(ImageOps.exif_transpose(original), int)
+    for shown in (to_rgb(first_frame(path)), read_pictures(str(path), 1)[0]):
+        assert shown.shape == expected.shape
+        assert np.abs(shown - expected).mean() < 3
+
+
+def test_a_mirrored_video_is_not_taken_for_a_turned_one(tmp_path):
+    rgb = np.dstack([QUARTERS] * 3)
+    mirrored = write_video(
+        tmp_path / "a.mov",
+        [rgb],
+        "png",
+        "rgb24",
+        configure=lambda stream: stream.set_display_rotation(0, hflip=True),
+    )
+    plain = write_video(tmp_path / "b.mov", [rgb[:, ::-1].copy()], "png", "rgb24")
+    assert np.array_equal(first_frame(mirrored).y, first_frame(plain).y)
+    assert read_base(mirrored).digest == read_base(plain).digest
