@@ -17,6 +17,7 @@ from streamer.errors import StreamerError
 from streamer.media import location
 from streamer.media.deinterlace import deinterlaced
 from streamer.media.location import SIZE_LIMIT, Location
+from streamer.media.pictures import check_convertible
 from streamer.media.timeline import Timeline
 
 MAX_FRAME_RATE = 500  # A higher figure is the container's clock, not a rate.
@@ -184,6 +185,7 @@ class Demuxer:
                     self._warn()
             for picture in pictures:
                 check_size(picture.width, picture.height)
+                check_convertible(picture)
                 picture.time_base, has_begun = stream.time_base or Fraction(1), True
                 yield picture
 

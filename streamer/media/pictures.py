@@ -12,6 +12,9 @@ from streamer.media.orientation import Orientation
 from streamer.media.tone_map import HDR_TRANSFERS, tone_map
 
 RESERVED = (0, 3)  # Code points that mean nothing for YUV, but that some encoders write.
+# Matrices that swscale refuses, and a near one that it takes. It refuses YUV tagged as RGB too.
+STAND_INS = {0: Colorspace.ITU601, 3: Colorspace.ITU601, 10: Colorspace.BT2020}
+CONVERTIBLE_MATRICES = (1, 2, 4, 5, 6, 7, 9, *STAND_INS)
 
 
 def _rows(plane: VideoPlane, row_bytes: int) -> Plane:
@@ -41,6 +44,15 @@ def to_av(frame: Frame) -> av.VideoFrame:
     return picture
 
 
+def check_convertible(picture: av.VideoFrame) -> None:
+    """Raise ValueError for the few pictures that swscale cannot read."""
+    layout = picture.format
+    if layout.name.startswith("yaf32"):  # It would abort the process.
+        raise ValueError(f"the pixel format {layout.name} is not supported")
+    if picture.colorspace not in CONVERTIBLE_MATRICES and not layout.is_rgb:
+        raise ValueError(f"the colour matrix {picture.colorspace} of H.273 is not supported")
+
+
 def _over_black(picture: av.VideoFrame, reformatter: VideoReformatter) -> av.VideoFrame:
     """Dropping alpha would bare whatever colour the transparent pixels happen to hold."""
     layout = picture.format
@@ -66,6 +78,7 @@ def from_av(
 
     Its colour tags replace those of `format`.
     """
+    check_convertible(picture)
     orientation, rgb_matrix = Orientation.of(picture), Colorspace.ITU601
     if picture.format.name not in ("yuv420p", "yuvj420p"):
         picture = _over_black(picture, reformatter)
@@ -75,8 +88,7 @@ def from_av(
     is_rgb = layout.is_rgb or layout.has_palette or layout.name.startswith("xyz")
     # Players assume limited range, so only pictures that are YUV already keep a full one.
     full_range = picture.color_range == ColorRange.JPEG and not is_rgb
-    # swscale refuses to make YUV that is tagged as RGB.
-    matrix = rgb_matrix if is_rgb or picture.colorspace in RESERVED else None
+    matrix = rgb_matrix if is_rgb else STAND_INS.get(picture.colorspace)
     picture = reformatter.reformat(
         picture,
         format="yuv420p",

@@ -7,7 +7,7 @@ from functools import cache
 
 import av
 import numpy as np
-from av.video.reformatter import ColorPrimaries, ColorRange, ColorTrc, VideoReformatter
+from av.video.reformatter import ColorPrimaries, ColorRange, Colorspace, ColorTrc, VideoReformatter
 from numpy.typing import NDArray
 
 HDR_TRANSFERS = (ColorTrc.SMPTE2084, ColorTrc.ARIB_STD_B67)
@@ -64,8 +64,9 @@ def _map(signal: NDArray[np.uint16], transfer: int, primaries: int) -> NDArray[n
 
 def tone_map(picture: av.VideoFrame, reformatter: VideoReformatter) -> av.VideoFrame:
     """An 8-bit RGB picture from one whose transfer is among HDR_TRANSFERS."""
+    matrix = Colorspace.ITU709 if picture.colorspace == 1 else Colorspace.BT2020  # 1 is BT.709.
     wide = reformatter.reformat(
-        picture, format="rgb48le", dst_color_range=ColorRange.JPEG, threads=1
+        picture, format="rgb48le", src_colorspace=matrix, dst_color_range=ColorRange.JPEG, threads=1
     )
     signal = np.asarray(wide.to_ndarray(), np.uint16).reshape(-1, 3)
     rgb = np.empty(signal.shape, np.uint8)

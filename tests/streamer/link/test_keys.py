@@ -58,6 +58,12 @@ def test_key_files_as_editors_save_them(tmp_path, encoding):
     assert load_key(path) == KEY
 
 
+@pytest.mark.parametrize("form", ["{}\r\n", "export STREAMER_KEY='{}'", "\u201c{}\u201d\u200b"])
+def test_camera_keys_as_people_paste_them(form):
+    key = KEY.camera("YARD")
+    assert parse_key(form.format(key.export().upper()), "test") == key
+
+
 def test_errors_name_the_cause_and_not_the_secret(tmp_path, monkeypatch):
     monkeypatch.setenv("STREAMER_KEY", KEY.export()[:-1])
     with pytest.raises(StreamerError, match="STREAMER_KEY does not hold a key") as caught:

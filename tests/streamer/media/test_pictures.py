@@ -37,6 +37,8 @@ def test_every_pixel_format_that_swscale_knows_keeps_its_brightness():
     white_and_black[:, :16] = 255
     original, tried = av.VideoFrame.from_ndarray(white_and_black, "rgb24"), 0
     for name in sorted(av.video.format.names):
+        if name.startswith("yaf32"):
+            continue
         try:
             picture = original.reformat(format=name)
             picture.reformat(format="rgb24")
@@ -54,6 +56,22 @@ def test_transparency_is_shown_over_black(pix_fmt):
     rgba[..., 3] = np.repeat([0, 128, 255], 16)
     rgb = to_rgb(convert(av.VideoFrame.from_ndarray(rgba, "rgba").reformat(format=pix_fmt)))
     assert rgb[4, 8::16, 1].tolist() == pytest.approx([0, 128, 255], abs=3)
+
+
+def test_what_swscale_cannot_read_is_refused_by_name():
+    with pytest.raises(ValueError, match="yaf32le is not supported"):
+        convert(av.VideoFrame(8, 8, "yaf32le"))
+    picture = av.VideoFrame(8, 8, "yuv444p")
+    picture.colorspace = 8
+    with pytest.raises(ValueError, match="matrix 8"):
+        convert(picture)
+
+
+@pytest.mark.parametrize(("stated", "carried"), [(0, 6), (1, 1), (3, 6), (10, 9)])
+def test_the_matrix_that_is_carried_is_one_that_players_take(stated, carried):
+    picture = av.VideoFrame(8, 8, "yuv444p")
+    picture.colorspace = stated
+    assert convert(picture).format.matrix == carried
 
 
 def hdr(transfer, signal):
