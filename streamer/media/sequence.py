@@ -1,12 +1,24 @@
 """Picture sequences: a folder, a pattern such as *.jpg, or a numbered series such as %04d.png."""
 
+import logging
 import re
+from collections.abc import Generator, Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
+from fractions import Fraction
 from pathlib import Path
 
+from codec.frame import Frame
 from streamer.errors import StreamerError
+from streamer.media.demux import MAX_FRAME_RATE, Demuxer
+from streamer.media.pictures import from_av
+from streamer.media.timeline import FALLBACK_RATE
 
 PICTURE_SUFFIXES = (".avif", ".bmp", ".jpeg", ".jpg", ".png", ".ppm", ".tif", ".tiff", ".webp")
+SLOWEST_SEQUENCE = Fraction(1, 86_400)  # Frames a second.
+
+log = logging.getLogger(__name__)
 
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:
@@ -41,3 +53,31 @@ def sequence_files(name: str) -> list[str]:
     if not names and folder == path:
         raise StreamerError(f"the folder {name} holds no pictures")
     return [str(folder / entry) for entry in sorted(names, key=_natural_order)]
+
+
+def sequence_rate(options: Mapping[str, str]) -> Fraction:
+    text = options.get("framerate", str(FALLBACK_RATE))
+    with suppress(ValueError, ZeroDivisionError):
+        if SLOWEST_SEQUENCE <= (rate := Fraction(text)) <= MAX_FRAME_RATE:
+            return rate
+    raise StreamerError(f"{text!r} is not a frame rate such as 10, 0.5 or 30000/1001")
+
+
+def read_sequence(files: list[str], rate: Fraction, loop: bool) -> Generator[Frame]:
+    """Each file is opened by itself, so formats, sizes and orientations may be mixed."""
+    index = 0
+    while True:
+        for file in files:
+            try:
+                with closing(Demuxer(file).read(from_av)) as frames:
+                    frame = next(frames)
+            except StreamerError as error:
+                log.warning("%s; it is left out", error)
+                continue
+            format = replace(frame.format, frame_rate=rate)
+            yield replace(frame, timestamp=float(index / rate), format=format)
+            index += 1
+        if index == 0:
+            raise StreamerError("no picture of the sequence can be read")
+        if not loop:
+            return

@@ -1,30 +1,20 @@
 """Where frames come from."""
 
-import logging
 import os
 import stat
 import sys
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from contextlib import closing, suppress
-from dataclasses import replace
-from fractions import Fraction
+from contextlib import suppress
 from io import FileIO
 from itertools import chain
 from typing import Self
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
-from streamer.media.demux import MAX_FRAME_RATE, Demuxer
 from streamer.media.pictures import from_av
-from streamer.media.reconnect import reconnecting
-from streamer.media.sequence import sequence_files
-from streamer.media.timeline import FALLBACK_RATE
 from streamer.media.y4m import read_y4m
 
 PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
-SLOWEST_SEQUENCE = Fraction(1, 86_400)  # Frames a second.
-
-log = logging.getLogger(__name__)
 
 
 class Source:
@@ -87,34 +77,6 @@ def _open_standard_input() -> Source:
     return Source(label, read_y4m(pipe, label), is_live=not is_file)
 
 
-def _sequence_rate(options: Mapping[str, str]) -> Fraction:
-    text = options.get("framerate", str(FALLBACK_RATE))
-    with suppress(ValueError, ZeroDivisionError):
-        if SLOWEST_SEQUENCE <= (rate := Fraction(text)) <= MAX_FRAME_RATE:
-            return rate
-    raise StreamerError(f"{text!r} is not a frame rate such as 10, 0.5 or 30000/1001")
-
-
-def _read_sequence(files: list[str], rate: Fraction, loop: bool) -> Generator[Frame]:
-    """Each file is opened by itself, so formats, sizes and orientations may be mixed."""
-    index = 0
-    while True:
-        for file in files:
-            try:
-                with closing(Demuxer(file).read(from_av)) as frames:
-                    frame = next(frames)
-            except StreamerError as error:
-                log.warning("%s; it is left out", error)
-                continue
-            format = replace(frame.format, frame_rate=rate)
-            yield replace(frame, timestamp=float(index / rate), format=format)
-            index += 1
-        if index == 0:
-            raise StreamerError("no picture of the sequence can be read")
-        if not loop:
-            return
-
-
 def open_source(
     name: str, *, loop: bool = False, options: Mapping[str, str] = {}, retry: bool = False
 ) -> Source:
@@ -129,9 +91,14 @@ def open_source(
         if options:
             raise StreamerError("standard input takes no options: its Y4M header says all")
         return _open_standard_input()
+    # Imported here, so that a pipe's first frame does not wait for them.
+    from streamer.media.demux import Demuxer
+    from streamer.media.reconnect import reconnecting
+    from streamer.media.sequence import read_sequence, sequence_files, sequence_rate
+
     demuxer = Demuxer(name, options)
     if not demuxer.can_return and (files := sequence_files(name)):
-        frames = _read_sequence(files, _sequence_rate(options), loop)
+        frames = read_sequence(files, sequence_rate(options), loop)
         count = None if loop else len(files)
         return Source(name, frames, is_live=False, frame_count=count, already_read=[next(frames)])
     persists = retry and demuxer.can_return
