@@ -94,6 +94,7 @@ def from_av(
         format="yuv420p",
         src_colorspace=None if is_rgb else matrix,
         dst_colorspace=matrix,
+        interpolation="BICUBIC",  # FFmpeg's default. PyAV's blurs chroma more.
         dst_color_range=color_range(full_range),
         threads=1,
     )
