@@ -16,6 +16,8 @@ from codec.snapshot import decompress
 from codec.state import State, first_state
 from codec.wire import Cursor, pack_unsigned
 
+STRIP_SAMPLES = 1 << 18  # Resampled at a time: their sums take eight bytes each.
+
 
 class AgreedBase:
     """A picture of any size. `digest` is a hash of its size, its colour range and its planes."""
@@ -81,10 +83,16 @@ def resample(plane: Plane, shape: tuple[int, int]) -> Plane:
     if plane.shape == shape:
         return plane
     tall = _resample_rows(plane, shape[0])
-    return _resample_rows(np.ascontiguousarray(tall.T), shape[1]).T
+    return _resample_rows(tall.T, shape[1]).T
 
 
 def _resample_rows(plane: Plane, count: int) -> Plane:
+    width = STRIP_SAMPLES // count
+    strips = (plane[:, left : left + width] for left in range(0, plane.shape[1], width))
+    return np.hstack([_resample_strip(np.ascontiguousarray(strip), count) for strip in strips])
+
+
+def _resample_strip(plane: Plane, count: int) -> Plane:
     # On a line of 2 * count * len(plane) units, every row's centre falls on a whole unit.
     old, radius = len(plane), 2 * max(len(plane), count)
     centres = (2 * np.arange(count) + 1) * old

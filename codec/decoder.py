@@ -44,7 +44,11 @@ class Decoder:
         header, payload = unpack(packet)
         abandoned = [] if header.parent is None else self._timeline.rewind(header.parent)
         reader = kernels.Reader(payload)
-        advance, blocks = self._reconstruct(header, reader)
+        try:
+            advance, blocks = self._reconstruct(header, reader)
+        except OverflowError:  # The reader ran out, before any picture was changed.
+            self._timeline.resume(abandoned)
+            raise CodecError(f"packet {header.number} is cut short, or damaged") from None
         state = advance.state
         if not check_holds(packet, state.digest) or abs(state.time / MICROSECONDS) >= MAX_SECONDS:
             advance.undo()

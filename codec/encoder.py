@@ -23,6 +23,7 @@ from codec.renewal import CUT_SHARE, Renewal
 from codec.residual import MAX_STEP
 from codec.state import Advance, State, Timeline
 
+MAX_BITRATE = 1e10
 MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
 # Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
 CHECKPOINT_MARGIN = 6
@@ -91,8 +92,10 @@ class Encoder:
 
     @bitrate.setter
     def bitrate(self, bitrate: float | None) -> None:
-        if bitrate is not None and not 1 <= bitrate < math.inf:
-            raise ValueError(f"bitrate must be a positive number of bits a second, not {bitrate}")
+        if bitrate is not None and not 1 <= bitrate <= MAX_BITRATE:
+            raise ValueError(
+                f"bitrate must be from 1 to {MAX_BITRATE:g} bits a second, not {bitrate}"
+            )
         self._rate.bitrate = bitrate
 
     @property

@@ -65,7 +65,7 @@ class Polyadic:
         return Packed(data, classed - second_class, second_class, limbs)
 
     def unpack(self, data: bytes, shape: tuple[int, ...]) -> NDArray[np.int32]:
-        """The data has no checksum: damage gives wrong values, not an error."""
+        """The data has no checksum: damage gives wrong values, or OverflowError if it runs out."""
         down, rows, across, columns = self._grid(shape)
         arrays = np.zeros((down * across, rows, columns), np.int32)
         kernels.read_polyadic(data, arrays, self.word_bits, self.tiers == 2)

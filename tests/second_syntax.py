@@ -34,7 +34,7 @@ def pick(contexts, *indices):
 
 class RangeDecoder:
     def __init__(self, payload, estimates):
-        self.bytes, self.estimates = chain(payload, repeat(0)), estimates
+        self.bytes, self.estimates = chain(payload, repeat(0, 1024)), estimates
         self.range, self.code = 2**32 - 1, int.from_bytes(next(self.bytes) for _ in range(4))
 
     def narrow(self, start, size):

@@ -20,7 +20,6 @@ from streamer.link.pacer import DATAGRAM_OVERHEAD
 from streamer.link.playout import Playout
 
 CODING_TIME, DECODING_TIME = 0.008, 0.003
-CLOCK_OFFSET = 123456.789  # The receiver's clock is this far ahead.
 REDIAL_TIME = 1.5
 
 
@@ -45,7 +44,8 @@ class Simulation:
     quality: float | None = None
     seed: int = 0
     changes: tuple = ()
-    drift: float = 0.0  # Of the receiver's clock.
+    clock_offset: float = 123456.789  # The receiver's clock is this far ahead.
+    drift: float = 0.0  # Of that clock.
     coding_time: float = CODING_TIME
     decoding_time: float = DECODING_TIME
     damage: object = bytes
@@ -74,17 +74,21 @@ class Simulation:
         end = frames[-1].timestamp
         while self.now < end or not self.outbound.settled or self._last is not frames[-1]:
             assert self.now < end + patience, "the stream never ended"
-            self._advance()
-            if self._events and self._events[0][0] <= self.now:
-                _, _, action, arguments = heapq.heappop(self._events)
-                action(*arguments)
-            if self.now >= end:
-                self.outbound.hurry()
-            if self._connected:
-                self._step_sender()
-            self._step_receiver()
+            self.step(end)
         assert abs(self.shown[-1].timestamp - end) < 1e-5
         return self
+
+    def step(self, hurry_at=inf):
+        """On to the next thing that happens."""
+        self._advance()
+        if self._events and self._events[0][0] <= self.now:
+            _, _, action, arguments = heapq.heappop(self._events)
+            action(*arguments)
+        if self.now >= hurry_at:
+            self.outbound.hurry()
+        if self._connected:
+            self._step_sender()
+        self._step_receiver()
 
     def restart_sender(self):
         self._start_sender()
@@ -123,10 +127,10 @@ class Simulation:
         self.shown.append(Shown(self.now, frame.timestamp, error, latency))
 
     def _clock(self):
-        return CLOCK_OFFSET + self.now * (1 + self.drift)
+        return self.clock_offset + self.now * (1 + self.drift)
 
     def _advance(self):
-        report_at = (self.inbound.wake_at() - CLOCK_OFFSET) / (1 + self.drift) + 1e-6
+        report_at = (self.inbound.wake_at() - self.clock_offset) / (1 + self.drift) + 1e-6
         due = min(self._events[0][0] if self._events else inf, report_at)
         due = min(due, self.outbound.wake_at(self.now) if self._connected else inf)
         self.now = max(self.now, due)

@@ -29,11 +29,19 @@ inline void require(bool condition, const char* complaint) {
   if (!condition) throw std::invalid_argument(complaint);
 }
 
+// NumPy can lay an array over any buffer, at any offset.
+template <class AnyArray>
+auto* data_of(const AnyArray& array) {
+  require(reinterpret_cast<uintptr_t>(array.data()) % array.itemsize() == 0,
+          "an array is not aligned to the size of its elements");
+  return array.data();
+}
+
 template <class T>
 Grid<T> grid_of(const Array<T, 2>& array) {
   require(array.size() > 0 && array.shape(0) <= 2 * kMaxSide && array.shape(1) <= kMaxSide,
           "an array is empty or too large");
-  return {array.data(), static_cast<int>(array.shape(1)), static_cast<int>(array.shape(0))};
+  return {data_of(array), static_cast<int>(array.shape(1)), static_cast<int>(array.shape(0))};
 }
 
 template <class T>
@@ -74,7 +82,7 @@ Span<Item> cells_of(const Array<T, 2>& array, int count) {
   static_assert(sizeof(Item) == kCellSamples * sizeof(T));
   require(array.shape(0) == static_cast<size_t>(count) && array.shape(1) == kCellSamples,
           "an array of cells must have a row for each live cell");
-  return {reinterpret_cast<Item*>(array.data()), count};
+  return {reinterpret_cast<Item*>(data_of(array)), count};
 }
 
 using CellArray = Array<int16_t, 2>;
@@ -93,14 +101,14 @@ inline Grid<Vector> vectors_of(const VectorArray& array, const Partition& blocks
   require(
       array.shape(0) == size_t(rows) && array.shape(1) == size_t(columns) && array.shape(2) == 2,
       "there must be one vector for each cell");
-  return {reinterpret_cast<Vector*>(array.data()), columns, rows};
+  return {reinterpret_cast<Vector*>(data_of(array)), columns, rows};
 }
 
 using ContextArray = Array<uint16_t, 1>;
 
 inline Contexts& contexts_of(const ContextArray& array) {
   require(array.nbytes() == sizeof(Contexts), "the array of contexts has the wrong size");
-  return *reinterpret_cast<Contexts*>(array.data());
+  return *reinterpret_cast<Contexts*>(data_of(array));
 }
 
 inline nb::bytes to_bytes(const std::vector<uint8_t>& data) {

@@ -28,9 +28,10 @@ void bind_adrc(nb::module_& m) {
       "adrc_double",
       [](PlaneArray plane, bool by_mean, FilterArray filters, Array<uint8_t, 2> doubled) {
         const auto grid = grid_of(plane);
-        adrc::double_plane(grid, threshold_of(by_mean),
-                           {reinterpret_cast<const adrc::Filter*>(filters.data()), adrc::kClasses},
-                           grid_of(doubled, 2 * grid.width, 2 * grid.height));
+        adrc::double_plane(
+            grid, threshold_of(by_mean),
+            {reinterpret_cast<const adrc::Filter*>(data_of(filters)), adrc::kClasses},
+            grid_of(doubled, 2 * grid.width, 2 * grid.height));
       },
       Unlocked());
 }

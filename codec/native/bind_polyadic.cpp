@@ -12,7 +12,8 @@ using Arrays = Array<int, 3>;  // A sequence of arrays of one shape, with signed
 template <class Values>
 void check_values(const Values& values) {
   const auto fits = [](int value) { return -kMaxDigit / 2 <= value && value <= kMaxDigit / 2; };
-  require(std::all_of(values.data(), values.data() + values.size(), fits), "a value is too large");
+  require(std::all_of(data_of(values), values.data() + values.size(), fits),
+          "a value is too large");
 }
 
 template <class Coder>

@@ -6,6 +6,9 @@ namespace {
 
 using namespace nb::literals;
 
+// For factors of costs, which must fit an int. NaN is not within any bound.
+bool within(float value, float most) { return value >= 0 && value <= most; }
+
 Past past_of(const Array<const uint8_t, 2>& still, const VectorArray& motion,
              const Partition& blocks) {
   require(blocks.smallest == kUnit, "a frame's smallest block is 8 pixels");
@@ -36,6 +39,8 @@ void bind_prediction(nb::module_& m) {
          Array<const uint8_t, 2> fineness, Array<float, 2> tolerated, float bit_price, float haste,
          float thrift, bool exact, const DomainIndex* domains, ContextArray contexts,
          Partition& blocks, int threads) {
+        require(within(bit_price, 8) && within(haste, 64) && within(thrift, 4096),
+                "a price, a haste or a thrift is out of range");
         const SearchTask task{picture_of(target, blocks),
                               {picture_of(previous, blocks), picture_of(base, blocks)},
                               past_of(still, motion, blocks),

@@ -113,7 +113,9 @@ class RootSearch {
       const float cost = model.of_squares(change.error);
       const float drift =
           model.of_squares(std::abs(change.error - task_.tolerated.at(column, row)));
-      change.zero_cost = task_.exact && cost > 0 ? kMostError : std::min(cost, float{kMostError});
+      // Below zero only if samples past white have made the sum wrap.
+      const float bounded = std::clamp(cost, 0.0f, float{kMostError});
+      change.zero_cost = task_.exact && cost > 0 ? kMostError : bounded;
       change.idle = task_.exact ? cost == 0
                                 : cost < tariff_.wary_gate(kNegligibleBits) ||
                                       drift < tariff_.wary_gate(kDriftBits);

@@ -10,6 +10,7 @@ namespace {
 // Starting or waking a thread takes as long as a small stage does. So a helper stays awake from
 // one stage to the next, and leaves when it has waited this long. None outlives a frame by more.
 constexpr std::chrono::milliseconds kPatience{3};
+constexpr int kMaxThreads = 64;
 
 struct Crew {
   std::atomic<const std::function<void(bool)>*> work{nullptr};
@@ -41,7 +42,7 @@ void share(int threads, const std::function<void(bool)>& work) {
   crew->work = &work;
   const unsigned last_stage = crew->stage++;
   try {
-    for (; crew->present < threads - 1; ++crew->present)
+    for (; crew->present < std::min(threads, kMaxThreads) - 1; ++crew->present)
       std::thread(help, crew, last_stage).detach();
   } catch (const std::system_error&) {  // No more threads to be had: those present do the work.
   }

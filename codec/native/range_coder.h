@@ -5,6 +5,7 @@
 
 #include <cmath>
 #include <cstdlib>
+#include <stdexcept>
 #include <utility>
 
 #include "views.h"
@@ -77,6 +78,9 @@ enum class Account {
 };
 
 constexpr uint32_t kRangeFloor = 1 << 24;
+// The zero bytes that a Reader sees past the end. Endless ones would let a few bytes ask for the
+// work of a picture in the finest detail.
+constexpr size_t kImpliedZeros = 1024;
 
 class Writer {
  public:
@@ -106,7 +110,10 @@ class Writer {
     const uint64_t mask = ((low_ + whole) & ~whole) < low_ + range_ ? whole : kRangeFloor - 1;
     low_ = (low_ + mask) & ~mask;
     shift_out();
-    while (!bytes_.empty() && bytes_.back() == 0) bytes_.pop_back();
+    // A Reader looks three bytes ahead.
+    for (size_t implied = 3; implied < kImpliedZeros && !bytes_.empty() && !bytes_.back();
+         ++implied)
+      bytes_.pop_back();
     return std::move(bytes_);
   }
 
@@ -168,8 +175,17 @@ class Reader {
   }
 
   void shift_in() {
-    code_ = code_ << 8 | (next_ < bytes_.size() ? bytes_[next_] : 0);
+    code_ = code_ << 8 | (next_ < bytes_.size() ? bytes_[next_] : implied_byte());
     ++next_;
+  }
+
+  uint8_t implied_byte() const {
+    if (next_ >= bytes_.size() + kImpliedZeros) run_out();
+    return 0;
+  }
+
+  [[noreturn, gnu::cold, gnu::noinline]] static void run_out() {
+    throw std::overflow_error("the coded data is cut short");
   }
 
   int64_t position() const { return static_cast<int64_t>(next_) * 8 * kBit - log_cost(range_); }

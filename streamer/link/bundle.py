@@ -6,6 +6,8 @@ from aioquic.buffer import Buffer, BufferReadError, encode_uint_var  # type: ign
 
 from streamer.link.datagrams import ProtocolError
 
+MAX_PACKETS = 256  # In one bundle. A sender holds back far fewer.
+
 _TIMED, _CHECKPOINT = 1, 2
 _TURN = 1 << 16  # Milliseconds, after which the time of an offer comes round.
 
@@ -41,9 +43,11 @@ def parse_bundle(data: bytes, now: float) -> Bundle:
             # An estimate may lie a little ahead of the clock.
             age = (1000 * now - buffer.pull_uint16() + 1000) % _TURN - 1000
             timing = Timing(now - age / 1000, buffer.pull_uint_var() / 1000)
-        if head >> 2 > len(data):
-            raise BufferReadError
-        waiting = [buffer.pull_bytes(buffer.pull_uint_var()) for _ in range(head >> 2)]
+        if head >> 2 >= MAX_PACKETS:
+            raise ProtocolError(f"a bundle has more than {MAX_PACKETS} packets")
+        # aioquic adds a length to a pointer before it checks it, which could wrap on 32 bits.
+        sizes = (min(buffer.pull_uint_var(), len(data)) for _ in range(head >> 2))
+        waiting = list(map(buffer.pull_bytes, sizes))
     except BufferReadError as error:
         raise ProtocolError("a bundle is cut short") from error
     return Bundle([*waiting, data[buffer.tell() :]], timing, bool(head & _CHECKPOINT))

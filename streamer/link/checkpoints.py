@@ -58,7 +58,8 @@ class Shelf:
             if (digest := bytes.fromhex(entry["digest"])) in digests:
                 path = self._folder / entry[0]
                 with suppress(OSError, CodecError), path.open("rb") as file:
-                    if (picture := AgreedBase.from_bytes(file.read(self._limit))).digest == digest:
+                    data = file.read(min(path.stat().st_size, self._limit))
+                    if (picture := AgreedBase.from_bytes(data)).digest == digest:
                         return picture
                 with suppress(OSError):
                     path.unlink()

@@ -14,6 +14,7 @@ from streamer.link.reed_solomon import MAX_SYMBOLS
 WINDOW = 256  # Bundles that may be unconfirmed at once.
 # Leaves room, in aioquic's 1,158 bytes, for the headers of a fragment and of the parity over it.
 FRAGMENT_BYTES = 1088
+MAX_PARTS = 1 << 20  # Of a bundle: enough for the largest packet in the smallest fragments.
 GROUP_SPAN = 62  # Sequence numbers that one parity symbol can reach back over.
 MAX_FATES = 512  # In one report.
 TICK = 1e-4  # Seconds. The unit of a report's times.
@@ -105,7 +106,7 @@ def parse_datagram(data: bytes) -> Datagram | None:
         kind = number()
         if kind == _FRAGMENT:
             sequence, serial, lead, place, parts = (number() for _ in range(5))
-            if lead >= min(WINDOW, serial) or place >= parts:
+            if lead >= min(WINDOW, serial) or not place < parts <= MAX_PARTS:
                 raise ProtocolError("a fragment is out of range")
             return Fragment(sequence, serial, serial - lead, place, parts, data[buffer.tell() :])
         if kind == _PARITY:
@@ -119,6 +120,8 @@ def parse_datagram(data: bytes) -> Datagram | None:
             return Probe(number())
         if kind == _REPORT:
             decoded, rejected, ticks, age, spacing, first, count = (number() for _ in range(7))
+            if count > MAX_FATES:
+                raise ProtocolError(f"a report tells of more than {MAX_FATES} datagrams")
             fates = tuple(_parse_fate(number(), ticks) for _ in range(count))
             return Report(
                 decoded, rejected, ticks * TICK, (ticks - age) * TICK, spacing * TICK, first, fates

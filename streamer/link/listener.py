@@ -3,9 +3,9 @@
 import asyncio
 import socket
 import time
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from math import inf
 from pathlib import Path
 from typing import Self
@@ -28,6 +28,8 @@ SILENCE = 2.0  # After which a camera no longer counts as connected.
 HELLO_TIMEOUT = 10.0
 COMPLAINT_INTERVAL = 5.0  # Strangers cause at most one line of the log in this time.
 
+MAX_CAMERAS = 256  # At once. Each has two threads.
+MAX_METERS = 1024  # Names whose figures are kept. The one that connected longest ago makes room.
 REPLACED_MEMORY = 1024  # Streams that are told so again if they dial.
 _DENIED = "this camera is shut out"
 
@@ -36,8 +38,17 @@ class RefusedError(Exception):
     """Raised instead of giving a camera a sink. The sender is shown the message."""
 
 
+class _Place:
+    """One name's hellos are judged one at a time, and its session waits for the last to end."""
+
+    def __init__(self) -> None:
+        self.door, self.vacant = asyncio.Lock(), asyncio.Event()
+        self.vacant.set()
+        self.callers = 0
+
+
 class Listener:
-    """Receives from any number of named cameras on one bound socket, while it is entered.
+    """Receives from named cameras on one bound socket, while it is entered.
 
     `open_sink` is called with each camera's name once its token is checked. It and `Sink.close`
     run on the link's thread, so they must not block. `notify` gets lines for the user.
@@ -67,9 +78,7 @@ class Listener:
         self._stop = asyncio.Event()
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
         self._sessions: dict[str, Session] = {}
-        # For each name: hellos are judged one at a time, and a session waits for the last to end.
-        self._doors: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._vacant: dict[str, asyncio.Event] = defaultdict(asyncio.Event)
+        self._places: dict[str, _Place] = {}
         self._replaced: deque[tuple[str, bytes]] = deque(maxlen=REPLACED_MEMORY)
         self._complained_at = -inf
         self._failure: Exception | None = None
@@ -96,12 +105,10 @@ class Listener:
         self._background.call(shut_out)
 
     def statistics(self) -> list[Statistics]:
-        """Of each camera that has connected so far, by name."""
+        """Of each camera that has connected so far, up to MAX_METERS, by name."""
         now, sessions = time.monotonic(), self._sessions.copy()
         heard = {name for name, session in sessions.items() if now < session.heard_at + SILENCE}
-        return [
-            meter.read(name in heard, now) for name, meter in sorted(self._meters.copy().items())
-        ]
+        return [meter.read(name in heard, now) for name, meter in sorted(self._meters.items())]
 
     def when_stopped(self, action: Callable[[], None]) -> None:
         self._background.outcome.add_done_callback(lambda _: action())
@@ -168,11 +175,12 @@ class Listener:
         """Join the connection to its stream's session, or else start one and see it through."""
         name = hello.name
         with ExitStack() as stack:
-            async with self._doors[name]:
+            place = stack.enter_context(self._place(name, connection))
+            async with place.door:
                 if not await self._make_room(hello, connection):
                     return
-                stack.callback(self._vacant[name].set)
-                self._vacant[name].clear()
+                stack.callback(place.vacant.set)
+                place.vacant.clear()
                 shelf = checkpoint = None
                 if self._cache is not None:
                     shelf = Shelf(self._cache, "receiver", self._key.pin(), name)
@@ -180,6 +188,22 @@ class Listener:
                     checkpoint = await asyncio.to_thread(shelf.load, hello.checkpoints)
             if not connection.is_closed:
                 await self._host(hello, connection, shelf, checkpoint)
+
+    @contextmanager
+    def _place(self, name: str, connection: Connection) -> Iterator[_Place]:
+        """It is kept only for as long as some connection has that name."""
+        if name not in self._places and len(self._places) >= MAX_CAMERAS:
+            cause = f"the receiver has {MAX_CAMERAS} cameras, which is its limit"
+            self._complain(f"refused {name!r} from {connection.peer}: {cause}")
+            raise RefusedError(cause)
+        place = self._places.setdefault(name, _Place())
+        place.callers += 1
+        try:
+            yield place
+        finally:
+            place.callers -= 1
+            if not place.callers:
+                del self._places[name]
 
     async def _make_room(self, hello: Hello, connection: Connection) -> bool:
         """Returns whether the connection needs a new session. If so, its name now has none."""
@@ -194,8 +218,7 @@ class Listener:
                 return False
             self._replaced.append((name, session.stream))
             session.end(Reason.REPLACED)
-        if name in self._vacant:
-            await self._vacant[name].wait()
+        await self._places[name].vacant.wait()
         return True
 
     async def _host(
@@ -217,7 +240,7 @@ class Listener:
         playout = Playout(
             Decoder(self._threads), sink, (self._base, checkpoint), keep, self._observe
         )
-        meter = self._meters.setdefault(name, Meter(name))
+        meter = self._meter(name)
         session = Session(hello.stream, checkpoint.digest if checkpoint else b"", playout, meter)
         self._sessions[name] = session
         self._notify(f"{name!r} connected from {connection.peer}")
@@ -232,6 +255,14 @@ class Listener:
             keep(playout.frame)
         self._notify(f"{name!r} {_farewell(closed)}")
         sink.close(ended=closed.reason == Reason.ENDED)
+
+    def _meter(self, name: str) -> Meter:
+        meters = self._meters.copy()  # Other threads read them.
+        meters[name] = meters.pop(name, None) or Meter(name)
+        if len(meters) > MAX_METERS:
+            del meters[next(each for each in meters if each not in self._places)]
+        self._meters = meters
+        return meters[name]
 
     @property
     def _base_digest(self) -> bytes:

@@ -9,6 +9,9 @@ from typing import NamedTuple
 # In seconds.
 RECENT = 2.0
 SAMPLE_INTERVAL = 0.2
+# A peer's times may be false, so these two bound the histogram.
+LONGEST_EXACT = 5.0  # A longer latency is counted to a tenth of a second,
+LONGEST_LATENCY = 60.0  # and one longer than this as this.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,9 +70,10 @@ class Meter:
             self.totals, self._last = totals, now
 
     def note_latency(self, seconds: float, now: float) -> None:
+        ms = 1000 * min(max(0, seconds), LONGEST_LATENCY)
         with self._lock:
-            self._latencies.append((now, max(0, 1000 * seconds)))
-            self._histogram[round(self._latencies[-1][1])] += 1
+            self._latencies.append((now, ms))
+            self._histogram[round(round(ms), 0 if seconds <= LONGEST_EXACT else -2)] += 1
 
     def read(self, connected: bool, now: float) -> Statistics:
         with self._lock:

@@ -5,6 +5,7 @@ import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
+from math import inf
 from mmap import mmap
 
 from codec.wire import pack_unsigned
@@ -18,6 +19,7 @@ MAX_PAYLOAD_BYTES = 1 << 30
 CHECKSUM_BYTES = 4
 MAX_SEARCH_BYTES = 1 << 18  # Of damage that is searched, byte by byte, for a sound record.
 MAX_SOUGHT_BYTES = 1 << 18  # A longer record is not sought there: each try costs its checksum.
+SEARCH_EFFORT = 1024  # Bytes that may be checksummed in vain, for each byte of a damaged run.
 _MARK = struct.Struct("<8sBQQ")
 
 
@@ -81,8 +83,8 @@ def _read_tag(data: bytes | mmap, start: int) -> tuple[int, int]:
     raise CutShortError if len(window) < MAX_TAG_BYTES else DamageError
 
 
-def unpack(data: bytes | mmap, start: int) -> tuple[Mark | Record, int]:
-    """The mark or record at `start`, and the offset of the next."""
+def unpack(data: bytes | mmap, start: int, limit: float = inf) -> tuple[Mark | Record, int]:
+    """The mark or record at `start`, and the offset of the next. No record may pass `limit`."""
     if data[start] == SIGNATURE[0]:
         body, end = _unseal(data, start, _MARK.size)
         signature, version, index, microseconds = _MARK.unpack(body)
@@ -93,6 +95,8 @@ def unpack(data: bytes | mmap, start: int) -> tuple[Mark | Record, int]:
     size, kind = divmod(tag, 1 << KIND_BITS)
     if kind < min(Kind) or size > MAX_PAYLOAD_BYTES:
         raise DamageError
+    if start + tag_bytes + size + CHECKSUM_BYTES > limit:
+        raise CutShortError
     body, end = _unseal(data, start, tag_bytes + size)
     return Record(kind, body[tag_bytes:]), end
 
@@ -111,11 +115,14 @@ def find_mark(data: bytes | mmap, start: int) -> tuple[Mark, int] | None:
 def count_packets(data: bytes | mmap, start: int, end: int) -> int:
     """How many sound packets can be found between two offsets, among damage."""
     packets = searched = 0
-    while start < end and searched < MAX_SEARCH_BYTES:
+    effort = SEARCH_EFFORT * (end - start)
+    while start < end and searched < MAX_SEARCH_BYTES and effort > 0:
         try:
-            if searched and _read_tag(data, start)[0] >> KIND_BITS > MAX_SOUGHT_BYTES:
+            size = _read_tag(data, start)[0] >> KIND_BITS
+            if searched and size > MAX_SOUGHT_BYTES:
                 raise DamageError
-            item, start = unpack(data, start)
+            effort -= size if start + size < end else 0
+            item, start = unpack(data, start, end)
         except DamageError:
             start, searched = start + 1, searched + 1
         else:

@@ -137,12 +137,14 @@ class Playback:
         raise StreamerError(f"{self._path} has no frames in that stretch of time")
 
     def _decode(self) -> Iterator[tuple[float, Played]]:
-        offset, position = 0, self._position
+        offset, limit, position = 0, self.size, self._position
         decoder = Decoder(self._threads)
         while offset < self.size and position.seconds < self._end + position.interval:
             try:
-                item, end = fsv.unpack(self._data, offset)
+                item, end = fsv.unpack(self._data, offset, limit)
                 if isinstance(item, fsv.Mark):
+                    if self._damaged:  # Or each false length could cost a pass over the file.
+                        _, limit = fsv.find_mark(self._data, end) or (None, self.size)
                     position.enter(item, is_first=offset == 0)
                     decoder = Decoder(self._threads)
                     end = self._skip_run(end)

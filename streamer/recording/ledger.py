@@ -31,11 +31,11 @@ class Entry(NamedTuple):
 
 def _parse(lines: bytes) -> Iterator[Entry]:
     for line in lines.splitlines():
-        with suppress(ValueError, TypeError):  # A line that a crash has torn.
+        with suppress(ValueError, TypeError, RecursionError):  # A line that a crash has torn.
             entry = Entry(**json.loads(line))
-            if tuple(map(type, entry)) == (str, bool, int, int, int, str):
-                path = Path(entry.path)
-                if not path.is_absolute() and ".." not in path.parts and "\0" not in entry.path:
+            if tuple(map(type, entry)) == (str, bool, int, int, int, str) and entry.size > 0:
+                path, name = Path(entry.path), os.fsencode(entry.path)
+                if not path.is_absolute() and ".." not in path.parts and b"\0" not in name:
                     yield entry
 
 

@@ -25,6 +25,8 @@ from streamer.training.solver import SAMPLE_BYTES, Floats, Samples
 VERSION = 1
 LEDGER = "ledger.json"
 READ_SAMPLES = 1 << 16
+MAX_COUNT = 1 << 62  # Any number in the ledger fits a file offset, and NumPy's integers.
+SOLUTION_BYTES = 2 * OUTPUTS * NEIGHBOURS * 8
 
 
 class DamagedClassError(Exception):
@@ -44,7 +46,8 @@ class Ledger:
     def __post_init__(self) -> None:
         self.threshold = Threshold(self.threshold)
         for column in (self.sizes, self.counts, *self.positions.values()):
-            if len(column) != CLASSES or not all(type(n) is int and n >= 0 for n in column):
+            counts = (type(n) is int and 0 <= n < MAX_COUNT for n in column)
+            if type(column) is not list or len(column) != CLASSES or not all(counts):
                 raise ValueError("a list is not a count for each class")
 
 
@@ -80,7 +83,7 @@ class Folder:
             if (version := fields.pop("version")) != VERSION:
                 raise StreamerError(f"{path} has version {version}; this program reads {VERSION}")
             return Ledger(**fields)
-        except (ValueError, TypeError, KeyError, AttributeError):
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise StreamerError(f"{path} is damaged: train into a new folder") from None
 
     def _commit(self) -> None:
@@ -141,12 +144,15 @@ class Folder:
         self._solution(index).write_bytes(zlib.compress(solution.astype("<f8").tobytes()))
 
     def read_solution(self, index: int) -> Floats | None:
-        """None if there is none, or if its checksum fails."""
+        """None if there is none, or if it is damaged."""
+        inflater = zlib.decompressobj()
         try:
-            data = zlib.decompress(self._solution(index).read_bytes())
-            return np.frombuffer(data, "<f8").reshape(2, OUTPUTS, NEIGHBOURS)
+            with self._solution(index).open("rb") as file:
+                data = inflater.decompress(file.read(2 * SOLUTION_BYTES), SOLUTION_BYTES + 1)
+            solution = np.frombuffer(data, "<f8").reshape(2, OUTPUTS, NEIGHBOURS)
         except (OSError, ValueError, zlib.error):
             return None
+        return solution if inflater.eof and np.isfinite(solution).all() else None
 
 
 @contextmanager

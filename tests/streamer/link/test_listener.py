@@ -166,3 +166,21 @@ def test_an_agreed_base_is_used_only_if_both_ends_have_it(ours, theirs, complain
     assert (len(albums["yard"].packets[0]) < 100) == (complaint is None)
     for lines in (said, heard):
         assert [complaint in line for line in lines if "--base" in line] == [True] * bool(complaint)
+
+
+def test_a_camera_past_the_limit_is_refused_and_old_names_are_forgotten(monkeypatch):
+    monkeypatch.setattr("streamer.link.listener.MAX_CAMERAS", 1)
+    monkeypatch.setattr("streamer.link.listener.MAX_METERS", 2)
+    with listen({}) as listener:
+        with dial(listener.address) as yard:
+            deliver(yard, FRAMES[0])
+            with (
+                dial(listener.address, KEY.camera("extra")) as extra,
+                pytest.raises(StreamerError, match="1 cameras, which is its limit"),
+            ):
+                deliver(extra, FRAMES[0])
+        for name in ("gate", "roof"):
+            until(lambda: not listener._places)
+            with dial(listener.address, KEY.camera(name)) as dialer:
+                deliver(dialer, FRAMES[0])
+        assert [each.name for each in listener.statistics()] == ["gate", "roof"]

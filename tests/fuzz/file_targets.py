@@ -1,0 +1,139 @@
+"""The files that are read back: recordings, the cache, a training folder, the list of segments."""
+
+import json
+import zlib
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import zstandard
+from fuzz.codec_targets import AGREED, mutate_compressed, mutate_packet, unchecked
+from fuzz.mutation import mutate, mutate_text, overwrite, wild
+from golden_frames import GOLDEN
+
+from codec import AgreedBase, CodecError
+from streamer.errors import StreamerError
+from streamer.link.checkpoints import Shelf
+from streamer.media import fsv
+from streamer.media.playback import Playback
+from streamer.recording.ledger import Ledger
+from streamer.training.folder import LEDGER, DamagedClassError, open_folder
+from streamer.training.solver import SAMPLE_BYTES
+
+
+@contextmanager
+def scratch():
+    with TemporaryDirectory() as name:
+        yield Path(name)
+
+
+def dumps(value):
+    return json.dumps(value).encode()
+
+
+@cache
+def golden_items():
+    recordings = []
+    for path in sorted(GOLDEN.glob("*.fsv")):
+        data, offset, items = path.read_bytes(), 0, []
+        while offset < len(data):
+            item, offset = fsv.unpack(data, offset)
+            items.append(item)
+        recordings.append(items[:12])
+    return recordings
+
+
+def mutate_item(random, item):
+    """Packing it again gives it a checksum that holds."""
+    if isinstance(item, fsv.Mark) or random.random() < 0.15:
+        return fsv.Mark(wild(random, 3), wild(random, 100_000))
+    if random.random() < 0.15:
+        return fsv.Record(random.randrange(8), item.payload)
+    damage = mutate_packet if item.kind == fsv.Kind.PACKET else mutate_compressed
+    return fsv.Record(item.kind, damage(random, item.payload))
+
+
+def recordings(random):
+    items = [item for _ in range(random.randint(1, 2)) for item in random.choice(golden_items())]
+    for place in random.sample(range(len(items)), random.randint(0, 2)):
+        items[place] = mutate_item(random, items[place])
+    data = b"".join(item.pack() for item in items)
+    with scratch() as folder, unchecked():
+        (path := folder / "a.fsv").write_bytes(
+            data if random.random() < 0.6 else mutate(random, data)
+        )
+        try:
+            with Playback(path, start=random.choice((0, 0, 0.1))) as playback:
+                playback.count_frames()
+                assert list(playback)
+                playback.raise_if_damaged()
+        except StreamerError:
+            return False
+    return True
+
+
+def cache_entries(random):
+    data, digest = mutate_compressed(random, AGREED.to_bytes()), AGREED.digest
+    try:
+        digest = random.choice((digest, AgreedBase.from_bytes(data).digest))
+    except CodecError:
+        digest = AGREED.digest
+    with scratch() as folder, Shelf(folder, "receiver", b"pin", "yard") as shelf:
+        entry = folder / f"{shelf._owner}-{min(wild(random, 0), 10**18 - 1)}-{digest.hex()}.1"
+        entry.write_bytes(data)
+        picture = shelf.load(shelf.digests())
+        assert picture.digest == digest if picture else not entry.exists()
+    return picture is not None
+
+
+def training_files(random):
+    samples = np.frombuffer(random.randbytes(20 * SAMPLE_BYTES), np.uint8).reshape(20, -1)
+    with scratch() as path:
+        with open_folder(path) as folder:
+            folder.append({7: samples}, "video", [1] * 512)
+            folder.write_solution(7, np.zeros((2, 4, 8)))
+        ledger = json.loads((path / LEDGER).read_bytes())
+        stored, solved = path / "samples" / "007.zst", path / "solutions" / "007.bin"
+        match random.randrange(5):
+            case 0:
+                stored.write_bytes(mutate(random, stored.read_bytes()))
+            case 1:
+                damaged = random.choice((mutate, overwrite))(random, samples.tobytes())
+                ledger["sizes"][7] = stored.write_bytes(zstandard.compress(damaged))
+            case 2:
+                solved.write_bytes(zlib.compress(overwrite(random, bytes(512))))
+            case 3:
+                ledger[random.choice(("sizes", "counts"))][7] = wild(random, 20) << random.choice(
+                    (0, 9)
+                )
+        text = mutate_text(random, ledger, dumps) if random.random() < 0.3 else dumps(ledger)
+        (path / LEDGER).write_bytes(text)
+        try:
+            with open_folder(path) as folder:
+                solution = folder.read_solution(7)
+                assert solution is None or np.isfinite(solution).all()
+                assert len(folder.read_samples(7, 8)) <= 8
+                folder.append({7: samples}, "video", [2] * 512)
+        except (StreamerError, DamagedClassError):
+            return False
+    return True
+
+
+def segment_lists(random):
+    with scratch() as folder:
+        (segment := folder / "a.fsv").write_bytes(b"recorded")
+        (other := folder / "b.fsv").write_bytes(b"someone else's")
+        ledger = Ledger(folder, b"owner")
+        entry = ledger.note(segment, segment.stat(), finished=random.random() < 0.5)
+        ledger.close()
+        [path] = folder.glob(".streamer-*")
+        fields = entry._asdict() | {"path": random.choice(("a.fsv", "a.fsv", "b.fsv", "", "."))}
+        path.write_bytes(b"\n".join(mutate_text(random, fields, dumps) for _ in range(4)))
+        ledger = Ledger(folder, b"owner")
+        for listed in (entries := ledger.entries()):
+            ledger.remove(listed)
+        ledger.close()
+        assert other.exists()
+    return bool(entries)

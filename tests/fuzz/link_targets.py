@@ -1,0 +1,136 @@
+"""The link's messages, by themselves and as the lies of a peer in a running stream."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+
+from aioquic.buffer import Buffer, BufferReadError, encode_uint_var
+from fuzz.codec_targets import AGREED, mutate_packet, streams, unchecked
+from fuzz.mutation import mutate, mutate_text, wild
+from scenes import passing_frames
+from simulation import Simulation
+
+from codec import Decoder
+from streamer.bench.channel import Path
+from streamer.errors import StreamerError
+from streamer.link.bundle import Bundle, Timing, pack_bundle, parse_bundle
+from streamer.link.control import ControlReader, End, Hello, Welcome, pack_control
+from streamer.link.datagrams import Forward, ProtocolError, Report, parse_datagram
+from streamer.link.inbound import Delivery
+from streamer.link.playout import Playout
+
+MESSAGES = [Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,)), Welcome(b"s" * 8), End()]
+MOST_STEPS = 20_000  # Of a simulation. More, and an end is spinning.
+
+
+class Nowhere:
+    def write(self, frame, packet, decoder):
+        pass
+
+
+def control_messages(random):
+    lines = [
+        mutate_text(random, json.loads(pack_control(message)), lambda v: json.dumps(v).encode())
+        for message in random.choices(MESSAGES, k=2)
+    ]
+    data, reader = b"\n".join(lines) + b"\n", ControlReader()
+    cut = random.randrange(len(data))
+    try:
+        messages = reader.feed(data[:cut]) + reader.feed(data[cut:])
+    except ProtocolError:
+        return False
+    for message in messages:
+        assert ControlReader().feed(pack_control(message)) == [message]
+    return True
+
+
+def mutate_fields(random, data):
+    """Change one of the variable-length integers that a message begins with."""
+    buffer, start = Buffer(data=data), 0
+    with suppress(BufferReadError):
+        for _ in range(random.randint(1, 12)):
+            start, value = buffer.tell(), buffer.pull_uint_var()
+        return data[:start] + encode_uint_var(wild(random, value)) + data[buffer.tell() :]
+    return mutate(random, data)
+
+
+def bundles(random):
+    stream = random.choice(streams())
+    packets = [mutate_packet(random, each) if random.random() < 0.1 else each for each in stream]
+    data = pack_bundle(Bundle(packets, random.choice((None, Timing(5, 0.01))), True))
+    try:
+        bundle = parse_bundle(random.choice((mutate, mutate_fields))(random, data), 5.1)
+    except ProtocolError:
+        return False
+    with unchecked():
+        return Playout(Decoder(), Nowhere(), [AGREED]).play(Delivery(bundle, 5.1))
+
+
+@dataclass
+class Lying(Simulation):
+    """A share of the datagrams that go one way is changed, and a few are sent as well as truth."""
+
+    random: object = None
+    lies_forward: bool = True
+    share: float = 0.1
+
+    def write(self, frame, packet, decoder):
+        pass
+
+    def play(self, frames, seconds):
+        for frame in frames:
+            self.at(frame.timestamp, self._offer, frame)
+        for _ in range(MOST_STEPS):
+            self.step()
+            if self.now > seconds:
+                return
+        raise AssertionError("time stands still")
+
+    def _arrive(self, connection, receive, datagram):
+        is_forward = receive == self._to_receiver
+        if is_forward == self.lies_forward and self.random.random() < self.share:
+            if self.random.random() < 0.3:
+                receive(parse_datagram(datagram))
+            for _ in range(self.random.choice((1, 1, 3))):
+                damage = self.random.choice((mutate, mutate_fields, mutate_fields))
+                datagram = damage(self.random, datagram)
+        try:
+            message = parse_datagram(datagram)
+        except ProtocolError:
+            return  # A real end hangs up. This one stays, to hear the next lie.
+        if isinstance(message, Forward if is_forward else Report):
+            receive(message)
+
+
+@cache
+def frames():
+    return list(passing_frames(64, 48, 40))
+
+
+def converse(random, lies_forward):
+    path = Path(loss=random.choice((0, 0.1)), delay=random.choice((0.005, 0.08)))
+    share = random.choice((0.05, 0.3, 1))
+    simulation = Lying(
+        path,
+        200e3,
+        90,
+        random.getrandbits(32),
+        random=random,
+        lies_forward=lies_forward,
+        share=share,
+    )
+    try:
+        simulation.play(frames(), seconds=3)
+    except (ProtocolError, StreamerError):
+        return False
+    simulation.outbound.meter.read(True, simulation.now)
+    return True
+
+
+def fragments(random):
+    return converse(random, lies_forward=True)
+
+
+def reports(random):
+    return converse(random, lies_forward=False)
