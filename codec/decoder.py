@@ -40,7 +40,7 @@ class Decoder:
         Raises MissingStateError if the packet builds on a state that is not held, and CodecError
         if it is damaged. Either way the decoder stays as it was.
         """
-        packet = bytes(memoryview(packet))
+        packet = packet if type(packet) is bytes else bytes(memoryview(packet))
         header, payload = unpack(packet)
         abandoned = [] if header.parent is None else self._timeline.rewind(header.parent)
         reader = kernels.Reader(payload)

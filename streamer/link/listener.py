@@ -258,7 +258,7 @@ class Listener:
 
     def _meter(self, name: str) -> Meter:
         meters = self._meters.copy()  # Other threads read them.
-        meters[name] = meters.pop(name, None) or Meter(name)
+        meters[name] = meters.pop(name, Meter(name))
         if len(meters) > MAX_METERS:
             del meters[next(each for each in meters if each not in self._places)]
         self._meters = meters
