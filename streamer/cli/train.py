@@ -98,6 +98,11 @@ def train(
     chosen = range(1, CLASSES) if classes is None else parse_classes(classes)  # Class 0 is flat.
     if not files and not (output / LEDGER).exists():
         raise StreamerError("there is nothing to train on: name some pictures or videos")
+    if any(
+        re.match(r"[a-z][a-z0-9+.-]+:/", str(path), re.I) and not path.exists()
+        for path in files or []
+    ):
+        raise StreamerError("training reads files, not URLs")  # Naming it could show a password.
     videos = {fingerprint(path): str(path) for path in files or []}
     for name in videos.values():  # A wrong one must show before any samples are replaced.
         open_source(name).close()
