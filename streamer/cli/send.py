@@ -2,7 +2,6 @@
 
 import os
 import re
-import socket
 from contextlib import ExitStack, suppress
 from typing import Annotated, Any
 
@@ -104,7 +103,7 @@ def send(
     from streamer.link.address import Address
     from streamer.link.checkpoints import cache_folder
     from streamer.link.dialer import Dialer
-    from streamer.link.keys import CameraKey, load_key
+    from streamer.link.keys import load_key, sender_key
     from streamer.sending import dated, in_real_time, link_encoder, send_all
 
     try:
@@ -121,15 +120,13 @@ def send(
     if "://" in receiver:  # Not quoted back: it may be the camera's URL, with its password.
         raise typer.BadParameter("the source comes first, and then the receiver as HOST:PORT")
     address, key = Address.parse(receiver), load_key(key_file)
-    if name is None:
-        name = key.name if isinstance(key, CameraKey) else socket.gethostname()
     agreed = None
     if base is not None:
         from streamer.media.base_picture import read_base
 
         agreed = read_base(base)
     encoder = link_encoder(quality, bitrate, preset, threads, agreed)
-    dialer = Dialer(address, key.camera(name), encoder, bitrate, say, cache_folder())
+    dialer = Dialer(address, sender_key(key, name), encoder, bitrate, say, cache_folder())
     dialer.hold_hello()
     with suppress(KeyboardInterrupt), ExitStack() as stack, dialer:
         # These load during the handshake.

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import socket
 import sys
 import threading
 import time
@@ -21,7 +20,7 @@ from streamer.framing import Framing, Region
 from streamer.link.address import Address
 from streamer.link.checkpoints import cache_folder
 from streamer.link.dialer import Dialer
-from streamer.link.keys import CameraKey, given_key
+from streamer.link.keys import given_key, sender_key
 from streamer.link.statistics import Statistics
 from streamer.sending import link_encoder
 
@@ -64,11 +63,14 @@ class Sender:
             fps=fps, size=size, crop=crop, ignore=ignore, private=private, half_size=half_size
         )
         secret = given_key(key)
-        if name is None:
-            name = secret.name if isinstance(secret, CameraKey) else socket.gethostname()
         encoder = link_encoder(quality, bitrate, preset, threads)
         self._dialer = Dialer(
-            Address.parse(address), secret.camera(name), encoder, bitrate, log.info, cache_folder()
+            Address.parse(address),
+            sender_key(secret, name),
+            encoder,
+            bitrate,
+            log.info,
+            cache_folder(),
         )
         self._lock = threading.Lock()
         self._began: float | None = None

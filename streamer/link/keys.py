@@ -4,6 +4,7 @@ import hmac
 import os
 import re
 import secrets
+import socket
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -143,6 +144,13 @@ def load_key(path: Path | None = None) -> Key | CameraKey:
 def given_key(key: str | Path | None) -> Key | CameraKey:
     """From a program: a key's text, or its file, or else the one in the environment."""
     return parse_key(key, "the key argument") if isinstance(key, str) else load_key(key)
+
+
+def sender_key(key: Key | CameraKey, name: str | None) -> CameraKey:
+    """With no name, a camera key's own, or else this host's."""
+    if name is None:
+        name = key.name if isinstance(key, CameraKey) else socket.gethostname()
+    return key.camera(name)
 
 
 def load_receiver_key(path: Path | None = None) -> Key:
