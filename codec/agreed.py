@@ -2,7 +2,6 @@
 
 import hashlib
 import zlib
-from typing import Self
 
 import numpy as np
 import zstandard
@@ -20,53 +19,66 @@ STRIP_SAMPLES = 1 << 18  # Resampled at a time: their sums take eight bytes each
 
 
 class AgreedBase:
-    """A picture of any size. `digest` is a hash of its size, its colour range and its planes."""
+    """A picture of any size, from which an Encoder and a Decoder that both have it can start."""
 
-    def __init__(self, frame: Frame) -> None:
-        self._full_range = frame.format.full_range
-        self._head = pack_unsigned(frame.width, frame.height, self._full_range)
-        self._planes = [plane.copy() for plane in (frame.y, frame.u, frame.v)]
-        self.digest = hashlib.sha256(self._head + self._samples()).digest()[:AGREED_DIGEST_BYTES]
+    def __init__(self, picture: Frame) -> None:
+        planes = [plane.copy() for plane in (picture.y, picture.u, picture.v)]
+        for plane in planes:
+            plane.flags.writeable = False
+        y, u, v = planes
+        self._picture = Frame(y, u, v, format=VideoFormat(full_range=picture.format.full_range))
+        self._digest = hashlib.sha256(b"".join(_parts(picture))).digest()[:AGREED_DIGEST_BYTES]
 
-    def to_bytes(self) -> bytes:
-        return self._head + zstandard.ZstdCompressor(write_checksum=True).compress(self._samples())
+    @property
+    def picture(self) -> Frame:
+        """A read-only copy of the planes, with their colour range."""
+        return self._picture
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        cursor = Cursor(data)
-        width, height, full_range = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
-        try:
-            check_size(width, height)
-        except ValueError as error:
-            raise CodecError(f"the agreed base is damaged: {error}") from None
-        rows, columns = (height + 1) // 2, (width + 1) // 2
-        samples = decompress(cursor.rest(), width * height + 2 * rows * columns, "the agreed base")
-        y, chroma = np.split(np.frombuffer(samples, np.uint8), [width * height])
-        u, v = chroma.reshape(2, rows, columns)
-        return cls(
-            Frame(y.reshape(height, width), u, v, format=VideoFormat(full_range=bool(full_range)))
-        )
+    @property
+    def digest(self) -> bytes:
+        """A hash of the size, the colour range and the planes, for two ends to compare."""
+        return self._digest
 
-    def fits(self, stream: StreamHeader) -> bool:
-        return self._planes[0].shape == (stream.height, stream.width)
 
-    def state(self, stream: StreamHeader) -> State:
-        """What a stream's first packet builds on: this picture, at the stream's size."""
-        luma, chroma = (
-            (stream.height, stream.width),
-            ((stream.height + 1) // 2, (stream.width + 1) // 2),
-        )
-        if stream.height * self._planes[0].shape[1] > 2 * MAX_PIXELS:  # Resampling's middle step.
-            raise CodecError("the agreed base is too unlike the stream in shape")
-        y, u, v = map(resample, self._planes, (luma, chroma, chroma))
-        if stream.format.full_range != self._full_range:
-            y, u, v = (_to_range(p, stream.format.full_range, chroma=p is not y) for p in (y, u, v))
-        picture = blank_picture(stream.cells)
-        load_frame(Frame(y, u, v), picture)
-        return first_state(stream, picture, zlib.crc32(self.digest))
+def write_agreed(base: AgreedBase) -> bytes:
+    head, samples = _parts(base.picture)
+    return head + zstandard.ZstdCompressor(write_checksum=True).compress(samples)
 
-    def _samples(self) -> bytes:
-        return b"".join(plane.tobytes() for plane in self._planes)
+
+def read_agreed(data: bytes) -> AgreedBase:
+    cursor = Cursor(data)
+    width, height, full_range = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
+    try:
+        check_size(width, height)
+    except ValueError as error:
+        raise CodecError(f"the agreed base is damaged: {error}") from None
+    rows, columns = (height + 1) // 2, (width + 1) // 2
+    samples = decompress(cursor.rest(), width * height + 2 * rows * columns, "the agreed base")
+    y, chroma = np.split(np.frombuffer(samples, np.uint8), [width * height])
+    u, v = chroma.reshape(2, rows, columns)
+    colours = VideoFormat(full_range=bool(full_range))
+    return AgreedBase(Frame(y.reshape(height, width), u, v, format=colours))
+
+
+def agreed_state(base: AgreedBase, stream: StreamHeader) -> State:
+    """What a stream's first packet builds on: the agreed picture, at the stream's size."""
+    agreed, full_range = base.picture, stream.format.full_range
+    if stream.height * agreed.width > 2 * MAX_PIXELS:  # Resampling's middle step.
+        raise CodecError("the agreed base is too unlike the stream in shape")
+    chroma = (stream.height + 1) // 2, (stream.width + 1) // 2
+    y = resample(agreed.y, (stream.height, stream.width))
+    u, v = resample(agreed.u, chroma), resample(agreed.v, chroma)
+    if full_range != agreed.format.full_range:
+        y, u, v = (_to_range(plane, full_range, chroma=plane is not y) for plane in (y, u, v))
+    picture = blank_picture(stream.cells)
+    load_frame(Frame(y, u, v), picture)
+    return first_state(stream, picture, zlib.crc32(base.digest))
+
+
+def _parts(picture: Frame) -> tuple[bytes, bytes]:
+    """Its size and range, and its samples."""
+    head = pack_unsigned(picture.width, picture.height, picture.format.full_range)
+    return head, b"".join(plane.tobytes() for plane in (picture.y, picture.u, picture.v))
 
 
 def _to_range(plane: Plane, full: bool, chroma: bool) -> Plane:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.agreed import AgreedBase
+from codec.agreed import AgreedBase, agreed_state
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
 from codec.errors import CodecError, MissingStateError
@@ -16,18 +16,17 @@ from codec.native import kernels
 from codec.packet import PacketHeader, check_holds, unpack
 from codec.picture import Workspace
 from codec.report import PacketReport, make_report
-from codec.snapshot import read_snapshot, write_snapshot
 from codec.state import Advance, State, Timeline
 
 
 class Decoder:
-    """Decodes the packets of any preset. It keeps the states that the encoder may still name.
+    """Decodes the packets of any preset, in the order they were made.
 
     `base` is the agreed picture, for streams that start from one.
     """
 
     def __init__(self, threads: int = 1, *, base: AgreedBase | None = None) -> None:
-        self.base = base
+        self._agreed = base
         self._work = Workspace((1, 1), threads)
         self._timeline = Timeline()
         self._abandoned: list[State] = []
@@ -73,34 +72,6 @@ class Decoder:
             changed |= other.still == 0
         return changed | self._all_new
 
-    @property
-    def background(self) -> Frame:
-        """The base, as the last packet left it."""
-        state = self._newest()
-        return state._replace(picture=state.base).frame()
-
-    def holds(self, number: int) -> bool:
-        """Whether the state after a packet is still held."""
-        return self._timeline.holds(number)
-
-    def snapshot(self, number: int | None = None) -> bytes:
-        """The newest state, or the one after packet `number`, as bytes for `restore`."""
-        newest = self._newest()
-        number = newest.number if number is None else number
-        with self._timeline.visiting(number) as state:
-            return write_snapshot(state)
-
-    def restore(self, snapshot: bytes) -> None:
-        """Replace all that is held by a snapshot's state. Raises CodecError if it is damaged."""
-        self._timeline = Timeline(read_snapshot(bytes(memoryview(snapshot))))
-        self._all_new = self._is_restored = True
-
-    def report(self) -> PacketReport:
-        """Where the last packet's bits went. The names in it are internal, and may change."""
-        if self._report is None:
-            raise MissingStateError("nothing has been decoded yet")
-        return self._report()
-
     def _newest(self) -> State:
         if self._timeline.state is None:
             raise MissingStateError("nothing has been decoded yet")
@@ -115,9 +86,9 @@ class Decoder:
             return Advance(base.finish(header)), base.blocks
         parent = self._timeline.state
         if header.stream is not None:
-            if self.base is None or self.base.digest != header.agreed:
+            if self._agreed is None or self._agreed.digest != header.agreed:
                 raise MissingStateError("the stream starts from an agreed base that is not held")
-            parent = self.base.state(header.stream)
+            parent = agreed_state(self._agreed, header.stream)
         assert parent is not None
         frame = DifferenceCoding(parent, header.step or 0, self._workspace(parent.stream))
         if not header.unchanged:

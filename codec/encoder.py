@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from codec import packet
-from codec.agreed import AgreedBase
+from codec.agreed import AgreedBase, agreed_state
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
 from codec.fractal import LARGEST_RANGE, SMALLEST_RANGE
@@ -18,19 +18,16 @@ from codec.packet import NUMBERS, PacketHeader
 from codec.persistence import Persistence, Plan, finest_useful_step
 from codec.picture import Picture, Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
-from codec.rate import DEFAULT_QUALITY, LOSSLESS_QUALITY, RateControl, step_for
-from codec.renewal import CUT_SHARE, Renewal
-from codec.residual import MAX_STEP
+from codec.rate import LOSSLESS_QUALITY, RateControl
+from codec.renewal import Renewal
 from codec.state import Advance, State, Timeline
 
 MAX_BITRATE = 1e10
 MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
-# Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
-CHECKPOINT_MARGIN = 6
 INDEX_FRAMES = 256  # The index of the base's domains is renewed this often.
 
 
-class _Coded(NamedTuple):
+class Coded(NamedTuple):
     header: PacketHeader
     payload: bytes
     advance: Advance
@@ -47,10 +44,6 @@ class Encoder:
     The packets are the same for any number of `threads`.
 
     With an agreed `base`, which the decoder must have too, the stream starts from that picture.
-    A change to the attribute takes effect with the next base.
-
-    A `rewindable` encoder serves a link that loses packets: it keeps the states since the newest
-    one that the receiver confirmed, and can go on from there.
     """
 
     def __init__(
@@ -61,7 +54,6 @@ class Encoder:
         *,
         bitrate: float | None = None,
         base: AgreedBase | None = None,
-        rewindable: bool = False,
     ) -> None:
         if quality is not None and not 0 <= quality <= 100:
             raise ValueError(f"quality must be from 0 to 100, not {quality}")
@@ -70,16 +62,13 @@ class Encoder:
         self._preset = (
             PRESETS[preset].lossless() if quality == LOSSLESS_QUALITY else PRESETS[preset]
         )
-        self.base = base
+        self._agreed = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
         self._persistence = Persistence(self._target, threads)
         self._rate = RateControl(quality, None)
         self.bitrate = bitrate
-        self._rewindable = rewindable
         self._timeline = Timeline()
-        self._confirmed = False  # Whether the oldest state of the timeline is.
-        self._checkpoint: AgreedBase | None = None
         self._number = 0
         self._was_news = True
         self._domains: kernels.DomainIndex | None = None
@@ -105,27 +94,12 @@ class Encoder:
             raise ValueError("no frame has been encoded yet")
         return self._timeline.state.frame()
 
-    @property
-    def was_still(self) -> bool:
-        """Whether the last packet shows nothing new, and at most sharpens the picture."""
-        return not self._was_news
-
-    @property
-    def history_full(self) -> bool:
-        """Whether so much is unconfirmed that `encode` would first have to `rewind`."""
-        oldest = self._timeline.oldest
-        far = oldest is not None and (self._number - oldest.number) % NUMBERS >= NUMBERS // 2
-        return self._timeline.full or far
-
     def has_room(self, timestamp: float) -> bool:
         """Whether a frame at this time fits the bitrate. Below quality 100, one always does."""
         return self._rate.has_room(timestamp)
 
     def encode(self, frame: Frame) -> bytes:
-        if self.history_full:
-            self.rewind()
-        if self.history_full:  # The confirmed state is so old that its number would come round.
-            self.restart()
+        """The packet for a frame. Its size and format may differ from the last one's."""
         stream = self._load(frame)
         time = round(frame.timestamp * MICROSECONDS)
         self._rate.noise_step = self._persistence.noise_step
@@ -135,7 +109,7 @@ class Encoder:
         if parent is not None and parent.stream == stream and not self._renewal.worn_out:
             change = time - parent.time - parent.interval
             header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
-            may_cut = self.base is None
+            may_cut = self._agreed is None
             coded = self._encode_frame(
                 parent, header, step, lambda novel: self._renewal.is_cut(novel) and may_cut
             )
@@ -145,34 +119,10 @@ class Encoder:
         self._timeline.add(advance, header.oldest)
         data, is_base = packet.pack(header, payload, advance.state.digest), header.parent is None
         self._rate.finish_frame(step, len(data), is_base)
-        if self.base is None:
+        if self._agreed is None:
             self._renewal.note(advance.state, self._target, is_base)
         self._number = (self._number + 1) % NUMBERS
         return data
-
-    def confirm(self, number: int) -> None:
-        """Note that the receiver has decoded a packet. One that `rewind` abandoned is ignored."""
-        if self._timeline.holds(number):
-            self._timeline.forget_before(number)
-            self._confirmed, self._checkpoint = True, None
-
-    def rewind(self) -> None:
-        """Build the next packet on the newest confirmed state, or start a base if there is none."""
-        if self._confirmed and self._rewindable and (oldest := self._timeline.oldest) is not None:
-            if self._timeline.state is None or self._timeline.state.base is not oldest.base:
-                self._forget_scene(oldest.picture)
-            self._timeline.rewind(oldest.number)
-            self._persistence.forget_errors()
-        else:
-            self.restart(self._checkpoint)
-
-    def restart(self, checkpoint: AgreedBase | None = None) -> None:
-        """Forget every state: the next packet is a base.
-
-        `checkpoint` is a picture decoded earlier, which the decoder has as its `base`. If it shows
-        the same scene at the same size, the next packet is only the difference from it.
-        """
-        self._timeline, self._confirmed, self._checkpoint = Timeline(), False, checkpoint
 
     def _load(self, frame: Frame) -> StreamHeader:
         preset = self._preset
@@ -191,26 +141,17 @@ class Encoder:
         self._persistence = Persistence(picture, self._work.threads)
 
     def _oldest(self) -> int:
-        oldest = self._timeline.oldest
-        return oldest.number if self._rewindable and oldest is not None else self._number
+        """The oldest state that a later packet may name."""
+        return self._number
 
-    def _encode_base(self, stream: StreamHeader, time: int, step: int) -> _Coded:
-        floor, checkpoint = finest_useful_step(self._target), self._checkpoint
-        if checkpoint and self._timeline.state is None and checkpoint.fits(stream):
-            coarse = min(
-                MAX_STEP, max(step, round(step_for(DEFAULT_QUALITY)), floor + CHECKPOINT_MARGIN)
-            )
-            exact = Tool.LOSSLESS in stream.tools
-            if coded := self._encode_agreed(
-                checkpoint, stream, time, step if exact else coarse, CUT_SHARE
-            ):
-                return coded
-        if self.base is not None:
+    def _encode_base(self, stream: StreamHeader, time: int, step: int) -> Coded:
+        if self._agreed is not None:
             fine = max(0, step + self._preset.base_offset)
-            coded = self._encode_agreed(self.base, stream, time, fine, math.inf)
+            coded = self._encode_agreed(self._agreed, stream, time, fine, math.inf)
             assert coded is not None
             return coded
         self._forget_scene(self._target)
+        floor = finest_useful_step(self._target)
         for attempt in range(MAX_ATTEMPTS):
             fine = max(step + self._preset.base_offset, min(step, floor))
             coding = BaseCoding(stream, fine, self._work)
@@ -220,21 +161,21 @@ class Encoder:
                 break
             step = coarser
         header = PacketHeader(self._number, None, self._oldest(), time, coding.step, stream)
-        return _Coded(header, payload, Advance(coding.finish(header)), step)
+        return Coded(header, payload, Advance(coding.finish(header)), step)
 
     def _encode_agreed(
         self, base: AgreedBase, stream: StreamHeader, time: int, step: int, most_novel: float
-    ) -> _Coded | None:
+    ) -> Coded | None:
         self._forget_scene(self._target)
         header = PacketHeader(self._number, None, self._oldest(), time, 0, stream, base.digest)
         coded = self._encode_frame(
-            base.state(stream), header, step, lambda novel: novel > most_novel
+            agreed_state(base, stream), header, step, lambda novel: novel > most_novel
         )
         return coded and coded._replace(advance=Advance(coded.advance.state))
 
     def _encode_frame(
         self, parent: State, header: PacketHeader, step: int, is_cut: Callable[[float], bool]
-    ) -> _Coded | None:
+    ) -> Coded | None:
         """None if the share of novel cells makes a cut. The header's step is filled in here."""
         plan = self._plan(parent, step)
         domains, is_base = self._index(parent), header.parent is None
@@ -254,7 +195,7 @@ class Encoder:
         header = header._replace(step=None if payload is None else coding.step)
         advance = coding.finish(header)
         is_news = is_base or not plan.fineness[advance.state.still == 0].all()
-        return _Coded(header, payload or b"", advance, step, is_news)
+        return Coded(header, payload or b"", advance, step, is_news)
 
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Protocol
 
-from codec import Decoder, Frame
+from codec import Frame
+from codec.open_decoder import OpenDecoder
 from streamer.link.playout import Sink
 
 
@@ -29,7 +30,7 @@ class Fanout:
                 refusal.callback(self._sinks[-1].close, False)
             refusal.pop_all()
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         for sink in self._sinks:
             sink.write(frame, packet, decoder)
 

@@ -4,8 +4,9 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from codec import AgreedBase, CodecError, Encoder, Frame
+from codec import AgreedBase, CodecError, Frame
 from codec.rate import DEFAULT_QUALITY
+from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.link.dialer import Dialer
 
@@ -18,11 +19,11 @@ def link_encoder(
     preset: str,
     threads: int,
     base: AgreedBase | None = None,
-) -> Encoder:
+) -> RewindingEncoder:
     """The link always gives its encoder a bitrate, which alone would ask for the best picture."""
     if quality is None and bitrate is None:
         quality = DEFAULT_QUALITY
-    return Encoder(quality, preset, threads, rewindable=True, base=base)
+    return RewindingEncoder(quality, preset, threads, base=base)
 
 
 def in_real_time(frames: Iterable[Frame], dialer: Dialer) -> Iterator[Frame]:

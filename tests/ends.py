@@ -3,8 +3,8 @@
 import time
 from queue import Queue
 
-from codec import Encoder
 from codec.packet import read_header
+from codec.rewinding import RewindingEncoder
 from streamer.link.address import Address, bind
 from streamer.link.dialer import Dialer
 from streamer.link.keys import Key
@@ -34,7 +34,7 @@ def listen(albums, port=0, host="127.0.0.1", **options):
 
 
 def dial(address, key=None, **options):
-    return Dialer(address, key or KEY.camera("yard"), Encoder(rewindable=True), **options)
+    return Dialer(address, key or KEY.camera("yard"), RewindingEncoder(), **options)
 
 
 def deliver(dialer, frame):

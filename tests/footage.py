@@ -5,7 +5,8 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from codec import Decoder, Encoder
+from codec import Encoder
+from codec.open_decoder import OpenDecoder
 
 
 def write_video(path, pictures, codec="ffv1", pix_fmt="yuv420p", times=None, configure=None):
@@ -47,7 +48,7 @@ def pixels(frame):
 
 def coded(frames, **options):
     """What an output is given for each frame: the decoded frame, its packet and the decoder."""
-    encoder, decoder = Encoder(**options), Decoder()
+    encoder, decoder = Encoder(**options), OpenDecoder()
     for frame in frames:
         packet = encoder.encode(frame)
         yield decoder.decode(packet), packet, decoder

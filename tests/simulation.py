@@ -10,8 +10,10 @@ from random import Random
 
 import numpy as np
 
-from codec import AgreedBase, Decoder, Encoder
+from codec import AgreedBase
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
+from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, Path
 from streamer.link.datagrams import parse_datagram
 from streamer.link.inbound import Inbound
@@ -143,12 +145,12 @@ class Simulation:
         self.outbound.offer(frame, self.now)
 
     def _start_sender(self):
-        self.encoder = Encoder(self.quality, rewindable=True)
+        self.encoder = RewindingEncoder(self.quality)
         self.outbound = Outbound(self.encoder, self.cap, _keeper(self._sender_cache))
 
     def _start_receiver(self, checkpoint=None):
         self.inbound, self._delivery = Inbound(), None
-        self._playout = Playout(Decoder(), self, [checkpoint], _keeper(self._receiver_cache))
+        self._playout = Playout(OpenDecoder(), self, [checkpoint], _keeper(self._receiver_cache))
 
     def _redial(self):
         self._connection += 1

@@ -6,9 +6,10 @@ from random import Random
 
 import numpy as np
 
-from codec import Decoder, Frame
+from codec import Frame
 from codec.adrc import restore_size
 from codec.frame import Plane
+from codec.open_decoder import OpenDecoder
 from streamer.link.inbound import Delivery
 from streamer.link.playout import Playout
 from streamer.studies import likeness
@@ -72,7 +73,7 @@ class _Tray:
     def __init__(self) -> None:
         self.frames: list[Frame] = []
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         self.frames.append(frame)
 
     def close(self, ended: bool) -> None:
@@ -82,7 +83,7 @@ class _Tray:
 def replay(deliveries: Iterable[Delivery], threads: int) -> Iterator[Frame]:
     """The pictures that the receiver showed, each once. Decoding is bit-exact."""
     tray, newest = _Tray(), -math.inf
-    playout = Playout(Decoder(threads), tray)
+    playout = Playout(OpenDecoder(threads), tray)
     for delivery in deliveries:
         for packet in delivery.bundle.packets:  # One by one, or a batch's frames would pile up.
             if not playout.play(

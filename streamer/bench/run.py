@@ -10,8 +10,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from codec import Decoder, Frame
+from codec import Frame
 from codec.adrc import halve_frame, restore_size
+from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import Path
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.bench.spool import Spool
@@ -99,7 +100,7 @@ class _Witness:
         self._deliveries.extend([delivery])
         self.run.payload_bytes += sum(map(len, delivery.bundle.packets))
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         restore_size(frame)  # A receiver pays for this before it can show the picture.
         run, now, stages = self.run, self.now(), None
         number = run.number_of(frame)

@@ -37,8 +37,9 @@ def encode(
     Example:
       streamer encode yard.mp4 yard.fsv --quality 55
     """
-    from codec import CodecError, Decoder, Encoder
+    from codec import CodecError, Encoder
     from codec.adrc import halve_frame
+    from codec.open_decoder import OpenDecoder
     from streamer.media.base_picture import read_base
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.source import open_source
@@ -52,7 +53,7 @@ def encode(
     agreed = None if base is None else read_base(base)
     encoder = Encoder(quality, preset, threads, bitrate=bitrate, base=agreed)
     # The decoder supplies the snapshots, and proves that each packet decodes.
-    decoder = Decoder(threads, base=agreed)
+    decoder = OpenDecoder(threads, base=agreed)
     tally = Tally()
     with (
         open_output(target, overwrite=overwrite) as output,

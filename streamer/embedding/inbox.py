@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from codec import Decoder, Frame
+from codec import Frame
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
 
 # In seconds. Frames come in bursts after a repair, and when a scene stands still.
@@ -90,7 +91,7 @@ class _Slot:
         self._name, self._post = name, post
         self._number: int | None = None
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         header = read_header(packet)
         changed = decoder.changed | (header.parent != self._number)
         self._number = header.number

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase, CodecError, Frame
+from codec.agreed import read_agreed, write_agreed
 
 CACHE_VARIABLE = "STREAMER_CACHE"
 MAX_CACHE_BYTES = 256 << 20
@@ -59,7 +60,7 @@ class Shelf:
                 path = self._folder / entry[0]
                 with suppress(OSError, CodecError), path.open("rb") as file:
                     data = file.read(min(path.stat().st_size, self._limit))
-                    if (picture := AgreedBase.from_bytes(data)).digest == digest:
+                    if (picture := read_agreed(data)).digest == digest:
                         return picture
                 with suppress(OSError):
                     path.unlink()
@@ -88,7 +89,7 @@ class Shelf:
             descriptor, unfinished = tempfile.mkstemp(prefix=_UNFINISHED, dir=self._folder)
             try:
                 with os.fdopen(descriptor, "wb") as file:
-                    file.write(picture.to_bytes())
+                    file.write(write_agreed(picture))
                 Path(unfinished).replace(self._folder / f"{self._owner}-{count}-{digest}.1")
             finally:
                 Path(unfinished).unlink(missing_ok=True)

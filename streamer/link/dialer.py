@@ -10,7 +10,8 @@ from math import inf
 from pathlib import Path
 from typing import Self
 
-from codec import AgreedBase, Encoder, Frame
+from codec import AgreedBase, Frame
+from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.address import Address
 from streamer.link.background import Background
@@ -33,16 +34,16 @@ END_TIMEOUT = 3.0
 class Dialer:
     """Sends one camera's frames, while it is entered. Its methods may be called on any thread.
 
-    It dials until the receiver answers, and again whenever that falls silent. `encoder` must be
-    rewindable, `cap` is in bits a second on the wire, and `notify` gets lines for the user. The
-    encoder's agreed base is used only with a receiver that has the same. Checkpoints go in `cache`.
+    It dials until the receiver answers, and again whenever that falls silent. `cap` is in bits a
+    second on the wire, and `notify` gets lines for the user. The encoder's agreed base is used only
+    with a receiver that has the same. Checkpoints go in `cache`.
     """
 
     def __init__(
         self,
         address: Address,
         key: CameraKey,
-        encoder: Encoder,
+        encoder: RewindingEncoder,
         cap: float | None = None,
         notify: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,

@@ -10,7 +10,8 @@ from math import inf
 from pathlib import Path
 from typing import Self
 
-from codec import AgreedBase, Decoder
+from codec import AgreedBase
+from codec.open_decoder import OpenDecoder
 from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.checkpoints import Shelf
@@ -68,7 +69,7 @@ class Listener:
         denied: Iterable[str] = (),
         observe: Callable[[Delivery], None] = lambda delivery: None,
     ) -> None:
-        Decoder(threads)  # Refuses a wrong number now, and not when a camera connects.
+        OpenDecoder(threads)  # Refuses a wrong number now, and not when a camera connects.
         self.address = Address.of(udp.getsockname())
         self._denied, self._observe = set(denied), observe
         self._meters: dict[str, Meter] = {}
@@ -238,7 +239,7 @@ class Listener:
             raise
         keep = shelf.save if shelf else lambda frame: None
         playout = Playout(
-            Decoder(self._threads), sink, (self._base, checkpoint), keep, self._observe
+            OpenDecoder(self._threads), sink, (self._base, checkpoint), keep, self._observe
         )
         meter = self._meter(name)
         session = Session(hello.stream, checkpoint.digest if checkpoint else b"", playout, meter)

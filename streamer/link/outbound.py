@@ -7,8 +7,9 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
-from codec import AgreedBase, Encoder, Frame
+from codec import AgreedBase, Frame
 from codec.packet import read_header
+from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.link.bundle import Bundle, Timing, pack_bundle
 from streamer.link.congestion import PEAK_RATE
@@ -70,7 +71,7 @@ class Outbound:
 
     def __init__(
         self,
-        encoder: Encoder,
+        encoder: RewindingEncoder,
         cap: float | None,
         keep: Callable[[Frame], None] | None = None,
         name: str = "",

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from codec import AgreedBase, CodecError, Decoder, Frame
+from codec import AgreedBase, CodecError, Frame
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
 from streamer.link.inbound import Delivery
 
@@ -11,7 +12,7 @@ from streamer.link.inbound import Delivery
 class Sink(Protocol):
     """Where one camera's pictures go."""
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         """Called on the camera's own thread. While it blocks, the sender drops frames."""
 
     def close(self, ended: bool) -> None:
@@ -25,7 +26,7 @@ class Playout:
 
     def __init__(
         self,
-        decoder: Decoder,
+        decoder: OpenDecoder,
         sink: Sink,
         pictures: Iterable[AgreedBase | None] = (),
         keep: Callable[[Frame], None] = lambda frame: None,

@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from codec import Decoder, Frame
+from codec import Frame
 from codec.adrc import Weights, restore_size
+from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.h264 import H264Writer
 from streamer.media.recorder import Recorder
@@ -44,7 +45,7 @@ class Output:
         self._recorder = Recorder()
         self._writer: Y4mWriter | H264Writer | None = None
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         """Call this right after `decoder.decode(packet)` has returned `frame`."""
         if self._suffix != RECORDING_SUFFIX:
             self.write_frame(restore_size(frame, self._weights))

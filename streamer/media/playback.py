@@ -7,8 +7,9 @@ from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from codec import CodecError, Decoder, Frame
-from codec.agreed import AgreedBase
+from codec import CodecError, Frame
+from codec.agreed import read_agreed
+from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media import fsv
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
@@ -21,7 +22,7 @@ class Played(NamedTuple):
 
     frame: Frame
     packet: bytes
-    decoder: Decoder
+    decoder: OpenDecoder
 
 
 def _map(path: Path) -> mmap:
@@ -138,7 +139,7 @@ class Playback:
 
     def _decode(self) -> Iterator[tuple[float, Played]]:
         offset, limit, position = 0, self.size, self._position
-        decoder = Decoder(self._threads)
+        decoder = OpenDecoder(self._threads)
         while offset < self.size and position.seconds < self._end + position.interval:
             try:
                 item, end = fsv.unpack(self._data, offset, limit)
@@ -146,14 +147,14 @@ class Playback:
                     if self._damaged:  # Or each false length could cost a pass over the file.
                         _, limit = fsv.find_mark(self._data, end) or (None, self.size)
                     position.enter(item, is_first=offset == 0)
-                    decoder = Decoder(self._threads)
+                    decoder = OpenDecoder(self._threads)
                     end = self._skip_run(end)
                 elif item.kind == fsv.Kind.SNAPSHOT:
                     decoder.restore(item.payload)
                     self.snapshots += 1
                     self.snapshot_bytes += len(item.payload)
                 elif item.kind == fsv.Kind.AGREED_BASE:
-                    decoder.base = AgreedBase.from_bytes(item.payload)
+                    decoder.base = read_agreed(item.payload)
                     self.agreed_bytes += len(item.payload)
                 elif item.kind == fsv.Kind.PACKET:
                     frame = decoder.decode(item.payload)

@@ -1,6 +1,8 @@
 """Packs the packets that a decoder took as a recording that can be read from any sync mark."""
 
-from codec import Decoder, Frame
+from codec import Frame
+from codec.agreed import write_agreed
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
 from streamer.media.fsv import Kind, Mark, Record
 from streamer.media.timeline import Timeline
@@ -19,7 +21,7 @@ class Recorder:
         # ahead of its use, and kept here under its number.
         self._prepared: dict[int, bytes] = {}
 
-    def pack(self, frame: Frame, packet: bytes, decoder: Decoder) -> bytes:
+    def pack(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> bytes:
         """The file's next bytes. Call this right after `decoder` has made `frame` of `packet`.
 
         There are none if the packet builds on a state that neither the file nor the decoder holds.
@@ -39,7 +41,7 @@ class Recorder:
             entry = self._enter(time, None if parent is None else prepared[parent])
             self._readable = set() if parent is None else {parent}
         if header.agreed and decoder.base:
-            entry += Record(Kind.AGREED_BASE, decoder.base.to_bytes()).pack()
+            entry += Record(Kind.AGREED_BASE, write_agreed(decoder.base)).pack()
         self._frames += 1
         self._readable = set(filter(decoder.holds, self._readable)) | {header.number}
         self._credit += SNAPSHOT_SHARE * len(packet)

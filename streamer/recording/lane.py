@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from math import inf
 
-from codec import Decoder, Frame
+from codec import Frame
 from codec.adrc import Weights, restore_size
+from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.recorder import Recorder
 from streamer.media.timeline import MIN_STEP, Timeline
@@ -74,7 +75,7 @@ class Lane:
     def is_dead(self) -> bool:
         return self._retry_at == inf
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder, size: int) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int) -> None:
         """`size` is the memory that holding on to `frame` costs."""
         assert self.camera is not None
         if self._piece and self._piece.broken:
@@ -97,7 +98,7 @@ class Lane:
             )
 
     def _cut(
-        self, seconds: float, frame: Frame, packet: bytes, decoder: Decoder, size: int
+        self, seconds: float, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
     ) -> bool:
         """Begin the next segment. A frame that cannot begin one stays in the last."""
         assert self.camera is not None and self._destination.segment
@@ -109,7 +110,7 @@ class Lane:
         return True
 
     def _offer(
-        self, piece: _Piece, frame: Frame, packet: bytes, decoder: Decoder, size: int
+        self, piece: _Piece, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
     ) -> bool:
         if not self._destination.takes_records:
             self._backlog.put((piece, frame), size)

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from codec import Decoder, Frame
+from codec import Frame
 from codec.adrc import Weights
+from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.link.listener import RefusedError
 from streamer.link.playout import Sink
@@ -24,7 +25,7 @@ class _Camera:
         self._lanes = lanes
         self._last: Frame | None = None
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         last, size = self._last, frame.y.nbytes + frame.u.nbytes + frame.v.nbytes
         # A still scene's batch of frames waits in the memory of one.
         if last and not decoder.changed.any() and _look_alike(frame, last):

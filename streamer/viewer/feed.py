@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from codec import Decoder, Frame
+from codec import Frame
+from codec.open_decoder import OpenDecoder
 
 # All in seconds.
 BASE_INTERVAL = 1.0  # Taking the base copies a picture, and it changes slowly.
@@ -41,7 +42,7 @@ class Feed:
         self._is_open = False
         self._base_due = self._modes_until = -inf
 
-    def write(self, frame: Frame, packet: bytes, decoder: Decoder) -> None:
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         now = time.monotonic()
         if self.shot is None or now >= self._base_due:
             base, self._base_due = decoder.background, now + BASE_INTERVAL

@@ -5,7 +5,7 @@ import pytest
 from scenes import passing_frames, psnr, same, still_frame
 
 from codec import AgreedBase, CodecError, Decoder, Encoder, Frame, MissingStateError, VideoFormat
-from codec.agreed import resample
+from codec.agreed import read_agreed, resample, write_agreed
 from codec.packet import read_header
 from codec.presets import PRESETS
 
@@ -50,10 +50,10 @@ def test_the_picture_is_brought_to_the_streams_colour_range():
 
 def test_it_is_stored_exactly():
     base = AgreedBase(still_frame(33, 21))
-    assert AgreedBase.from_bytes(base.to_bytes()).digest == base.digest
-    for damaged in base.to_bytes()[:-1], b"\0" + base.to_bytes()[1:], b"":
+    assert read_agreed(write_agreed(base)).digest == base.digest
+    for damaged in write_agreed(base)[:-1], b"\0" + write_agreed(base)[1:], b"":
         with pytest.raises(CodecError):
-            AgreedBase.from_bytes(damaged)
+            read_agreed(damaged)
 
 
 def test_resampling_worked_on_paper():

@@ -12,14 +12,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scenes import passing_frames, psnr, same, still_frame, texture
 
-from codec import Decoder, Encoder, Frame, VideoFormat
+from codec import Encoder, Frame, VideoFormat
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
 from codec.presets import PRESETS
 
 
 def round_trip(frames, **options):
     """Yields each packet, its frame and its report, having checked that both ends agree."""
-    encoder, decoder = Encoder(**options), Decoder()
+    encoder, decoder = Encoder(**options), OpenDecoder()
     for frame in frames:
         packet = encoder.encode(frame)
         shown = decoder.decode(packet)

@@ -4,11 +4,12 @@ import numpy as np
 import reference
 from scenes import passing_frames, psnr
 
-from codec import Decoder, Encoder
+from codec import Encoder
+from codec.open_decoder import OpenDecoder
 
 
 def test_only_fractal_maps_are_sent_and_the_picture_does_not_drift():
-    encoder, decoder, bits, scores = Encoder(preset="paper"), Decoder(), Counter(), []
+    encoder, decoder, bits, scores = Encoder(preset="paper"), OpenDecoder(), Counter(), []
     for frame in passing_frames(96, 64, 800):
         shown = decoder.decode(encoder.encode(frame))
         bits.update(decoder.report().bits)

@@ -3,20 +3,22 @@ import random
 import pytest
 from scenes import passing_frames, same, still_frame
 
-from codec import CodecError, Decoder, Encoder, MissingStateError
+from codec import CodecError, Encoder, MissingStateError
+from codec.open_decoder import OpenDecoder
 from codec.packet import NUMBERS, read_header
+from codec.rewinding import RewindingEncoder
 from codec.state import MAX_HISTORY_STATES
 
 
 @pytest.fixture(scope="module")
 def stream():
     """Packets, each with the picture that it must give."""
-    encoder = Encoder(rewindable=True)
+    encoder = RewindingEncoder()
     return [(encoder.encode(frame), encoder.picture) for frame in passing_frames(80, 64, 24)]
 
 
 def decoder_after(stream, count):
-    decoder = Decoder()
+    decoder = OpenDecoder()
     for packet, _ in stream[:count]:
         decoder.decode(packet)
     return decoder
@@ -24,7 +26,7 @@ def decoder_after(stream, count):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_video_goes_on_from_confirmed_states(seed):
-    rng, encoder, decoder = random.Random(seed), Encoder(rewindable=True), Decoder()
+    rng, encoder, decoder = random.Random(seed), RewindingEncoder(), OpenDecoder()
     frames = [*passing_frames(80, 64, 60, seed), *passing_frames(48, 48, 30, seed + 1)]
     confirmations, shown, bases = [], 0, 0
     for frame in frames:
@@ -67,7 +69,7 @@ def test_a_damaged_packet_raises_and_changes_nothing(stream, index):
 
 
 def test_a_packet_of_another_stream_is_refused(stream):
-    other = Encoder(rewindable=True)
+    other = RewindingEncoder()
     packets = [other.encode(frame) for frame in passing_frames(80, 64, 3, seed=5)]
     with pytest.raises(CodecError, match="another stream"):
         decoder_after(stream, 2).decode(packets[2])
@@ -75,7 +77,7 @@ def test_a_packet_of_another_stream_is_refused(stream):
 
 @pytest.mark.parametrize("number", [0, 5, 15])
 def test_decoding_goes_on_from_a_snapshot_of_any_held_state(stream, number):
-    first, second = decoder_after(stream, 16), Decoder()
+    first, second = decoder_after(stream, 16), OpenDecoder()
     second.restore(first.snapshot(number))
     assert second.snapshot() == decoder_after(stream, number + 1).snapshot()
     assert all(same(second.decode(packet), picture) for packet, picture in stream[number + 1 :])
@@ -95,8 +97,8 @@ def test_a_damaged_snapshot_is_refused(stream):
 
 
 def test_history_is_bounded_and_a_plain_stream_keeps_none():
-    frame, plain, rewindable = still_frame(16, 16), Encoder(), Encoder(rewindable=True)
-    plain_decoder, decoder = Decoder(), Decoder()
+    frame, plain, rewindable = still_frame(16, 16), Encoder(), RewindingEncoder()
+    plain_decoder, decoder = OpenDecoder(), OpenDecoder()
     for _ in range(MAX_HISTORY_STATES + 1):
         assert not rewindable.history_full
         plain_decoder.decode(plain.encode(frame))
@@ -111,7 +113,7 @@ def test_history_is_bounded_and_a_plain_stream_keeps_none():
 
 
 def test_packet_numbers_wrap():
-    encoder, decoder = Encoder(rewindable=True), Decoder()
+    encoder, decoder = RewindingEncoder(), OpenDecoder()
     encoder._number = NUMBERS - 3
     numbers = []
     for frame in passing_frames(32, 32, 7):
@@ -125,7 +127,7 @@ def test_packet_numbers_wrap():
 
 
 def test_a_rewind_across_a_change_of_size():
-    encoder, decoder, frames = Encoder(rewindable=True), Decoder(), list(passing_frames(48, 32, 20))
+    encoder, decoder, frames = RewindingEncoder(), OpenDecoder(), list(passing_frames(48, 32, 20))
     decoder.decode(encoder.encode(frames[0]))
     encoder.confirm(0)
     encoder.encode(still_frame(100, 80))

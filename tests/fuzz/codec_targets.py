@@ -12,9 +12,12 @@ import zstandard
 from fuzz.mutation import mutate, overwrite, wild
 from scenes import passing_frames, same, still_frame
 
-from codec import AgreedBase, CodecError, Decoder, Encoder, VideoFormat, adrc
+from codec import AgreedBase, CodecError, VideoFormat, adrc
+from codec.agreed import read_agreed, write_agreed
 from codec.header import StreamHeader, Tool
+from codec.open_decoder import OpenDecoder
 from codec.packet import pack, unpack
+from codec.rewinding import RewindingEncoder
 from codec.wire import Cursor, pack_unsigned
 
 AGREED = AgreedBase(still_frame(40, 24))
@@ -30,7 +33,7 @@ def streams():
     """Short streams of every preset, lossy and lossless, with and without an agreed base."""
     found, sizes = [], [(70, 50), (33, 17), (96, 64), (1, 1), (16, 80)]
     for preset, quality, base in product(("default", "fast", "paper"), (60, 100), (None, AGREED)):
-        encoder = Encoder(quality, preset, base=base, rewindable=True)
+        encoder = RewindingEncoder(quality, preset, base=base)
         packets = []
         for index, frame in enumerate(passing_frames(*sizes[len(found) % len(sizes)], 5)):
             if index == 3:
@@ -95,12 +98,12 @@ def packets(random):
     damaged = [mutate_packet(random, each) if random.random() < 0.4 else each for each in stream]
     if random.random() < 0.1:
         damaged.insert(random.randrange(5), random.choice(random.choice(streams())))
-    decoder = Decoder(random.choice((1,) * 30 + (2,)), base=AGREED)
+    decoder = OpenDecoder(random.choice((1,) * 30 + (2,)), base=AGREED)
     with unchecked():
         accepted = decode_all(decoder, damaged)
         if accepted:
             decoder.report()
-            Decoder().restore(decoder.snapshot())  # Whatever was decoded can be recorded.
+            OpenDecoder().restore(decoder.snapshot())  # Whatever was decoded can be recorded.
     return accepted
 
 
@@ -115,7 +118,7 @@ def mutate_compressed(random, data):
 
 @cache
 def snapshot_of(index):
-    decoder = Decoder(base=AGREED)
+    decoder = OpenDecoder(base=AGREED)
     for packet in streams()[index][:2]:
         decoder.decode(packet)
     return decoder.snapshot()
@@ -123,7 +126,7 @@ def snapshot_of(index):
 
 def snapshots(random):
     index = random.randrange(len(streams()))
-    snapshot, decoder = snapshot_of(index), Decoder(base=AGREED)
+    snapshot, decoder = snapshot_of(index), OpenDecoder(base=AGREED)
     if random.random() < 0.15:
         stream = StreamHeader.read(Cursor(snapshot))
         snapshot = snapshot.replace(stream.pack(), mutate_header(random, stream))
@@ -139,18 +142,18 @@ def snapshots(random):
 
 
 def agreed_bases(random):
-    data = mutate_compressed(random, AGREED.to_bytes())
+    data = mutate_compressed(random, write_agreed(AGREED))
     if random.random() < 0.3:
         width, height = random.randint(0, 70), random.randint(0, 70)
         samples = random.randbytes(width * height + 2 * -(-width // 2) * -(-height // 2))
         data = pack_unsigned(width, height, wild(random, 0)) + zstandard.compress(samples)
     stream = random.choice(streams()[1::2])
     try:
-        base = AgreedBase.from_bytes(data)
+        base = read_agreed(data)
     except CodecError:
         return False
     with unchecked(), suppress(CodecError):
-        Decoder(base=base).decode(stream[0].replace(AGREED.digest, base.digest))
+        OpenDecoder(base=base).decode(stream[0].replace(AGREED.digest, base.digest))
     return True
 
 

@@ -13,7 +13,8 @@ from fuzz.codec_targets import AGREED, mutate_compressed, mutate_packet, uncheck
 from fuzz.mutation import mutate, mutate_text, overwrite, wild
 from golden_frames import GOLDEN
 
-from codec import AgreedBase, CodecError
+from codec import CodecError
+from codec.agreed import read_agreed, write_agreed
 from streamer.errors import StreamerError
 from streamer.link.checkpoints import Shelf
 from streamer.media import fsv
@@ -75,9 +76,9 @@ def recordings(random):
 
 
 def cache_entries(random):
-    data, digest = mutate_compressed(random, AGREED.to_bytes()), AGREED.digest
+    data, digest = mutate_compressed(random, write_agreed(AGREED)), AGREED.digest
     try:
-        digest = random.choice((digest, AgreedBase.from_bytes(data).digest))
+        digest = random.choice((digest, read_agreed(data).digest))
     except CodecError:
         digest = AGREED.digest
     with scratch() as folder, Shelf(folder, "receiver", b"pin", "yard") as shelf:

@@ -9,8 +9,9 @@ import numpy as np
 from fuzz.mutation import EDGES, mutate
 from scenes import passing_frames
 
-from codec import Decoder, Encoder, adrc, colour
+from codec import Encoder, adrc, colour
 from codec.native import kernels
+from codec.open_decoder import OpenDecoder
 from codec.polyadic import Polyadic
 
 FUNCTIONS = [name for name in dir(kernels) if type(getattr(kernels, name)).__name__ == "nb_func"]
@@ -22,7 +23,7 @@ REFUSALS = (TypeError, ValueError, OverflowError)
 def exercise():
     frames = list(passing_frames(70, 40, 3))
     for preset, quality in [("default", 60), ("default", 100), ("fast", 60), ("paper", 60)]:
-        encoder, decoder = Encoder(quality, preset), Decoder()
+        encoder, decoder = Encoder(quality, preset), OpenDecoder()
         for frame in frames:
             decoder.decode(encoder.encode(frame))
     adrc.classify(frames[0].y, adrc.Threshold.MEAN)

@@ -11,7 +11,7 @@ from fuzz.mutation import mutate, mutate_text, wild
 from scenes import passing_frames
 from simulation import Simulation
 
-from codec import Decoder
+from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import Path
 from streamer.errors import StreamerError
 from streamer.link.bundle import Bundle, Timing, pack_bundle, parse_bundle
@@ -64,7 +64,7 @@ def bundles(random):
     except ProtocolError:
         return False
     with unchecked():
-        return Playout(Decoder(), Nowhere(), [AGREED]).play(Delivery(bundle, 5.1))
+        return Playout(OpenDecoder(), Nowhere(), [AGREED]).play(Delivery(bundle, 5.1))
 
 
 @dataclass

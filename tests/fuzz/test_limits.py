@@ -12,10 +12,12 @@ import pytest
 import zstandard
 from aioquic.buffer import encode_uint_var
 
-from codec import AgreedBase, CodecError, Decoder, VideoFormat
+from codec import CodecError, VideoFormat
+from codec.agreed import read_agreed
 from codec.contexts import fresh_contexts
 from codec.header import StreamHeader, Tool
 from codec.native import kernels
+from codec.open_decoder import OpenDecoder
 from codec.packet import MAX_PACKET_BYTES, PacketHeader, pack
 from codec.wire import pack_unsigned
 from streamer.errors import StreamerError
@@ -50,7 +52,7 @@ def bomb():
 
 
 def refuse_everything():
-    decode, restore, frame = Decoder().decode, Decoder().restore, bomb()
+    decode, restore, frame = OpenDecoder().decode, OpenDecoder().restore, bomb()
     for action, data, cause in [
         (decode, empty_base(16385, 16), "too large"),
         (decode, empty_base(16384, 16384), "too large"),
@@ -58,8 +60,8 @@ def refuse_everything():
         *[(decode, empty_base(8192, 4352), "cut short")] * 10,
         (restore, header(1 << 20, 1 << 20).pack() + bytes(4) + frame, "too large"),
         (restore, header(8192, 4352).pack() + bytes(4) + frame, "damaged"),
-        (AgreedBase.from_bytes, pack_unsigned(1 << 20, 1 << 20, 0) + frame, "too large"),
-        (AgreedBase.from_bytes, pack_unsigned(16, 16, 0) + frame, "damaged"),
+        (read_agreed, pack_unsigned(1 << 20, 1 << 20, 0) + frame, "too large"),
+        (read_agreed, pack_unsigned(16, 16, 0) + frame, "damaged"),
         (decode, bytes(MAX_PACKET_BYTES + 1), "past the limit"),
         (partial(parse_bundle, now=0), encode_uint_var(1 << 28) + bytes(1 << 26), "more than 256"),
         (parse_datagram, pack_datagram(Fragment(0, 1, 1, 0, MAX_PARTS + 1, b"")), "out of range"),

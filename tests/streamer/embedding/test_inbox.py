@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scenes import passing_frames
 
-from codec import Decoder, Encoder
+from codec import Encoder
+from codec.open_decoder import OpenDecoder
 from streamer.embedding import inbox as module
 from streamer.embedding.inbox import Inbox
 
@@ -20,7 +21,7 @@ def clock(monkeypatch):
 
 
 def camera(inbox, name):
-    encoder, decoder, sink = Encoder(), Decoder(), inbox.open(name)
+    encoder, decoder, sink = Encoder(), OpenDecoder(), inbox.open(name)
     for frame in passing_frames(160, 96, 99):
         packet = encoder.encode(frame)
         yield sink.write(decoder.decode(packet), packet, decoder)

@@ -4,6 +4,7 @@ import pytest
 from ends import FRAMES, deliver, dial, error, listen
 
 from codec import AgreedBase
+from codec.agreed import write_agreed
 from streamer.link.checkpoints import KEPT, Shelf, cache_folder
 
 SCENE = FRAMES[0]
@@ -59,7 +60,9 @@ def test_a_damaged_entry_costs_only_a_base(cache, end):
     assert visit(cache) < base / 10
 
 
-@pytest.mark.parametrize("content", [b"", b"\xff" * 40, AgreedBase(FRAMES[1]).to_bytes()], ids=len)
+@pytest.mark.parametrize(
+    "content", [b"", b"\xff" * 40, write_agreed(AgreedBase(FRAMES[1]))], ids=len
+)
 def test_an_entry_must_be_the_picture_that_it_names(cache, content):
     shelf = shelve(cache, [SCENE])
     assert shelf.load(shelf.digests()).digest == AgreedBase(SCENE).digest
@@ -77,7 +80,7 @@ def test_a_camera_keeps_its_newest_few(cache):
 
 
 def test_the_size_limit_holds_and_spares_other_files(tmp_path):
-    size = len(AgreedBase(SCENE).to_bytes())
+    size = len(write_agreed(AgreedBase(SCENE)))
     (foreign := tmp_path / "notes.1").write_bytes(bytes(5 * size))
     for name in "abcdef":
         shelve(tmp_path, [SCENE], name, limit=2 * size)

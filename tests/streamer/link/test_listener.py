@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from ends import FRAMES, KEY, PATIENCE, Album, deliver, dial, listen, until
 
-from codec import Encoder
 from codec.agreed import AgreedBase
+from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.link.address import Address, bind
 from streamer.link.checkpoints import Shelf
@@ -159,7 +159,7 @@ def test_an_agreed_base_is_used_only_if_both_ends_have_it(ours, theirs, complain
     ours, theirs = (None if i is None else AgreedBase(FRAMES[i]) for i in (ours, theirs))
     albums, said, heard = {}, [], []
     with listen(albums, notify=heard.append, base=theirs) as listener:
-        encoder = Encoder(rewindable=True, base=ours)
+        encoder = RewindingEncoder(base=ours)
         with Dialer(listener.address, KEY.camera("yard"), encoder, notify=said.append) as dialer:
             deliver(dialer, FRAMES[0])
     assert np.abs(albums["yard"].frames[0].y - FRAMES[0].y.astype(int)).mean() < 5

@@ -9,7 +9,7 @@ import pytest
 from scenes import still_frame, texture
 from simulation import CODING_TIME, DECODING_TIME, Simulation, looped, outage
 
-from codec import Encoder
+from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Path
 from streamer.errors import StreamerError
 from streamer.link.outbound import Outbound
@@ -240,4 +240,4 @@ def test_a_receiver_that_decodes_nothing_is_an_error():
 
 def test_a_cap_too_low_for_the_headers_is_refused():
     with pytest.raises(StreamerError, match="too low"):
-        Outbound(Encoder(rewindable=True), 2000)
+        Outbound(RewindingEncoder(), 2000)

@@ -7,8 +7,9 @@ import pytest
 from footage import pixels, plane_of, read_video
 from scenes import passing_frames, same, still_frame
 
-from codec import Decoder, Encoder, Frame
+from codec import Encoder, Frame
 from codec.agreed import AgreedBase
+from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media import fsv
 from streamer.media.base_picture import read_base
@@ -66,11 +67,11 @@ def test_the_hash_is_the_same_without_ffmpegs_vector_code(tmp_path):
 
 def test_each_run_of_a_recording_holds_the_picture(tmp_path):
     base, path, shown = AgreedBase(still_frame(64, 48)), tmp_path / "a.fsv", []
-    encoder, decoder = Encoder(base=base), Decoder(base=base)
+    encoder, decoder = Encoder(base=base), OpenDecoder(base=base)
     with open_output(str(path)) as output:
         for index, frame in enumerate(passing_frames(64, 48, 4)):
             if index == 2:
-                encoder.restart()
+                encoder = Encoder(base=base)
             packet = encoder.encode(frame)
             shown.append(decoder.decode(packet))
             output.write(shown[-1], packet, decoder)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from footage import coded, pixels
 
-from codec import Decoder, Encoder, Frame
+from codec import Frame
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
+from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.media import fsv, recorder
 from streamer.media.outputs import open_output
@@ -46,7 +48,7 @@ def marks(data):
 
 def with_losses(frames):
     """Confirmations come three frames late, and every seventh packet is lost."""
-    encoder, decoder, unconfirmed = Encoder(rewindable=True), Decoder(), []
+    encoder, decoder, unconfirmed = RewindingEncoder(), OpenDecoder(), []
     for index, frame in enumerate(frames):
         packet = encoder.encode(frame)
         if index % 7 == 6:
@@ -154,8 +156,8 @@ def window(path, start, duration=1e9):
 def test_a_start_decodes_only_from_the_mark_before_it(path, many_snapshots, monkeypatch):
     frames = record(path, coded(generated_scene(96, 54, 60)))
     indices = [mark.index for mark in marks(path.read_bytes()).values()]
-    decode, calls = Decoder.decode, []
-    monkeypatch.setattr(Decoder, "decode", lambda *given: calls.append(1) or decode(*given))
+    decode, calls = OpenDecoder.decode, []
+    monkeypatch.setattr(OpenDecoder, "decode", lambda *given: calls.append(1) or decode(*given))
     for first in (0, 1, indices[-2] - 1, indices[-2], 59):
         calls.clear()
         assert window(path, first / 25, 0.2) == frames[first : first + 5]

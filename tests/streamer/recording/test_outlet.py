@@ -9,8 +9,9 @@ import time
 import pytest
 from footage import coded, pixels, read_video
 
-from codec import Decoder, Encoder
+from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
+from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.link.listener import RefusedError
 from streamer.media.playback import Playback
@@ -30,7 +31,7 @@ def scene(frames):
 
 def lossy_scene(frames):
     """Every fourth packet is lost, and the sender then goes back two frames."""
-    encoder, decoder, unconfirmed = Encoder(rewindable=True), Decoder(), []
+    encoder, decoder, unconfirmed = RewindingEncoder(), OpenDecoder(), []
     for index, frame in enumerate(generated_scene(64, 36, frames)):
         packet = encoder.encode(frame)
         if index % 4 == 3:

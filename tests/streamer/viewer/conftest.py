@@ -5,7 +5,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from codec import Decoder, Encoder
+from codec import Encoder
+from codec.open_decoder import OpenDecoder
 from streamer.link.address import Address
 from streamer.link.statistics import Meter, Totals
 from streamer.viewer import Viewer
@@ -14,7 +15,7 @@ from streamer.viewer import Viewer
 class Camera:
     def __init__(self, name, sink):
         self.sink, self.meter, self.connected = sink, Meter(name), True
-        self.encoder, self.decoder = Encoder(quality=75), Decoder()
+        self.encoder, self.decoder = Encoder(quality=75), OpenDecoder()
         self.meter.update(Totals(), 0)
         self.meter.update(Totals(frames=10, wire_bytes=25_000, datagrams=40, lost_datagrams=2), 1)
         self.meter.note_latency(0.042, 1)

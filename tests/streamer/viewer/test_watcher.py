@@ -13,7 +13,8 @@ import websocket
 from ends import until
 from scenes import passing_frames, still_frame
 
-from codec import Decoder, Frame
+from codec import Frame
+from codec.open_decoder import OpenDecoder
 from codec.report import MODES
 from streamer.viewer.jpeg import JpegCoder
 
@@ -60,7 +61,7 @@ def coded(monkeypatch):
 
 
 def test_nothing_is_coded_or_reported_while_nobody_watches(site, coded, monkeypatch):
-    monkeypatch.setattr(Decoder, "report", report := Mock())
+    monkeypatch.setattr(OpenDecoder, "report", report := Mock())
     site.camera().show(*FRAMES)
     site.close()
     assert (coded, report.call_count) == ([], 0)

@@ -1,0 +1,50 @@
+"""A decoder whose state can be looked at, written out and put back."""
+
+from codec.agreed import AgreedBase
+from codec.decoder import Decoder
+from codec.errors import MissingStateError
+from codec.frame import Frame
+from codec.report import PacketReport
+from codec.snapshot import read_snapshot, write_snapshot
+from codec.state import Timeline
+
+
+class OpenDecoder(Decoder):
+    """What recordings, the viewer and `info` need beyond the public Decoder."""
+
+    @property
+    def base(self) -> AgreedBase | None:
+        """The agreed picture, for the next packet that starts from one."""
+        return self._agreed
+
+    @base.setter
+    def base(self, base: AgreedBase | None) -> None:
+        self._agreed = base
+
+    @property
+    def background(self) -> Frame:
+        """The base, as the last packet left it."""
+        state = self._newest()
+        return state._replace(picture=state.base).frame()
+
+    def holds(self, number: int) -> bool:
+        """Whether the state after a packet is still held."""
+        return self._timeline.holds(number)
+
+    def snapshot(self, number: int | None = None) -> bytes:
+        """The newest state, or the one after packet `number`, as bytes for `restore`."""
+        newest = self._newest()
+        number = newest.number if number is None else number
+        with self._timeline.visiting(number) as state:
+            return write_snapshot(state)
+
+    def restore(self, snapshot: bytes) -> None:
+        """Replace all that is held by a snapshot's state. Raises CodecError if it is damaged."""
+        self._timeline = Timeline(read_snapshot(bytes(memoryview(snapshot))))
+        self._all_new = self._is_restored = True
+
+    def report(self) -> PacketReport:
+        """Where the last packet's bits went."""
+        if self._report is None:
+            raise MissingStateError("nothing has been decoded yet")
+        return self._report()

@@ -1,0 +1,91 @@
+"""The encoder of a link that loses packets."""
+
+from codec.agreed import AgreedBase
+from codec.encoder import Coded, Encoder
+from codec.frame import Frame
+from codec.header import StreamHeader, Tool
+from codec.packet import NUMBERS
+from codec.persistence import finest_useful_step
+from codec.rate import DEFAULT_QUALITY, step_for
+from codec.renewal import CUT_SHARE
+from codec.residual import MAX_STEP
+from codec.state import Timeline
+
+# Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
+CHECKPOINT_MARGIN = 6
+
+
+class RewindingEncoder(Encoder):
+    """Keeps the states since the newest that the receiver confirmed, and can go on from there."""
+
+    _confirmed = False  # Whether the oldest state of the timeline is.
+    _checkpoint: AgreedBase | None = None
+
+    @property
+    def base(self) -> AgreedBase | None:
+        """The agreed picture. A change takes effect with the next base."""
+        return self._agreed
+
+    @base.setter
+    def base(self, base: AgreedBase | None) -> None:
+        self._agreed = base
+
+    @property
+    def was_still(self) -> bool:
+        """Whether the last packet shows nothing new, and at most sharpens the picture."""
+        return not self._was_news
+
+    @property
+    def history_full(self) -> bool:
+        """Whether so much is unconfirmed that `encode` would first have to `rewind`."""
+        return self._timeline.full or (self._number - self._oldest()) % NUMBERS >= NUMBERS // 2
+
+    def encode(self, frame: Frame) -> bytes:
+        if self.history_full:
+            self.rewind()
+        if self.history_full:  # The confirmed state is so old that its number would come round.
+            self.restart()
+        return super().encode(frame)
+
+    def confirm(self, number: int) -> None:
+        """Note that the receiver has decoded a packet. One that `rewind` abandoned is ignored."""
+        if self._timeline.holds(number):
+            self._timeline.forget_before(number)
+            self._confirmed, self._checkpoint = True, None
+
+    def rewind(self) -> None:
+        """Build the next packet on the newest confirmed state, or start a base if there is none."""
+        if self._confirmed and (oldest := self._timeline.oldest) is not None:
+            if self._timeline.state is None or self._timeline.state.base is not oldest.base:
+                self._forget_scene(oldest.picture)
+            self._timeline.rewind(oldest.number)
+            self._persistence.forget_errors()
+        else:
+            self.restart(self._checkpoint)
+
+    def restart(self, checkpoint: AgreedBase | None = None) -> None:
+        """Forget every state: the next packet is a base.
+
+        `checkpoint` is a picture decoded earlier, which the decoder has as its `base`. If it shows
+        the same scene at the same size, the next packet is only the difference from it.
+        """
+        self._timeline, self._confirmed, self._checkpoint = Timeline(), False, checkpoint
+
+    def _oldest(self) -> int:
+        oldest = self._timeline.oldest
+        return self._number if oldest is None else oldest.number
+
+    def _encode_base(self, stream: StreamHeader, time: int, step: int) -> Coded:
+        return self._resume(stream, time, step) or super()._encode_base(stream, time, step)
+
+    def _resume(self, stream: StreamHeader, time: int, step: int) -> Coded | None:
+        """The difference from the checkpoint, if there is one and it shows this scene."""
+        checkpoint = self._checkpoint
+        if checkpoint is None or self._timeline.state is not None:
+            return None
+        if checkpoint.picture.y.shape != (stream.height, stream.width):
+            return None
+        if Tool.LOSSLESS not in stream.tools:
+            above_noise = finest_useful_step(self._target) + CHECKPOINT_MARGIN
+            step = min(MAX_STEP, max(step, round(step_for(DEFAULT_QUALITY)), above_noise))
+        return self._encode_agreed(checkpoint, stream, time, step, CUT_SHARE)
