@@ -3,6 +3,7 @@
 FFmpeg could do this, but a program that has loaded PyAV hangs in OpenCV's windows on Linux.
 """
 
+from functools import cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -32,16 +33,16 @@ def from_array(pixels: NDArray[np.uint8], order: Order) -> Frame:
     if pixels.size == width * height:
         return Frame(pixels.reshape(height, width).copy(), u, v, 0, VideoFormat(full_range=True))
     y, format = np.empty((height, width), np.uint8), VideoFormat(matrix=BT601)
-    kernels.split_colours(
-        np.ascontiguousarray(pixels[..., :3]), _fixed(_to_yuv(format, order)), y, u, v
-    )
+    matrix = _fixed_matrix(format.matrix, format.full_range, order, inverse=False)
+    kernels.split_colours(np.ascontiguousarray(pixels[..., :3]), matrix, y, u, v)
     return Frame(y, u, v, 0, format)
 
 
 def to_array(frame: Frame, order: Order) -> NDArray[np.uint8]:
     pixels = np.empty((frame.height, frame.width, 3), np.uint8)
     y, u, v = map(np.ascontiguousarray, (frame.y, frame.u, frame.v))
-    kernels.join_colours(y, u, v, _fixed(np.linalg.inv(_to_yuv(frame.format, order))), pixels)
+    matrix = _fixed_matrix(frame.format.matrix, frame.format.full_range, order, inverse=True)
+    kernels.join_colours(y, u, v, matrix, pixels)
     return pixels
 
 
@@ -53,17 +54,22 @@ def to_grey(frame: Frame) -> Plane:
     return grey
 
 
-def _to_yuv(format: VideoFormat, order: Order) -> NDArray[np.float64]:
+def _to_yuv(code_point: int, full_range: bool, order: Order) -> NDArray[np.float64]:
     """An affine map, as a 4x4 matrix."""
-    red, blue = _SHARES.get(format.matrix, (0.299, 0.114))
+    red, blue = _SHARES.get(code_point, (0.299, 0.114))
     luma = np.array([red, 1 - red - blue, blue])
     rows = np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)])
-    spans, black = ([255] * 3, 0) if format.full_range else ([219, 224, 224], 16)
+    spans, black = ([255] * 3, 0) if full_range else ([219, 224, 224], 16)
     matrix = np.eye(4)
     matrix[:3, :3] = rows[:, :: -1 if order == "bgr" else 1] * np.array(spans)[:, None] / 255
     matrix[:3, 3] = black, 128, 128
     return matrix
 
 
-def _fixed(matrix: NDArray[np.floating]) -> list[list[int]]:
+@cache
+def _fixed_matrix(
+    code_point: int, full_range: bool, order: Order, inverse: bool
+) -> list[list[int]]:
+    forward = _to_yuv(code_point, full_range, order)
+    matrix = np.linalg.inv(forward) if inverse else forward
     return [[round(65536 * float(entry)) for entry in row] for row in matrix[:3]]

@@ -1,5 +1,7 @@
 """What a base and a difference frame have in common: blocks, their prediction, and a residual."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +13,7 @@ from codec.picture import Picture, Workspace
 from codec.residual import Coder, WaveletResidual, plane_steps
 
 
-class Coding:
+class Coding(ABC):
     """One packet on its way through the stages. The encoder and the decoder run the same ones,
     with a writer or with a reader, so they cannot come to different pictures."""
 
@@ -41,9 +43,9 @@ class Coding:
         self._code_prediction(reader)
         self._code_residual(reader, None)
 
+    @abstractmethod
     def _code_prediction(self, coder: Coder) -> None:
         """Write or read the blocks, call `_open`, and leave their prediction in `cells`."""
-        raise NotImplementedError
 
     def _open(self, live: NDArray[np.bool_]) -> None:
         """Make ready for the cells that change."""

@@ -9,6 +9,7 @@
 #include <stdexcept>
 
 #include "contexts.h"
+#include "picture.h"
 #include "quantiser.h"
 
 namespace codec {
@@ -49,6 +50,13 @@ Grid<T> grid_of(const Array<T, 2>& array, int width, int height) {
   const Grid<T> grid = grid_of(array);
   require(grid.width == width && grid.height == height, "arrays differ in size");
   return grid;
+}
+
+template <class Byte>
+Planes<Byte> planes_of(const Array<Byte, 2>& y, const Array<Byte, 2>& u, const Array<Byte, 2>& v) {
+  const Grid<Byte> luma = grid_of(y);
+  const int width = (luma.width + 1) / 2, height = (luma.height + 1) / 2;
+  return {luma, grid_of(u, width, height), grid_of(v, width, height)};
 }
 
 inline Picture picture_of(const PictureArray& array) {

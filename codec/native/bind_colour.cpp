@@ -9,11 +9,9 @@ namespace {
 template <class Byte, class Pixel>
 Planes<Byte> planes_like(const Array<Pixel, 3>& pixels, const Array<Byte, 2>& y,
                          const Array<Byte, 2>& u, const Array<Byte, 2>& v) {
-  const Grid<Byte> luma = grid_of(y);
   require(pixels.shape(0) == y.shape(0) && pixels.shape(1) == y.shape(1) && pixels.shape(2) == 3,
           "the pixels do not match the planes");
-  const int width = (luma.width + 1) / 2, height = (luma.height + 1) / 2;
-  return {luma, grid_of(u, width, height), grid_of(v, width, height)};
+  return planes_of(y, u, v);
 }
 
 }  // namespace

@@ -6,13 +6,12 @@ namespace codec {
 namespace {
 
 template <class Byte>
-Planes<Byte> planes_of(const Array<Byte, 2>& y, const Array<Byte, 2>& u, const Array<Byte, 2>& v,
-                       const Picture& picture) {
+Planes<Byte> planes_within(const Array<Byte, 2>& y, const Array<Byte, 2>& u,
+                           const Array<Byte, 2>& v, const Picture& picture) {
   const Grid<Byte> luma = grid_of(y);
   require(luma.width <= picture.luma.width && luma.height <= picture.luma.height,
           "the planes are larger than the picture");
-  const int width = (luma.width + 1) / 2, height = (luma.height + 1) / 2;
-  return {luma, grid_of(u, width, height), grid_of(v, width, height)};
+  return planes_of(y, u, v);
 }
 
 }  // namespace
@@ -24,14 +23,14 @@ void bind_pictures(nb::module_& m) {
       "load_picture",
       [](In y, In u, In v, PictureArray array, int threads) {
         const Picture picture = picture_of(array);
-        load_picture(planes_of(y, u, v, picture), picture, threads);
+        load_picture(planes_within(y, u, v, picture), picture, threads);
       },
       Unlocked());
   m.def(
       "store_picture",
       [](PictureArray array, Out y, Out u, Out v) {
         const Picture picture = picture_of(array);
-        store_picture(picture, planes_of(y, u, v, picture));
+        store_picture(picture, planes_within(y, u, v, picture));
       },
       Unlocked());
   m.def(

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol, TypeVar
 from codec import Frame
 from streamer.bench.channel import Path
 from streamer.bench.footage import Footage
+from streamer.bench.judging import Score, replay, sample
 from streamer.bench.peers import JPEG, X264, Peer, Trial, match, try_setting
-from streamer.bench.quality import Score, replay, sample
 from streamer.bench.run import Run, Settings, run_link
 from streamer.bench.spool import Spool
 from streamer.bench.stills import Moment, details, overview

@@ -11,13 +11,14 @@ import numpy as np
 
 from streamer.bench import report
 from streamer.bench.figures import Figures, summarize
+from streamer.bench.judging import SAMPLE_FRAMES
 from streamer.bench.measuring import Measurement
 from streamer.bench.plots import Plot, Trace
-from streamer.bench.quality import SAMPLE_FRAMES, psnr
 from streamer.bench.report import Sheet, number
 from streamer.bench.run import TRAFFIC_INTERVAL, Run, Stages
 from streamer.bench.stills import Moment
 from streamer.bench.timing import Series
+from streamer.likeness import psnr
 from streamer.link.transmitter import Traffic
 
 MOST_SPANS = 72  # Bars across a plot.

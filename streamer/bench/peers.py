@@ -10,7 +10,7 @@ import av
 import numpy as np
 
 from codec import Frame
-from streamer.bench.quality import Score
+from streamer.bench.judging import Score
 from streamer.media.pictures import fill
 from streamer.media.timeline import FALLBACK_RATE
 

@@ -17,6 +17,7 @@ from streamer.bench.figures import Figures, summarize
 from streamer.bench.measuring import Measurement
 from streamer.bench.profiles import describe
 from streamer.link.outbound import HOLD
+from streamer.text import printable
 
 LONG_START = 0.1  # A share of the run.
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -30,17 +31,12 @@ class Sheet(NamedTuple):
     note: str = ""
 
 
-def visible(text: str) -> str:
-    """Without control characters, or bytes of a file name that are not text."""
-    return "".join(c if c.isprintable() else "?" for c in text)
-
-
 def number(value: float | None, digits: int = 0) -> str:
     return "-" if value is None else f"{value:,.{digits}f}"
 
 
 def title(figures: Figures) -> str:
-    return visible(figures.video if "://" in figures.video else Path(figures.video).name)
+    return printable(figures.video if "://" in figures.video else Path(figures.video).name)
 
 
 def conditions(measurement: Measurement) -> list[str]:
@@ -140,7 +136,7 @@ def _cell(value: object) -> object:
     """A spreadsheet would run a name that looks like a formula."""
     if not isinstance(value, str):
         return value
-    text = visible(value)
+    text = printable(value)
     return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import os
 import signal
 import sys
 from typing import Annotated
@@ -70,6 +71,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Before NumPy loads. No command multiplies large matrices, and idle threads add latency.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.getLogger("streamer").addHandler(SayHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Unwind, so that outputs close.
     try:

@@ -127,7 +127,6 @@ def bench(
       streamer bench yard.mp4 --profile mobile --bitrate 300k -o report.html
       streamer bench yard.mp4 --link-rate 256k --delay 80ms --loss 3%
     """
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would add latency.
     from rich.console import Console
 
     from streamer.bench.footage import open_footage

@@ -5,12 +5,9 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
+from streamer.text import printable
+
 T = TypeVar("T")
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot forge a line or drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def say(text: str) -> None:

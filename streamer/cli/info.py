@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from streamer.cli.console import printable, progress
+from streamer.cli.console import progress
 from streamer.cli.options import Recording, Threads
+from streamer.text import printable
 
 
 def info(recording: Recording, threads: Threads = 1) -> None:

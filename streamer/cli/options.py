@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 MIN_BITRATE = 1e3  # Anything lower is a forgotten "k".
+# The codec's own limits. Importing it would slow `--help`, so a test holds them equal.
 MAX_BITRATE = 1e10
 MAX_THREADS = 64
 
@@ -35,7 +36,7 @@ def parse_duration(text: str) -> float:
     raise typer.BadParameter(f"{text!r} is not a duration: write 90s, 10m, 2h or 1:30")
 
 
-def parse_size(text: str) -> int:
+def parse_bytes(text: str) -> int:
     """Bytes, from 500M, 20GB or 1.5TiB."""
     match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
     if match:

@@ -14,8 +14,8 @@ from streamer.cli.options import (
     Overwrite,
     Threads,
     WeightsFile,
+    parse_bytes,
     parse_duration,
-    parse_size,
 )
 from streamer.errors import StreamerError
 from streamer.link.address import DEFAULT_PORT, Address, bind
@@ -55,7 +55,7 @@ def receive(
         int | None,
         typer.Option(
             "--max-disk",
-            parser=parse_size,
+            parser=parse_bytes,
             metavar="SIZE",
             help="Remove this receiver's oldest segments to stay under a size, such as 20G.",
         ),

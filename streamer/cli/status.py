@@ -15,9 +15,10 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from streamer.cli.console import printable, say
+from streamer.cli.console import say
 from streamer.errors import StreamerError
 from streamer.link.statistics import Statistics
+from streamer.text import printable
 
 INTERVAL = 1.0  # Seconds.
 

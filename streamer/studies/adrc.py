@@ -12,8 +12,8 @@ from codec.adrc import Weights, double, halve, shipped_weights
 from codec.frame import Plane
 from streamer.errors import StreamerError
 from streamer.extras import needs_extra
+from streamer.likeness import WINDOW, likeness
 from streamer.media.source import open_source
-from streamer.studies.likeness import WINDOW, likeness
 from streamer.studies.report import Row, column
 
 with needs_extra("opencv", "the comparison with Lanczos"):

@@ -13,8 +13,8 @@ from codec.picture import LEVEL, WHITE, Picture, blank_picture, load_frame, to_f
 from codec.presets import PRESETS
 from codec.rate import DEFAULT_QUALITY, LOSSLESS_QUALITY, step_for
 from streamer.errors import StreamerError
+from streamer.likeness import overall_psnr
 from streamer.media.source import open_source
-from streamer.studies.likeness import psnr
 from streamer.studies.report import Row, column
 
 PAPER = PRESETS["paper"]
@@ -29,7 +29,7 @@ class FractalRow(Row):
     frames: int = column("frames")
     ms: float = column("ms a\nframe", ".1f")
     bytes: int = column("bytes", ",")
-    psnr: float = column("luma\nPSNR", ".2f")
+    psnr_db: float = column("luma\nPSNR", ".2f")
 
 
 def _combined(frames: Iterable[Frame], quality: float) -> Coded:
@@ -77,5 +77,5 @@ def study(name: str, count: int, quality: float | None) -> Iterator[FractalRow]:
         start = time.process_time()
         sizes, shown = zip(*coded, strict=True)
         ms = (time.process_time() - start) * 1000 / len(frames)
-        score = psnr((a.y, b.y) for a, b in zip(frames, shown, strict=True))
+        score = overall_psnr((a.y, b.y) for a, b in zip(frames, shown, strict=True))
         yield FractalRow(name, method, len(frames), ms, sum(sizes), score)

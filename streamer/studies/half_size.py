@@ -9,9 +9,9 @@ import numpy as np
 from codec import Encoder, Frame
 from codec.adrc import halve_frame, restore_size
 from streamer.errors import StreamerError
+from streamer.likeness import WINDOW, likeness
 from streamer.media.source import open_source
 from streamer.media.timeline import FALLBACK_RATE
-from streamer.studies.likeness import WINDOW, likeness
 from streamer.studies.report import Row, column
 
 FULL_QUALITIES = (5, 15, 25, 35, 45, 55)
@@ -22,7 +22,7 @@ SCORED_FRAMES = 6  # Spread over the clip. SSIM takes far longer than coding.
 @dataclass(frozen=True)
 class HalfSizeRow(Row):
     quality: int = column("quality at\nfull size")
-    kbit_s: float = column("kbit/s", ",.1f")
+    kbps: float = column("kbit/s", ",.1f")
     full_ssim: float = column("SSIM\nfull", ".4f")
     half_ssim: float | None = column("SSIM\nhalf", ".4f")
     full_psnr_db: float = column("PSNR\nfull", ".2f")

@@ -11,6 +11,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from streamer.text import printable
+
 
 def column(heading: str, format: str = "") -> Any:
     """A field with its heading in the table, and its format there, such as ',' or '.2f'."""
@@ -49,5 +51,5 @@ def as_table(rows: Sequence[Row]) -> Table:
         for column in columns:
             value = getattr(row, column.name)
             cells.append("-" if value is None else format(value, column.metadata["format"]))
-        table.add_row(*(Text("".join(c if c.isprintable() else "?" for c in s)) for s in cells))
+        table.add_row(*(Text(printable(cell)) for cell in cells))
     return table

@@ -102,7 +102,7 @@ def test_a_name_stays_text_on_the_page_and_in_the_terminal(lossy):
     assert "<script" not in page
     assert page.count("&lt;script&gt;") == 2 * 2
     Console(file=(terminal := io.StringIO())).print(as_table(named))
-    assert "<script>[red]?[2J?.mp4" in terminal.getvalue()
+    assert r"<script>[red]\x1b[2J\udcff.mp4" in terminal.getvalue()
 
 
 def test_the_page_is_whole_in_itself(lossy):

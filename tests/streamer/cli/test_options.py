@@ -1,6 +1,8 @@
 import pytest
 import typer
 
+from codec import encoder, picture
+from streamer.cli import options
 from streamer.cli.options import parse_bitrate, parse_preset, parse_quality
 
 
@@ -22,3 +24,7 @@ def test_bitrates_as_people_type_them(text):
 def test_bad_values_are_quoted_back(parse, text):
     with pytest.raises(typer.BadParameter, match=f"'{text}' is not"):
         parse(text)
+
+
+def test_the_limits_are_the_codecs():
+    assert (options.MAX_BITRATE, options.MAX_THREADS) == (encoder.MAX_BITRATE, picture.MAX_THREADS)

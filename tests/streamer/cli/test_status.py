@@ -9,7 +9,7 @@ from ends import KEY, PATIENCE
 from scenes import texture
 
 from streamer import Receiver, Sender
-from streamer.cli.options import parse_duration, parse_size
+from streamer.cli.options import parse_bytes, parse_duration
 from streamer.cli.status import open_log
 from streamer.errors import StreamerError
 
@@ -69,8 +69,8 @@ def test_a_log_is_added_to_and_no_other_file_is(tmp_path):
 
 def test_durations_and_sizes():
     assert list(map(parse_duration, ["90", "90s", "1.5M", "1:30", "0:01:30", "0.025h"])) == [90] * 6
-    assert list(map(parse_size, ["2000", "2k", "0.002 MB", "2KiB"])) == [2000, 2000, 2000, 2048]
-    for parse in parse_duration, parse_size:
+    assert list(map(parse_bytes, ["2000", "2k", "0.002 MB", "2KiB"])) == [2000, 2000, 2000, 2048]
+    for parse in parse_duration, parse_bytes:
         for text in "", "-1", "nan", "1,5", "5 weeks":
             with pytest.raises(typer.BadParameter):
                 parse(text)

@@ -7,8 +7,8 @@ from PIL import Image
 from skimage import data, metrics
 
 from streamer.errors import StreamerError
+from streamer.likeness import likeness
 from streamer.studies import adrc, half_size
-from streamer.studies.likeness import likeness
 
 
 def test_the_measures_match_scikit_image():
@@ -32,7 +32,7 @@ def test_the_shipped_weights_beat_lanczos_on_photographs_that_they_never_saw(tmp
 def test_full_size_wins_once_there_are_bits_for_fine_detail(tmp_path):
     pan = [data.astronaut()[:160, 100 + 3 * i : 292 + 3 * i].copy() for i in range(8)]
     rows = list(half_size.study(write_video(tmp_path / "pan.mkv", pan), 8))
-    assert [row.kbit_s for row in rows] == sorted(row.kbit_s for row in rows)
+    assert [row.kbps for row in rows] == sorted(row.kbps for row in rows)
     gains = [row.half_psnr_db - row.full_psnr_db for row in rows if row.half_psnr_db]
     assert gains[-1] < min(gains[0], -1)
 

@@ -11,7 +11,7 @@ def test_combined_coding_takes_the_fewest_bytes_on_a_still_scene(tmp_path, run_s
     combined, frames, differences = rows
     assert [row["method"] for row in rows] == ["combined", "frames alone", "differences alone"]
     assert 2 * combined["bytes"] < frames["bytes"]
-    assert combined["psnr"] > differences["psnr"] > 20
+    assert combined["psnr_db"] > differences["psnr_db"] > 20
 
 
 def test_lossless_quality_is_refused_in_one_line(tmp_path, run_streamer):

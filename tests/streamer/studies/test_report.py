@@ -26,4 +26,4 @@ def test_a_name_is_shown_once_and_stays_text(capsys):
     Console().print(as_table(ROWS))
     heading, _, *lines = (line.split() for line in capsys.readouterr().out.splitlines())
     assert heading == ["file", "bytes", "dB"]
-    assert lines == [["[red]?.png", "12,345", "0.3"], ["-", "inf"]]
+    assert lines == [[r"[red]\x1b.png", "12,345", "0.3"], ["-", "inf"]]

@@ -8,35 +8,12 @@ import numpy as np
 
 from codec import Frame
 from codec.adrc import restore_size
-from codec.frame import Plane
 from codec.open_decoder import OpenDecoder
+from streamer.likeness import psnr, squared_error, ssim
 from streamer.link.inbound import Delivery
 from streamer.link.playout import Playout
-from streamer.studies import likeness
 
 SAMPLE_FRAMES = 48  # SSIM costs more than coding does, so it is taken on no more than these.
-STRIP_ROWS = 64  # SSIM's arrays then stay in the cache, whatever the picture's size.
-
-
-def psnr(squared_error: float) -> float:
-    return 10 * math.log10(255**2 / squared_error) if squared_error else math.inf
-
-
-def squared_error(original: Plane, copy: Plane) -> float:
-    difference = np.subtract(original, copy, dtype=np.int16)
-    return float(np.einsum("ij,ij", difference, difference, dtype=np.int64)) / difference.size
-
-
-def ssim(original: Plane, copy: Plane) -> float:
-    """Not a number, for a picture that is smaller than the window."""
-    if min(original.shape) < likeness.WINDOW:
-        return math.nan
-    overlap = likeness.WINDOW - 1
-    windows, total = len(original) - overlap, 0.0
-    for top in range(0, windows, STRIP_ROWS):
-        rows = slice(top, top + STRIP_ROWS + overlap)
-        total += likeness.ssim(original[rows], copy[rows]) * min(STRIP_ROWS, windows - top)
-    return total / windows
 
 
 def sample(numbers: list[int]) -> set[int]:
