@@ -19,11 +19,13 @@ if TYPE_CHECKING:
 class ReceivedFrame:
     """Only a Receiver makes these. Each conversion gives an array or frame of the caller's own."""
 
+    name: str
+    """The camera's. It is text from the network: do not trust it in a path or a page."""
+    timestamp: float
+    """Seconds, as the sender gave them."""
+
     def __init__(self, name: str, coded: Frame, cells: NDArray[np.bool_]) -> None:
-        self.name = name
-        """The camera's. It is text from the network: do not trust it in a path or a page."""
-        self.timestamp = coded.timestamp
-        """Seconds, as the sender gave them."""
+        self.name, self.timestamp = name, coded.timestamp
         self._coded, self._cells = coded, cells
 
     def __repr__(self) -> str:
