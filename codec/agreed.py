@@ -7,7 +7,7 @@ import numpy as np
 import zstandard
 
 from codec.errors import CodecError
-from codec.frame import MAX_PIXELS, Frame, Plane, VideoFormat, check_size
+from codec.frame import MAX_PIXELS, Frame, Plane, VideoFormat, check_size, check_type
 from codec.header import StreamHeader
 from codec.packet import AGREED_DIGEST_BYTES
 from codec.picture import blank_picture, load_frame
@@ -22,6 +22,7 @@ class AgreedBase:
     """A picture of any size, from which an Encoder and a Decoder that both have it can start."""
 
     def __init__(self, picture: Frame) -> None:
+        check_type("picture", picture, Frame)
         planes = [plane.copy() for plane in (picture.y, picture.u, picture.v)]
         for plane in planes:
             plane.flags.writeable = False

@@ -10,7 +10,7 @@ from codec.agreed import AgreedBase, agreed_state
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
 from codec.errors import CodecError, MissingStateError
-from codec.frame import MAX_SECONDS, Frame
+from codec.frame import MAX_SECONDS, Frame, check_type
 from codec.header import MICROSECONDS, StreamHeader
 from codec.native import kernels
 from codec.packet import PacketHeader, check_holds, unpack
@@ -26,6 +26,8 @@ class Decoder:
     """
 
     def __init__(self, threads: int = 1, *, base: AgreedBase | None = None) -> None:
+        if base is not None:
+            check_type("base", base, AgreedBase)
         self._agreed = base
         self._work = Workspace((1, 1), threads)
         self._timeline = Timeline()

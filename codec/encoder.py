@@ -11,7 +11,7 @@ from codec.agreed import AgreedBase, agreed_state
 from codec.base import BaseCoding
 from codec.difference import DifferenceCoding
 from codec.fractal import LARGEST_RANGE, SMALLEST_RANGE
-from codec.frame import Frame
+from codec.frame import Frame, check_type
 from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
 from codec.packet import NUMBERS, PacketHeader
@@ -62,6 +62,8 @@ class Encoder:
         self._preset = (
             PRESETS[preset].lossless() if quality == LOSSLESS_QUALITY else PRESETS[preset]
         )
+        if base is not None:
+            check_type("base", base, AgreedBase)
         self._agreed = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
@@ -100,6 +102,7 @@ class Encoder:
 
     def encode(self, frame: Frame) -> bytes:
         """The packet for a frame. Its size and format may differ from the last one's."""
+        check_type("frame", frame, Frame)
         stream = self._load(frame)
         time = round(frame.timestamp * MICROSECONDS)
         self._rate.noise_step = self._persistence.noise_step

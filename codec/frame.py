@@ -1,8 +1,10 @@
 """Pictures as they enter and leave the codec."""
 
 import math
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -28,9 +30,24 @@ def check_size(width: int, height: int) -> None:
         )
 
 
-def _check_seconds(name: str, seconds: float) -> None:
-    if not (math.isfinite(seconds) and abs(seconds) < MAX_SECONDS):
+def check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
+
+
+def _seconds(name: str, seconds: float) -> float:
+    """As a Python float: NumPy's narrower numbers would overflow as microseconds."""
+    if not (math.isfinite(seconds) and abs(float(seconds)) < MAX_SECONDS):
         raise ValueError(f"{name} must be a finite number of seconds, not {seconds}")
+    return float(seconds)
+
+
+def _ratio(name: str, value: Fraction) -> Fraction:
+    if math.isfinite(value):
+        ratio = Fraction(value if isinstance(value, Fraction) else float(value))
+        if 0 < (ratio := ratio.limit_denominator(1_000_000)).numerator <= MAX_RATIO_TERM:
+            return ratio
+    raise ValueError(f"{name} must be a positive ratio of modest size, not {value}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,19 +69,19 @@ class VideoFormat:
     display_size: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("frame_rate", "pixel_aspect"):
-            if (value := getattr(self, name)) is None and name == "frame_rate":
-                continue
-            ratio = Fraction(value).limit_denominator(1_000_000)
-            if not 0 < ratio.numerator <= MAX_RATIO_TERM:
-                raise ValueError(f"{name} must be a positive ratio of modest size, not {value}")
-            object.__setattr__(self, name, ratio)
+        store = partial(object.__setattr__, self)  # Each field in one form, so that equals compare.
+        store("pixel_aspect", _ratio("pixel_aspect", self.pixel_aspect))
+        store("full_range", bool(self.full_range))
         for name in ("matrix", "primaries", "transfer"):
+            store(name, operator.index(getattr(self, name)))
             if not 0 <= getattr(self, name) <= 255:
                 raise ValueError(f"{name} must be an H.273 code point from 0 to 255")
+        if self.frame_rate is not None:
+            store("frame_rate", _ratio("frame_rate", self.frame_rate))
         if self.start_time is not None:
-            _check_seconds("start_time", self.start_time)
+            store("start_time", _seconds("start_time", self.start_time))
         if self.display_size is not None:
+            store("display_size", tuple(map(operator.index, self.display_size)))
             check_size(*self.display_size)
 
 
@@ -93,7 +110,8 @@ class Frame:
                 f"with y of shape {self.y.shape}, u and v must have shape {chroma}, "
                 f"not {self.u.shape} and {self.v.shape}"
             )
-        _check_seconds("timestamp", self.timestamp)
+        check_type("format", self.format, VideoFormat)
+        object.__setattr__(self, "timestamp", _seconds("timestamp", self.timestamp))
 
     @property
     def width(self) -> int:

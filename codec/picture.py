@@ -4,6 +4,7 @@ A picture is one int16 array, a whole number of 16x16 cells: the luma rows, then
 in which U and V alternate. A sample is sixteen times an 8-bit level.
 """
 
+import operator
 from typing import TypeAlias
 
 import numpy as np
@@ -55,7 +56,7 @@ class Workspace:
     """The large arrays that a frame passes through. They are kept, so no frame allocates them."""
 
     def __init__(self, cells: tuple[int, int], threads: int) -> None:
-        if not isinstance(threads, int) or not 1 <= threads <= MAX_THREADS:
+        if not 1 <= (threads := operator.index(threads)) <= MAX_THREADS:
             raise ValueError(f"threads must be from 1 to {MAX_THREADS}, not {threads}")
         shape = (cells[0] * cells[1], CELL_SAMPLES)
         self.size = cells

@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+from codec.frame import check_type
 from streamer.embedding.inbox import Inbox
 from streamer.embedding.received import ReceivedFrame
 from streamer.link.address import DEFAULT_PORT, Address, bind
@@ -43,6 +44,7 @@ class Receiver:
         max_disk: int | None = None,
         overwrite: bool = False,
     ) -> None:
+        check_type("listen", listen, str)
         if isinstance(deny, str) or isinstance(outputs, str | Path):
             raise TypeError("deny and outputs each take a list")
         secret, self._inbox = receiver_key(given_key(key)), Inbox()

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from codec import Frame, VideoFormat
 from codec.colour import from_array
+from codec.frame import check_type
 from streamer.errors import StreamerError
 from streamer.framing import Framing, Region
 from streamer.link.address import Address
@@ -57,6 +58,7 @@ class Sender:
         private: Sequence[Region] = (),
         half_size: bool = False,
     ) -> None:
+        check_type("address", address, str)
         if bitrate is not None and (isinstance(bitrate, str) or not 0 < bitrate < math.inf):
             raise ValueError(f"bitrate must be a number of bits a second, not {bitrate!r}")
         self._framing = Framing(
