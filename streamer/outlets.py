@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Protocol
 
+import numpy as np
+
 from codec import Frame
 from codec.open_decoder import OpenDecoder
 from streamer.link.playout import Sink
@@ -39,3 +41,8 @@ class Fanout:
             sink.close(ended)
         if ended:
             self._on_end()
+
+
+def same_pixels(a: Frame, b: Frame) -> bool:
+    """A still scene repeats its picture, which an outlet need not keep or code again."""
+    return a is b or all(map(np.array_equal, (a.y, a.u, a.v), (b.y, b.u, b.v)))

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
-
 from codec import Frame
 from codec.adrc import Weights
 from codec.open_decoder import OpenDecoder
@@ -13,6 +11,7 @@ from streamer.errors import StreamerError
 from streamer.link.listener import RefusedError
 from streamer.link.playout import Sink
 from streamer.media.pattern import NAME, is_url
+from streamer.outlets import same_pixels
 from streamer.recording.creator import Creator
 from streamer.recording.destination import Destination, Server, StandardOutput
 from streamer.recording.files import Files
@@ -28,7 +27,7 @@ class _Camera:
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         last, size = self._last, frame.y.nbytes + frame.u.nbytes + frame.v.nbytes
         # A still scene's batch of frames waits in the memory of one.
-        if last and not decoder.changed.any() and _look_alike(frame, last):
+        if last and not decoder.changed.any() and same_pixels(frame, last):
             frame, size = replace(frame, y=last.y, u=last.u, v=last.v), 0
         self._last = frame
         for lane in self._lanes:
@@ -37,10 +36,6 @@ class _Camera:
     def close(self, ended: bool) -> None:
         for lane in self._lanes:
             lane.leave()
-
-
-def _look_alike(a: Frame, b: Frame) -> bool:
-    return all(map(np.array_equal, (a.y, a.u, a.v), (b.y, b.u, b.v)))
 
 
 class Outputs:

@@ -70,10 +70,11 @@ def _same_secret(given: str, expected: str) -> bool:
 class Guard:
     """Programs send the token in a header. Browsers trade it for a cookie, so no URL holds it."""
 
-    def __init__(self, token: str | None, port: int) -> None:
+    def __init__(self, token: str | None) -> None:
         self._token = token
-        self._cookie = f"streamer-{port}"  # A host's cookies are shared by all its ports.
-        self._ticket = hmac.new((token or "").encode(), b"viewer cookie 1", "sha256").hexdigest()
+        digest = hmac.new((token or "").encode(), b"viewer cookie 1", "sha256").hexdigest()
+        # Receivers behind one proxy, or at the ends of two tunnels, share the browser's cookies.
+        self._cookie, self._ticket = f"streamer-{digest[:8]}", digest[8:]
 
     def check_site(self, request: web.Request) -> None:
         """Keep out other sites' scripts, which run in a browser that can reach this address."""
@@ -96,9 +97,14 @@ class Guard:
     def accepts(self, token: str) -> bool:
         return self._token is None or _same_secret(token.strip(), self._token)
 
-    def remember(self, response: web.Response) -> None:
+    def remember(self, request: web.Request, response: web.Response) -> None:
         response.set_cookie(
-            self._cookie, self._ticket, max_age=COOKIE_SECONDS, httponly=True, samesite="Lax"
+            self._cookie,
+            self._ticket,
+            max_age=COOKIE_SECONDS,
+            httponly=True,
+            samesite="Lax",
+            secure=request.headers.get("Origin", "").startswith("https:"),  # Behind a TLS proxy.
         )
 
     @staticmethod

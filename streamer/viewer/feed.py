@@ -27,6 +27,7 @@ class Shot(NamedTuple):
     changed: NDArray[np.bool_]
     mode_map: NDArray[np.uint16] | None
     arrived_at: float  # On the monotonic clock.
+    unix_time: float  # The same moment.
 
     @property
     def age(self) -> float:
@@ -38,8 +39,9 @@ class Feed:
 
     def __init__(self, on_shot: Callable[[], None]) -> None:
         self.shot: Shot | None = None
+        self.in_use = False
         self._on_shot = on_shot
-        self._is_open = False
+        self._is_current = False  # Whether `shot` is of the present connection.
         self._base_due = self._modes_until = -inf
 
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
@@ -49,19 +51,20 @@ class Feed:
         else:
             base = self.shot.base
         mode_map = decoder.report().mode_map if now < self._modes_until else None
-        self.shot = Shot(frame, base, decoder.changed, mode_map, now)
-        self._is_open = True
+        self.shot = Shot(frame, base, decoder.changed, mode_map, now, time.time())
+        self._is_current = True
         self._on_shot()
 
     def close(self, ended: bool) -> None:
-        self._is_open, self._base_due = False, -inf
+        self.in_use = self._is_current = False
+        self._base_due = -inf
 
     def want_modes(self) -> None:
         self._modes_until = time.monotonic() + MODES_LINGER
 
     def is_live(self, connected: bool) -> bool:
         """A sender whose source has stalled is still heard, so the frame's age counts too."""
-        if not (connected and self._is_open and (shot := self.shot)):
+        if not (connected and self._is_current and (shot := self.shot)):
             return False
         rate = shot.picture.format.frame_rate
         return shot.age < STALE_AFTER + (STALE_FRAMES / rate if rate else 0)

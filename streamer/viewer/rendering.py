@@ -4,6 +4,7 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from codec import Frame
 from codec.adrc import Weights
 from codec.header import CELL
 from codec.report import MODES
+from streamer.outlets import same_pixels
 from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.jpeg import LIVE_QUANTISER, STILL_QUANTISER, JpegCoder, square_size
 
@@ -54,11 +56,6 @@ def _marks(shot: Shot, overlay: Overlay) -> bytes:
     return squares.astype("<u2").tobytes()
 
 
-def _looks_same(a: Frame, b: Frame) -> bool:
-    planes = zip((a.y, a.u, a.v), (b.y, b.u, b.v), strict=True)
-    return a is b or (a.format == b.format and all(np.array_equal(*pair) for pair in planes))
-
-
 class _Print(NamedTuple):
     coder: JpegCoder
     frame: Frame
@@ -71,7 +68,8 @@ class Renderer:
     def __init__(self, weights: Weights | None) -> None:
         self._weights = weights
         self._worker = ThreadPoolExecutor(1, "viewer-pictures")
-        self._prints: dict[tuple[Feed, Layer, int | None], _Print] = {}
+        self._prints: WeakKeyDictionary[Feed, dict[tuple[Layer, int | None], _Print]]
+        self._prints = WeakKeyDictionary()
 
     def render(self, feed: Feed, view: View) -> asyncio.Future[Rendering]:
         """Of the shot that is newest when its turn comes. The feed must have one."""
@@ -88,13 +86,13 @@ class Renderer:
         if view.width is not None:
             needed = min(view.width, square_size(frame)[0])
             width, quantiser = next((w for w in WIDTHS if w >= needed), WIDTHS[-1]), LIVE_QUANTISER
-        key = (feed, view.layer, width)
-        last = self._prints.get(key)
+        prints, key = self._prints.setdefault(feed, {}), (view.layer, width)
+        last = prints.get(key)
         coder = last.coder if last else JpegCoder(quantiser, self._weights)
         # Pixels are compared, since the masks miss what a frame coded twice has changed.
-        if last and _looks_same(last.frame, frame):
+        if last and last.frame.format == frame.format and same_pixels(last.frame, frame):
             jpeg = last.jpeg
         else:
             jpeg = coder.code(frame, square_size(frame, width))
-        self._prints[key] = _Print(coder, frame, jpeg)
+        prints[key] = _Print(coder, frame, jpeg)
         return Rendering(shot, jpeg, _marks(shot, view.overlay))

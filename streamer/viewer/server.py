@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, suppress
@@ -15,17 +16,23 @@ from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.statistics import Statistics
 from streamer.viewer.access import Guard, listen
+from streamer.viewer.api import Api
+from streamer.viewer.connections import Connections
 from streamer.viewer.feed import Feed
+from streamer.viewer.page import Page
 from streamer.viewer.rendering import Renderer
-from streamer.viewer.routes import Routes
+from streamer.viewer.routes import application
 from streamer.viewer.status import INTERVAL, Status
 from streamer.viewer.watcher import Watcher
 
-SHUTDOWN_TIMEOUT = 1.0  # Seconds.
+# In seconds.
+IDLE_TIMEOUT = 75.0  # Longer than the minute for which proxies tend to keep a connection.
+SHUTDOWN_TIMEOUT = 1.0
 
+# aiohttp logs these for malformed requests, and quotes the request, token and all.
+_CALLERS_FAULTS = (HttpProcessingError, web.RequestPayloadError, UnicodeEncodeError)
 _log = logging.getLogger(__name__)
-# The error for a malformed request quotes it, token and all.
-_log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProcessingError)))
+_log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], _CALLERS_FAULTS)))
 
 
 class Viewer:
@@ -44,6 +51,7 @@ class Viewer:
         self._address, self._token = address, token
         self._statistics, self._weights = statistics, weights
         self._feeds: dict[str, Feed] = {}
+        self._feeds_lock = threading.Lock()  # To add or remove one.
         self._watchers: set[Watcher] = set()
         self._background = Background(self._run, "viewer")
         self._serving: Future[None] = Future()
@@ -69,7 +77,10 @@ class Viewer:
         return f"http://{Address('localhost' if host in ('::', '0.0.0.0') else host, port)}/"
 
     def open(self, name: str) -> Feed:
-        return self._feeds.setdefault(name, Feed(self._on_shot))
+        with self._feeds_lock:
+            feed = self._feeds.setdefault(name, Feed(self._on_shot))
+            feed.in_use = True
+        return feed
 
     def _on_shot(self) -> None:
         if self._watchers:
@@ -80,30 +91,35 @@ class Viewer:
             watcher.wake.set()
 
     async def _run(self) -> None:
-        guard, status = Guard(self._token, self._address.port), Status(self._feeds)
+        guard, connections, status = Guard(self._token), Connections(), Status(self._feeds)
         with self._socket, closing(Renderer(self._weights)) as renderer:
-            routes = Routes(guard, self._feeds, self._statistics, renderer, status, self._watchers)
+            api = Api(self._feeds, self._statistics, renderer)
+            page = Page(guard, connections, self._feeds, renderer, status, self._watchers)
             runner = web.AppRunner(
-                routes.application(),
+                application(guard, api, page),
                 access_log=None,
                 logger=_log,
+                auto_decompress=False,
                 handler_cancellation=True,
+                keepalive_timeout=IDLE_TIMEOUT,
                 shutdown_timeout=SHUTDOWN_TIMEOUT,
             )
             await runner.setup()
-            site = web.SockSite(runner, self._socket)
-            await site.start()
-            self._serving.set_result(None)
+            assert runner.server is not None
             try:
-                await self._report(status)
+                async with asyncio.TaskGroup() as tasks:
+                    serving = tasks.create_task(connections.serve(self._socket, runner.server))
+                    self._serving.set_result(None)
+                    await self._report(status)
+                    serving.cancel()
             finally:
-                await site.stop()
-                _hang_up(runner)
                 await runner.cleanup()
 
     async def _report(self, status: Status) -> None:
         while not self._stop.is_set():
-            status.sample(self._statistics())
+            cameras = self._statistics()
+            self._forget_all_but({camera.name for camera in cameras})
+            status.sample(cameras)
             if self._watchers:
                 latest = status.latest()
                 for watcher in self._watchers:
@@ -111,10 +127,9 @@ class Viewer:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stop.wait(), INTERVAL)
 
-
-def _hang_up(runner: web.AppRunner) -> None:
-    """A polite close would wait for ever on a browser that has stopped reading."""
-    assert runner.server is not None
-    for connection in runner.server.connections:
-        if connection.transport is not None:
-            connection.transport.abort()
+    def _forget_all_but(self, names: set[str]) -> None:
+        """The link remembers only so many names, and each feed holds pictures."""
+        with self._feeds_lock:
+            for name in self._feeds.keys() - names:
+                if not self._feeds[name].in_use:
+                    del self._feeds[name]

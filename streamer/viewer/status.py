@@ -1,7 +1,7 @@
 """The figures that the page shows, and their recent past for its plots."""
 
 import json
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterable, Mapping
 
 from streamer.link.statistics import Statistics
@@ -21,12 +21,12 @@ class Status:
     def __init__(self, feeds: Mapping[str, Feed]) -> None:
         self._feeds = feeds
         self._cameras: list[dict[str, object]] = []
-        self._past: dict[str, deque[tuple[float, float | None]]]
-        self._past = defaultdict(lambda: deque(maxlen=POINTS))
+        self._past: dict[str, deque[tuple[float, float | None]]] = {}
 
     def sample(self, statistics: Iterable[Statistics]) -> None:
         cameras = [camera for camera in statistics if camera.name in self._feeds]
         self._cameras = list(map(self._describe, cameras))
+        self._past = {c.name: self._past.get(c.name) or deque(maxlen=POINTS) for c in cameras}
         for camera in cameras:
             self._past[camera.name].append((camera.kbps, camera.latency_ms))
 

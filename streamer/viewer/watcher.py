@@ -6,8 +6,9 @@ So a slow page gets fewer pictures, each the newest, and nothing queues up for i
 
 import asyncio
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
@@ -31,6 +32,22 @@ def _pack(name: str, rendering: Rendering, with_picture: bool) -> bytes:
     return b"".join((len(head).to_bytes(2, "little"), head, marks, jpeg))
 
 
+@dataclass
+class _Tile:
+    """One camera on one page."""
+
+    feed: Feed
+    asked: View | None = None
+    judged: tuple[Shot, View] | None = None
+    # What the page was last sent.
+    jpeg: bytes = b""
+    marks: bytes = b""
+
+    def is_due(self, view: View) -> bool:
+        shot, before = self.judged or (None, view)
+        return self.feed.shot is not None and (self.feed.shot is not shot or view != before)
+
+
 class Watcher:
     def __init__(
         self, socket: web.WebSocketResponse, feeds: Mapping[str, Feed], renderer: Renderer
@@ -38,9 +55,7 @@ class Watcher:
         self._socket, self._feeds, self._renderer = socket, feeds, renderer
         self.wake = asyncio.Event()
         self._status: str | None = None
-        self._asked: dict[str, View] = {}
-        self._judged: dict[str, tuple[Shot, View]] = {}
-        self._sent: dict[str, tuple[bytes, bytes]] = {}  # The JPEG and the marks.
+        self._tiles: dict[str, _Tile] = {}
 
     def tell(self, status: str) -> None:
         """Replaces a status that has not gone out yet."""
@@ -51,7 +66,8 @@ class Watcher:
         """Returns when the page has gone."""
         async with asyncio.TaskGroup() as tasks:
             sending = tasks.create_task(self._send(history))
-            await self._listen()
+            with suppress(ConnectionError):  # From answering a ping.
+                await self._listen()
             sending.cancel()
 
     async def _listen(self) -> None:
@@ -61,8 +77,8 @@ class Watcher:
             except (ValueError, RecursionError):
                 await self._socket.close(code=WSCloseCode.UNSUPPORTED_DATA)
                 return
-            if name in self._feeds:
-                self._asked[name] = view
+            if feed := self._feeds.get(name):
+                self._tiles.setdefault(name, _Tile(feed)).asked = view
                 self.wake.set()
 
     async def _send(self, history: str) -> None:
@@ -73,23 +89,27 @@ class Watcher:
                 if status := self._status:
                     self._status = None
                     await self._socket.send_str(status)
-                due = [(name, view) for name, view in self._asked.items() if self._due(name, view)]
-                jobs = [self._renderer.render(self._feeds[name], view) for name, view in due]
-                for (name, view), job in zip(due, jobs, strict=True):
-                    await self._answer(name, view, await job)
+                due = list(self._due())
+                jobs = [self._renderer.render(tile.feed, view) for _, tile, view in due]
+                for (name, tile, view), job in zip(due, jobs, strict=True):
+                    await self._answer(name, tile, view, await job)
 
-    def _due(self, name: str, view: View) -> bool:
-        feed = self._feeds[name]
-        if view.overlay is Overlay.MODES:
-            feed.want_modes()
-        shot, before = self._judged.get(name, (None, view))
-        return feed.shot is not None and (feed.shot is not shot or view != before)
+    def _due(self) -> Iterator[tuple[str, _Tile, View]]:
+        for name, tile in self._tiles.copy().items():
+            if (feed := self._feeds.get(name)) is None:  # The viewer has forgotten the camera.
+                del self._tiles[name]
+            elif view := tile.asked:
+                tile.feed = feed
+                if view.overlay is Overlay.MODES:
+                    feed.want_modes()
+                if tile.is_due(view):
+                    yield name, tile, view
 
-    async def _answer(self, name: str, view: View, rendering: Rendering) -> None:
-        self._judged[name] = rendering.shot, view
-        jpeg, marks = self._sent.get(name, (b"", b""))
-        if (jpeg, marks) != (rendering.jpeg, rendering.marks):
-            self._sent[name] = rendering.jpeg, rendering.marks
-            if self._asked[name] == view:  # Or else the page has since asked for another.
-                del self._asked[name]
-            await self._socket.send_bytes(_pack(name, rendering, rendering.jpeg != jpeg))
+    async def _answer(self, name: str, tile: _Tile, view: View, rendering: Rendering) -> None:
+        tile.judged = rendering.shot, view
+        is_new = rendering.jpeg != tile.jpeg
+        if is_new or rendering.marks != tile.marks:
+            tile.jpeg, tile.marks = rendering.jpeg, rendering.marks
+            if tile.asked == view:  # Or else the page has since asked for another.
+                tile.asked = None
+            await self._socket.send_bytes(_pack(name, rendering, is_new))

@@ -71,8 +71,8 @@ function setCameras(names) {
 
 function onStatus({ cameras, points }) {
   plotPoints = points ?? plotPoints;
-  // Within one connection, cameras are only ever added.
-  if (points || cameras.length !== tiles.size) setCameras(cameras.map((camera) => camera.name));
+  const names = cameras.map((camera) => camera.name);
+  if (points || names.length !== tiles.size || !names.every((name) => tiles.has(name))) setCameras(names);
   for (const camera of cameras) tiles.get(camera.name).update(camera, plotPoints);
   const live = cameras.filter((camera) => camera.live).length;
   const kbps = cameras.reduce((sum, camera) => sum + camera.kbps, 0);
@@ -82,7 +82,7 @@ function onStatus({ cameras, points }) {
 
 function onPicture(message) {
   const tile = tiles.get(message.camera);
-  tile.show(message, () => ask(tile));
+  tile?.show(message, () => ask(tile));
 }
 
 function onLost() {

@@ -1,6 +1,7 @@
 """A viewer on loopback, fed through the real codec, with the link's figures set by the test."""
 
 import http.client
+import socket
 from contextlib import ExitStack, closing
 
 import pytest
@@ -40,6 +41,12 @@ class Site:
     def camera(self, name="yard"):
         self.cameras[name] = Camera(name, self.viewer.open(name))
         return self.cameras[name]
+
+    def call(self, data=b""):
+        """A bare connection, which lasts as long as the site."""
+        client = self._stack.enter_context(socket.create_connection(self.address, 20))
+        client.sendall(data)
+        return client
 
     def get(self, path, form=None, **headers):
         if form is not None:

@@ -65,6 +65,41 @@ def test_the_form_trades_the_token_for_a_cookie(serve):
     assert [site.get("/metrics", Cookie=c).status for c in (pair, pair[:-1])] == [200, 401]
 
 
+def test_a_cookie_is_named_for_its_token_and_keeps_to_tls(serve):
+    first = serve(TOKEN)
+    plain = first.get("/login", f"token={TOKEN}").getheader("Set-Cookie")
+    first.close()
+    second = serve("another+%&token", port=first.address.port)
+    proxied = {"Host": "a.example", "Origin": "https://a.example"}
+    secure = second.get("/login", "token=another%2B%25%26token", **proxied).getheader("Set-Cookie")
+    assert plain.split("=")[0] != secure.split("=")[0]
+    assert ("Secure" in plain, "Secure" in secure) == (False, True)
+
+
+MULTIPART = "--b\r\nContent-Disposition: ;;=\r\nContent-Transfer-Encoding: x\r\n\r\na\r\n--b--\r\n"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("path", "form", "headers", "status"),
+    [
+        ("/login", "token=" + "a" * 5000, {}, 413),
+        ("/login", "token=a", {"Content-Encoding": "gzip"}, 303),
+        ("/login", MULTIPART, {"Content-Type": "multipart/form-data; boundary=b"}, 303),
+        ("/live", None, UPGRADE | {"Sec-WebSocket-Protocol": TOKEN}, 400),
+        ("/live", None, UPGRADE | {"Sec-WebSocket-Key": "\xff"}, 400),
+        ("/live", None, {"Upgrade": "\xff"}, 400),
+        ("/health", None, {"Expect": "\xff"}, 500),
+    ],
+    ids=range(7),
+)
+def test_a_malformed_request_is_answered_and_not_logged(serve, caplog, path, form, headers, status):
+    site = serve(TOKEN)
+    assert site.get(path, form, Authorization=f"Bearer {TOKEN}", **headers).status == status
+    site.close()
+    assert caplog.text == ""
+
+
 def test_the_token_reaches_no_log(serve, caplog):
     caplog.set_level(logging.DEBUG)
     site = serve(TOKEN)

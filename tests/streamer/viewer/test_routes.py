@@ -1,12 +1,15 @@
 import gc
 import re
+import time
 import weakref
+from email.utils import parsedate_to_datetime
 from urllib.parse import quote, unquote
 from urllib.request import ProxyHandler, build_opener
 
 import cv2
 import numpy as np
 import pytest
+from ends import until
 from prometheus_client.parser import text_string_to_metric_families
 from scenes import passing_frames, psnr, still_frame
 
@@ -28,6 +31,40 @@ def metrics(site):
     return {(s.name, s.labels["camera"]): s.value for f in families for s in f.samples}
 
 
+def test_the_public_routes_are_permanent(site):
+    site.camera().show(still_frame(64, 48))
+    types = {
+        "/": "text/html; charset=utf-8",
+        "/still.jpg?camera=yard": "image/jpeg",
+        "/still.jpg?camera=yard&stale=ok": "image/jpeg",
+        "/metrics": "text/plain; version=0.0.4; charset=utf-8",
+        "/health": "text/plain; charset=utf-8",
+    }
+    for path, kind in types.items():
+        answer = site.get(path)
+        assert (answer.status, answer.getheader("Content-Type")) == (200, kind)
+    arrived = parsedate_to_datetime(site.get("/still.jpg?camera=yard").getheader("Last-Modified"))
+    assert 0 <= time.time() - arrived.timestamp() < 60
+
+
+def test_the_metrics_names_types_and_labels_are_permanent(site):
+    site.camera().show(still_frame(64, 48))
+    text = site.get("/metrics").body.decode()
+    types = dict(re.findall(r"^# TYPE (\S+) (\S+)$", text, re.MULTILINE))
+    assert types == {
+        "streamer_connected": "gauge",
+        "streamer_last_frame_timestamp_seconds": "gauge",
+        "streamer_latency_median_seconds": "gauge",
+        "streamer_frames_total": "counter",
+        "streamer_wire_bytes_total": "counter",
+        "streamer_return_bytes_total": "counter",
+        "streamer_datagrams_total": "counter",
+        "streamer_lost_datagrams_total": "counter",
+    }
+    series = [line.split()[0] for line in text.splitlines() if not line.startswith("#")]
+    assert series == [f'{name}{{camera="yard"}}' for name in types]
+
+
 def test_the_still_is_the_newest_frame_and_the_base_is_not(site):
     frames = list(passing_frames(160, 96, 8))
     site.camera().show(*frames)
@@ -40,11 +77,12 @@ def test_a_still_that_cannot_be_given_says_why(site):
     site.camera()
     paths = [
         "/still.jpg",
+        "/still.jpg?camera=yard&stale=no",
         "/still.jpg?camera=shed",
         "/still.jpg?camera=yard",
         "/static/..%2Ffeed.py",
     ]
-    assert [site.get(path).status for path in paths] == [400, 404, 503, 404]
+    assert [site.get(path).status for path in paths] == [400, 400, 404, 503, 404]
 
 
 @pytest.mark.parametrize("cause", ["unheard", "ended", "stalled"])
@@ -74,10 +112,10 @@ def test_any_name_works_in_a_route_a_file_name_and_a_metric(site, name):
 def test_metrics_hold_the_links_figures(site):
     camera = site.camera().show(still_frame(64, 48))
     values = {name: value for (name, _), value in metrics(site).items()}
-    assert 0 <= values.pop("streamer_frame_age_seconds") < 60
+    assert -1 < time.time() - values.pop("streamer_last_frame_timestamp_seconds") < 60
     assert values == {
         "streamer_connected": 1,
-        "streamer_latency_seconds": 0.042,
+        "streamer_latency_median_seconds": 0.042,
         "streamer_frames_total": 10,
         "streamer_wire_bytes_total": 25_000,
         "streamer_return_bytes_total": 0,
@@ -95,3 +133,15 @@ def test_a_closed_viewer_is_freed():
     del viewer
     gc.collect()
     assert sink() is None
+
+
+def test_a_camera_that_the_link_forgets_is_freed(site):
+    early = site.viewer.open("early")  # The link has no figures for it yet.
+    site.camera("gate").sink.close(True)
+    sink = weakref.ref(site.camera().show(still_frame(64, 48)).sink)
+    assert site.get("/still.jpg?camera=yard").status == 200
+    site.cameras.pop("yard").sink.close(True)
+    until(lambda: sink() is None)
+    assert site.get("/still.jpg?camera=yard").status == 404
+    assert site.get("/still.jpg?camera=gate").status == 503
+    assert site.viewer.open("early") is early

@@ -16,6 +16,7 @@ from scenes import passing_frames, still_frame
 from codec import Frame
 from codec.open_decoder import OpenDecoder
 from codec.report import MODES
+from streamer.viewer import connections
 from streamer.viewer.jpeg import JpegCoder
 
 FRAMES = list(passing_frames(160, 96, 12))
@@ -122,6 +123,35 @@ def test_nonsense_closes_only_that_socket(site, page, text, caplog):
     page.socket.send(text)
     until(lambda: page.socket.recv() == "")
     assert (site.get("/health").status, caplog.text) == (200, "")
+
+
+def test_an_oversized_message_closes_the_socket(page):
+    page.socket.send(
+        json.dumps({"camera": "x" * 5000, "layer": "base", "overlay": "none", "width": 1})
+    )
+    until(lambda: page.socket.recv() == "")
+
+
+def test_a_page_that_vanishes_is_not_logged(site, page, caplog):
+    page.socket.sock.sendall(
+        websocket.ABNF.create_frame("", websocket.ABNF.OPCODE_PING).format() * 500
+    )
+    page.close()
+    assert site.get("/health").status == 200
+    site.close()
+    assert caplog.text == ""
+
+
+def test_pages_are_limited_and_never_make_room_for_others(site, page, monkeypatch):
+    monkeypatch.setattr(connections, "MAX_PAGES", 1)
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 3)
+    with pytest.raises(websocket.WebSocketBadStatusException, match="503"):
+        Page(site)
+    oldest, *_ = (site.call() for _ in range(3))
+    assert oldest.recv(1) == b""
+    site.camera().show(FRAMES[0])
+    page.ask()
+    assert page.picture()[1]
 
 
 @pytest.mark.skipif(not os.access("/proc/self/fd", os.R_OK), reason="it counts files in /proc")
