@@ -20,7 +20,9 @@ CHECKSUM_BYTES = 4
 MAX_SEARCH_BYTES = 1 << 18  # Of damage that is searched, byte by byte, for a sound record.
 MAX_SOUGHT_BYTES = 1 << 18  # A longer record is not sought there: each try costs its checksum.
 SEARCH_EFFORT = 1024  # Bytes that may be checksummed in vain, for each byte of a damaged run.
+MAX_MICROSECONDS = 2**64 - 1
 _MARK = struct.Struct("<8sBQQ")
+MARK_BYTES = _MARK.size + CHECKSUM_BYTES
 
 
 class Kind(IntEnum):
@@ -37,6 +39,13 @@ class DamageError(Exception):
 
 class CutShortError(DamageError):
     """A mark or record runs past the end of the file."""
+
+
+class LaterVersionError(DamageError):
+    """A mark is of a version that this reader does not know."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__(f"a recording of version {version}, which needs a newer streamer")
 
 
 def _seal(body: bytes) -> bytes:
@@ -73,6 +82,18 @@ def _unseal(data: bytes | mmap, start: int, size: int) -> tuple[bytes, int]:
     return body, end
 
 
+def check_version(head: bytes) -> None:
+    """Raise LaterVersionError if these bytes begin with a later version's mark.
+
+    Only its signature and version are known. One of ours whose version byte is damaged passes.
+    """
+    at = len(SIGNATURE)
+    if head.startswith(SIGNATURE) and len(head) > at and head[at] > VERSION:
+        ours = _seal(SIGNATURE + bytes([VERSION]) + head[at + 1 : _MARK.size])
+        if head[at + 1 : MARK_BYTES] != ours[at + 1 :]:
+            raise LaterVersionError(head[at])
+
+
 def _read_tag(data: bytes | mmap, start: int) -> tuple[int, int]:
     """The tag's value, and its size in bytes."""
     value, window = 0, data[start : start + MAX_TAG_BYTES]
@@ -86,6 +107,7 @@ def _read_tag(data: bytes | mmap, start: int) -> tuple[int, int]:
 def unpack(data: bytes | mmap, start: int, limit: float = inf) -> tuple[Mark | Record, int]:
     """The mark or record at `start`, and the offset of the next. No record may pass `limit`."""
     if data[start] == SIGNATURE[0]:
+        check_version(data[start : start + MARK_BYTES])
         body, end = _unseal(data, start, _MARK.size)
         signature, version, index, microseconds = _MARK.unpack(body)
         if (signature, version) != (SIGNATURE, VERSION):

@@ -30,15 +30,13 @@ def _map(path: Path) -> mmap:
         if path.exists() and not path.is_file():
             raise StreamerError(f"cannot read {path}: it is not a regular file")
         with path.open("rb") as file:
-            head = file.read(len(fsv.SIGNATURE) + 1)
-            if head[:-1] == fsv.SIGNATURE and head[-1] > fsv.VERSION:
-                raise StreamerError(
-                    f"{path} is a recording of version {head[-1]}, which needs a newer streamer"
-                )
+            fsv.check_version(head := file.read(fsv.MARK_BYTES))
             if head:  # An empty file cannot be mapped.
                 data = mmap(file.fileno(), 0, access=ACCESS_READ)
                 if data.find(fsv.SIGNATURE) >= 0:
                     return data
+    except fsv.LaterVersionError as error:
+        raise StreamerError(f"{path} is {error}") from None
     except OSError as error:
         raise StreamerError(f"cannot read {path}: {error.strerror}") from None
     raise StreamerError(f"{path} is not an .fsv recording")
@@ -195,7 +193,7 @@ class Playback:
             position.seconds += found * position.interval
             loss = f"at least {_frames_are(found)} {where} to about {position.seconds:.2f} s"
         self._damaged = True
-        cause = error if isinstance(error, CodecError) else "a checksum fails"
+        cause = str(error) or "a checksum fails"
         log.warning("%s: %s (%s bytes): %s", self._path, loss, f"{size:,}", cause)
         return resume
 

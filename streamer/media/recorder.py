@@ -4,7 +4,7 @@ from codec import Frame
 from codec.agreed import write_agreed
 from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
-from streamer.media.fsv import Kind, Mark, Record
+from streamer.media.fsv import MAX_MICROSECONDS, Kind, Mark, Record
 from streamer.media.timeline import Timeline
 
 SNAPSHOT_SHARE = 0.1  # Bytes of snapshot that each byte of packet earns.
@@ -59,7 +59,7 @@ class Recorder:
 
     def _enter(self, time: float, snapshot: bytes | None) -> bytes:
         """A sync mark, and the state that the next packet builds on unless it is a base."""
-        mark = Mark(self._frames, round(time * 1e6)).pack()
+        mark = Mark(self._frames, min(round(time * 1e6), MAX_MICROSECONDS)).pack()
         if snapshot is None:
             self._credit = min(self._credit, 0)  # A base serves as well as a snapshot.
             return mark

@@ -9,17 +9,18 @@ from io import FileIO
 from pathlib import Path
 
 MAX_TRIES = 100
+DIGITS = 6  # Names sort by age for 19 years of ten-minute segments.
 
 
 def _free_name(path: Path) -> Path:
-    """The path, or the next of a~0002.fsv, a~0003.fsv... No escaped name holds a tilde.
+    """The path, or the next of a~000002.fsv, a~000003.fsv... No escaped name holds a tilde.
 
     Numbers only rise, so that names sort by age even once the oldest files are gone.
     """
     numbered = re.compile(rf"{re.escape(path.stem)}(?:~(\d+))?{re.escape(path.suffix)}")
     taken = [numbered.fullmatch(other.name) for other in path.parent.iterdir()]
     last = max((int(match[1] or 1) for match in taken if match), default=int(os.path.lexists(path)))
-    return path.with_stem(f"{path.stem}~{last + 1:04}") if last else path
+    return path.with_stem(f"{path.stem}~{last + 1:0{DIGITS}}") if last else path
 
 
 class Creator:

@@ -19,8 +19,8 @@ from streamer.media.pattern import PathPattern
 from streamer.media.target import Target
 from streamer.recording.creator import Creator
 from streamer.recording.destination import Destination, OutputWriter, Writer
-from streamer.recording.ledger import Ledger
 from streamer.recording.quota import Quota
+from streamer.recording.segment_list import SegmentList
 
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
 MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
@@ -40,21 +40,21 @@ def _is_pipe(path: Path) -> bool:
 
 
 class _File(OutputWriter):
-    """A regular file. A segment has a `ledger`."""
+    """A regular file. If it is a segment, it is noted in `segments`."""
 
     def __init__(
-        self, path: Path, file: FileIO, ledger: Ledger | None, quota: Quota | None
+        self, path: Path, file: FileIO, segments: SegmentList | None, quota: Quota | None
     ) -> None:
         super().__init__(Target(str(path), file=file), suffix_of(str(path)))
-        self._path, self._file, self._ledger, self._quota = path, file, ledger, quota
+        self._path, self._file, self._segments, self._quota = path, file, segments, quota
         self._written = os.fstat(file.fileno())
         self._synced_at = time.monotonic()
         self._has_frames = False
 
     def write(self, item: Frame | bytes) -> None:
         super().write(item)
-        if self._ledger and not self._has_frames:
-            self._ledger.note(self._path, self._written, finished=False)
+        if self._segments and not self._has_frames:
+            self._segments.note(self._path, self._written, finished=False)
         self._has_frames = True
         with _naming_errors(self._path):
             if self._quota:
@@ -74,11 +74,11 @@ class _File(OutputWriter):
             with suppress(OSError):
                 if os.path.samestat(self._path.lstat(), self._written):
                     self._path.unlink()
-        elif self._ledger:
-            entry = self._ledger.note(self._path, self._written, finished=True)
+        elif self._segments:
+            entry = self._segments.note(self._path, self._written, finished=True)
             if self._quota:
                 self._quota.release(self._path)
-                self._quota.add(self._ledger, [entry] if entry else [])
+                self._quota.add(self._segments, [entry] if entry else [])
                 self._quota.trim()
 
 
@@ -99,7 +99,7 @@ class Files(Destination):
         self.label, self.per_camera = target, pattern.has_name
         self._creator, self._quota, self._notify = creator, quota, notify
         self._owner = owner + os.fsencode(pattern.rest)
-        self._ledger: Ledger | None = None
+        self._segments: SegmentList | None = None
         self._lock = threading.Lock()
         with _naming_errors(target):
             sample = pattern.expand("a", datetime.now().astimezone())
@@ -128,25 +128,30 @@ class Files(Destination):
             if _is_pipe(wanted):
                 return OutputWriter(Target(str(wanted)), suffix_of(str(wanted)))
             self._pattern.root.mkdir(parents=True, exist_ok=True)
-            ledger = self._open_ledger() if self.segment else None
+            segments = self._open_list() if self.segment else None
             if is_retry and shutil.disk_usage(self._pattern.root).free < MIN_FREE_BYTES:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             is_literal = not (self.per_camera or self.per_connection)
             path, file = self._creator.create(wanted, may_be_empty=is_literal)
             if path != wanted and not self.segment:
                 self._notify(f"{wanted} is taken, so {name!r} goes to {path}")
-            return _File(path, file, ledger, self._quota)
+            return _File(path, file, segments, self._quota)
 
-    def _open_ledger(self) -> Ledger:
+    def _open_list(self) -> SegmentList:
         with self._lock:
-            if self._ledger is None:
-                self._ledger = Ledger(self._pattern.root, self._owner)
+            if self._segments is None:
+                self._segments = SegmentList(self._pattern.root, self._owner)
                 if self._quota:
-                    self._quota.add(self._ledger, self._ledger.entries())
+                    self._quota.add(self._segments, self._segments.entries())
+                    for later in self._segments.later_lists():
+                        self._notify(
+                            f"{later} needs a newer streamer: --max-disk neither counts nor "
+                            "removes the segments that it lists"
+                        )
         if self._quota:
             self._quota.trim()  # This may be what makes room on a full disk.
-        return self._ledger
+        return self._segments
 
     def close(self) -> None:
-        if self._ledger:
-            self._ledger.close()
+        if self._segments:
+            self._segments.close()

@@ -13,10 +13,11 @@ from streamer.link.playout import Sink
 from streamer.media.pattern import NAME, is_url
 from streamer.outlets import same_pixels
 from streamer.recording.creator import Creator
-from streamer.recording.destination import Destination, Server, StandardOutput
+from streamer.recording.destination import Destination, StandardOutput
 from streamer.recording.files import Files
 from streamer.recording.lane import Lane
 from streamer.recording.quota import Quota
+from streamer.recording.republishing import Server
 
 
 class _Camera:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from streamer.recording.ledger import Entry, Ledger
+from streamer.recording.segment_list import Entry, SegmentList
 
 RECOUNT_INTERVAL = 60.0  # Seconds for which a segment that the user took away may still count.
 
@@ -18,16 +18,16 @@ class Quota:
     def __init__(self, limit: int, notify: Callable[[str], None]) -> None:
         self._limit, self._notify = limit, notify
         self._lock = threading.Lock()  # Never held while a disk is waited for.
-        self._finished: deque[tuple[Entry, Ledger]] = deque()  # Oldest first.
+        self._finished: deque[tuple[Entry, SegmentList]] = deque()  # Oldest first.
         self._growing: dict[Path, int] = {}
         self._finished_bytes = 0
         self._counted_at = time.monotonic()
         self._said: set[str] = set()
 
-    def add(self, ledger: Ledger, entries: list[Entry]) -> None:
+    def add(self, segments: SegmentList, entries: list[Entry]) -> None:
         with self._lock:
             for entry in sorted(entries, key=lambda entry: entry.modified_ns):
-                insort(self._finished, (entry, ledger), key=lambda pair: pair[0].modified_ns)
+                insort(self._finished, (entry, segments), key=lambda pair: pair[0].modified_ns)
                 self._finished_bytes += entry.size
 
     def grow(self, path: Path, size: int) -> None:
@@ -43,18 +43,18 @@ class Quota:
         if self._excess() > 0 and time.monotonic() > self._counted_at + RECOUNT_INTERVAL:
             self._recount()
         while oldest := self._take_oldest():
-            entry, ledger = oldest
+            entry, segments = oldest
             try:
-                ledger.remove(entry)
+                segments.remove(entry)
             except OSError as error:
-                self._say_once(f"cannot remove old segments in {ledger.folder}: {error.strerror}")
+                self._say_once(f"cannot remove old segments in {segments.folder}: {error.strerror}")
         if self._excess() > self._finished_bytes:
             self._say_once("the open segments alone exceed --max-disk: shorten --segment")
 
     def _excess(self) -> int:
         return self._finished_bytes + sum(self._growing.copy().values()) - self._limit
 
-    def _take_oldest(self) -> tuple[Entry, Ledger] | None:
+    def _take_oldest(self) -> tuple[Entry, SegmentList] | None:
         with self._lock:
             # With nothing being written, the last segment is all that was recorded.
             if self._excess() <= 0 or len(self._finished) <= (0 if self._growing else 1):

@@ -4,6 +4,8 @@ ledger.json        what the sample files hold. Bytes beyond its sizes are an unf
 samples/N.zst      class N's samples, as zstd frames with checksums
 solutions/N.bin    class N's solved weights, removed when its samples change
 NAME.adrc          the results
+
+Only the results are public. The ledger's version covers all the rest.
 """
 
 import fcntl
@@ -26,6 +28,7 @@ VERSION = 1
 LEDGER = "ledger.json"
 READ_SAMPLES = 1 << 16
 MAX_COUNT = 1 << 62  # Any number in the ledger fits a file offset, and NumPy's integers.
+MAX_WINDOW_BYTES = 1 << 23  # Ours take 512 KiB. Left alone, zstd would grant a frame 128 MiB.
 SOLUTION_BYTES = 2 * OUTPUTS * NEIGHBOURS * 8
 
 
@@ -51,9 +54,13 @@ class Ledger:
                 raise ValueError("a list is not a count for each class")
 
 
+def _draft(path: Path) -> Path:
+    return path.with_suffix(".part")
+
+
 def replace_file(path: Path, data: bytes) -> None:
     """Leaves the old content or the new, whenever it is interrupted."""
-    draft = path.with_suffix(".part")
+    draft = _draft(path)
     with draft.open("wb") as file:
         file.write(data)
         file.flush()
@@ -66,7 +73,7 @@ class Folder:
         self.path = path
         if (path / LEDGER).exists():
             self.ledger = self._read_ledger()
-        elif any(path.iterdir()):
+        elif any(other != _draft(path / LEDGER) for other in path.iterdir()):
             raise StreamerError(f"{path} holds other files: give a new or an empty folder")
         else:
             self.ledger = Ledger(threshold or Threshold.MEAN)
@@ -80,8 +87,11 @@ class Folder:
         path = self.path / LEDGER
         try:
             fields = json.loads(path.read_bytes())
-            if (version := fields.pop("version")) != VERSION:
-                raise StreamerError(f"{path} has version {version}; this program reads {VERSION}")
+            version = fields.pop("version")
+            if type(version) is int and version > VERSION:
+                raise StreamerError(f"{path} is of version {version}, which needs a newer streamer")
+            if version != VERSION:
+                raise ValueError("no such version")
             return Ledger(**fields)
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise StreamerError(f"{path} is damaged: train into a new folder") from None
@@ -129,14 +139,15 @@ class Folder:
                     raise DamagedClassError
                 file.truncate(self.ledger.sizes[index])
                 file.seek(0)
-                reader = zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
+                decompressor = zstandard.ZstdDecompressor(max_window_size=MAX_WINDOW_BYTES)
+                reader = decompressor.stream_reader(file, read_across_frames=True)
                 while seen <= count and (data := reader.read(READ_SAMPLES * SAMPLE_BYTES)):
                     samples = np.frombuffer(data, np.uint8).reshape(-1, SAMPLE_BYTES)
                     parts.append(samples[-seen % stride :: stride].copy())
                     seen += len(samples)
-        except (OSError, ValueError, zstandard.ZstdError):
+        except (FileNotFoundError, ValueError, zstandard.ZstdError):
             raise DamagedClassError from None
-        if seen != count:
+        if seen != count:  # The reader takes a frame that is cut short for the end of the file.
             raise DamagedClassError
         return np.concatenate(parts)
 

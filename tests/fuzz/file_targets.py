@@ -19,7 +19,7 @@ from streamer.errors import StreamerError
 from streamer.link.checkpoints import Shelf
 from streamer.media import fsv
 from streamer.media.playback import Playback
-from streamer.recording.ledger import Ledger
+from streamer.recording.segment_list import SegmentList
 from streamer.training.folder import LEDGER, DamagedClassError, open_folder
 from streamer.training.solver import SAMPLE_BYTES
 
@@ -126,15 +126,15 @@ def segment_lists(random):
     with scratch() as folder:
         (segment := folder / "a.fsv").write_bytes(b"recorded")
         (other := folder / "b.fsv").write_bytes(b"someone else's")
-        ledger = Ledger(folder, b"owner")
-        entry = ledger.note(segment, segment.stat(), finished=random.random() < 0.5)
-        ledger.close()
+        segments = SegmentList(folder, b"owner")
+        entry = segments.note(segment, segment.stat(), finished=random.random() < 0.5)
+        segments.close()
         [path] = folder.glob(".streamer-*")
         fields = entry._asdict() | {"path": random.choice(("a.fsv", "a.fsv", "b.fsv", "", "."))}
         path.write_bytes(b"\n".join(mutate_text(random, fields, dumps) for _ in range(4)))
-        ledger = Ledger(folder, b"owner")
-        for listed in (entries := ledger.entries()):
-            ledger.remove(listed)
-        ledger.close()
+        segments = SegmentList(folder, b"owner")
+        for listed in (entries := segments.entries()):
+            segments.remove(listed)
+        segments.close()
         assert other.exists()
     return bool(entries)

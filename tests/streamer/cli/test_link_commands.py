@@ -1,9 +1,6 @@
-"""`key`, `send`, `receive` and `bench`, each as a process of its own."""
+"""`key`, `send` and `receive`, each as a process of its own."""
 
-import os
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -14,28 +11,14 @@ from streamer.link.address import Address, bind
 from streamer.link.keys import Key
 from streamer.media.scene import generated_scene
 
-KEY = Key.generate().export()
 FRAMES = list(generated_scene(160, 96, 15))
 Y4M = b"YUV4MPEG2 W160 H96 F25:1\n" + b"".join(b"FRAME\n" + pixels(frame) for frame in FRAMES)
 TIMEOUT = 60
 
 
-@pytest.fixture
-def start(tmp_path):
+@pytest.fixture(autouse=True)
+def source(tmp_path):
     (tmp_path / "in.y4m").write_bytes(Y4M)
-    processes = []
-
-    def start(command, key=KEY):
-        arguments = [sys.executable, "-m", "streamer", *command.split()]
-        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        environment = {**os.environ, "STREAMER_KEY": key}
-        processes.append(subprocess.Popen(arguments, cwd=tmp_path, env=environment, **pipes))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        with process:
-            process.kill()
 
 
 def finish(process, data=None):

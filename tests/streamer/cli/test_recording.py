@@ -3,41 +3,24 @@
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
 
 import pytest
 from footage import pixels, read_video
 
-from streamer.link.keys import Key
 from streamer.media.playback import Playback
 from streamer.media.scene import generated_scene
 
-KEY = Key.generate().export()
 RATE = 25
 HEADER = f"YUV4MPEG2 W160 H96 F{RATE}:1\n".encode()
 FRAMES = [b"FRAME\n" + pixels(frame) for frame in generated_scene(160, 96, RATE)]
 TIMEOUT = 60
 
 
-@pytest.fixture
-def start(tmp_path):
+@pytest.fixture(autouse=True)
+def sources(tmp_path):
     (tmp_path / "moving.y4m").write_bytes(HEADER + b"".join(FRAMES))
     (tmp_path / "still.y4m").write_bytes(HEADER + FRAMES[0] * 3 * RATE)
-    processes = []
-
-    def start(command):
-        arguments = [sys.executable, "-m", "streamer", *command.split()]
-        pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
-        environment = {**os.environ, "STREAMER_KEY": KEY}
-        processes.append(subprocess.Popen(arguments, cwd=tmp_path, env=environment, **pipes))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        with process:
-            process.kill()
 
 
 def link(start, source, options):
@@ -93,7 +76,7 @@ def test_blocked_outputs_hold_up_neither_a_recording_nor_the_end(start, tmp_path
     assert b"secret" not in errors and b"Traceback" not in errors
 
 
-def test_decode_takes_a_stretch(start, run_streamer):
+def test_decode_takes_a_stretch(run_streamer):
     run_streamer("encode", "moving.y4m", "a.fsv")
     whole = run_streamer("decode", "a.fsv", "-").stdout.split(b"FRAME\n")
     part = run_streamer("decode", "a.fsv", "-", "--start", "0:00.4", "--duration", "0.2s")

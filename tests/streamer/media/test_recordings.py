@@ -1,16 +1,16 @@
 """The recorder and playback, which are only right together."""
 
 import re
+from dataclasses import replace
 from itertools import islice, pairwise
 
 import numpy as np
 import pytest
 from footage import coded, pixels
+from lossy import with_losses
 
 from codec import Frame
 from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
-from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.media import fsv, recorder
 from streamer.media.outputs import open_output
@@ -44,21 +44,6 @@ def play(path, data=None):
 def marks(data):
     starts = (match.start() for match in re.finditer(re.escape(fsv.SIGNATURE), data))
     return {start: fsv.unpack(data, start)[0] for start in starts}
-
-
-def with_losses(frames):
-    """Confirmations come three frames late, and every seventh packet is lost."""
-    encoder, decoder, unconfirmed = RewindingEncoder(), OpenDecoder(), []
-    for index, frame in enumerate(frames):
-        packet = encoder.encode(frame)
-        if index % 7 == 6:
-            encoder.rewind()
-            unconfirmed.clear()
-            continue
-        yield decoder.decode(packet), packet, decoder
-        unconfirmed.append(read_header(packet).number)
-        if len(unconfirmed) > 3:
-            encoder.confirm(unconfirmed.pop(0))
 
 
 @pytest.mark.parametrize("stream", [coded, with_losses])
@@ -146,6 +131,27 @@ def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
 def test_other_files_are_refused(path, data, cause):
     with pytest.raises(StreamerError, match=cause):
         play(path, data)
+
+
+def test_a_later_version_in_a_joined_file_is_named_and_passed(path, caplog):
+    frames = record(path, coded(generated_scene(32, 18, 3)))
+    data = path.read_bytes()
+    assert play(path, data + fsv.SIGNATURE + b"\x02" + bytes(40) + data) == frames * 2
+    assert "version 2, which needs a newer streamer" in caplog.text
+
+
+def test_a_damaged_version_costs_only_its_run(path, caplog):
+    frames = record(path, coded(generated_scene(32, 18, 3)))
+    data = path.read_bytes()
+    assert play(path, data[:8] + b"\x03" + data[9:] + data) == frames
+    assert "a checksum fails" in caplog.text
+
+
+def test_time_that_outruns_a_mark_loses_no_frame(path):
+    (frame,) = generated_scene(32, 18, 1)
+    ends = [replace(frame, timestamp=time) for time in (-4e12, 4e12)]
+    frames = record(path, (step for each in ends * 4 for step in coded([each])))
+    assert play(path) == frames
 
 
 def window(path, start, duration=1e9):

@@ -7,11 +7,10 @@ import threading
 import time
 
 import pytest
+from ends import until
 from footage import coded, pixels, read_video
+from lossy import with_losses
 
-from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
-from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
 from streamer.link.listener import RefusedError
 from streamer.media.playback import Playback
@@ -30,18 +29,7 @@ def scene(frames):
 
 
 def lossy_scene(frames):
-    """Every fourth packet is lost, and the sender then goes back two frames."""
-    encoder, decoder, unconfirmed = RewindingEncoder(), OpenDecoder(), []
-    for index, frame in enumerate(generated_scene(64, 36, frames)):
-        packet = encoder.encode(frame)
-        if index % 4 == 3:
-            encoder.rewind()
-            unconfirmed.clear()
-            continue
-        yield decoder.decode(packet), packet, decoder
-        unconfirmed.append(read_header(packet).number)
-        if len(unconfirmed) > 2:
-            encoder.confirm(unconfirmed.pop(0))
+    return with_losses(generated_scene(64, 36, frames), every=4, lag=2)
 
 
 def feed(outputs, steps, name="yard"):
@@ -69,13 +57,6 @@ def play(*paths):
 
 def names(folder, pattern="[!.]*"):
     return sorted(path.name for path in folder.glob(pattern))
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.mark.parametrize("steps", [scene, lossy_scene])
@@ -118,7 +99,7 @@ def test_a_pattern_that_repeats_overwrites_nothing(tmp_path):
     (tmp_path / "yard.fsv").write_bytes(b"precious")
     given = record("{name}.fsv")
     assert (tmp_path / "yard.fsv").read_bytes() == b"precious"
-    assert play(tmp_path / "yard~0002.fsv") == given
+    assert play(tmp_path / "yard~000002.fsv") == given
 
 
 def test_overwrite_spares_the_files_of_its_own_run(tmp_path):
@@ -160,7 +141,7 @@ def test_the_limit_reaches_earlier_runs_and_spares_all_that_is_not_its_own(tmp_p
     record("{name}/a.fsv", 20, segment=0.2)
     record("{name}/a.fsv", 5, segment=0.2, owner=b"another receiver")
     own, replaced, grown, linked, foreign = sorted(tmp_path.glob("yard/*"))
-    copied = shutil.copy2(own, tmp_path / "yard/a~0006.fsv")
+    copied = shutil.copy2(own, tmp_path / "yard/a~000006.fsv")
     before = replaced.stat()
     replaced.write_bytes(bytes(before.st_size))
     os.utime(replaced, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -169,23 +150,23 @@ def test_the_limit_reaches_earlier_runs_and_spares_all_that_is_not_its_own(tmp_p
     said = []
     record("{name}/a.fsv", 10, segment=0.2, max_disk=1, notify=said.append)
     spared = [path.name for path in (replaced, grown, linked, foreign, copied)]
-    assert names(tmp_path / "yard") == [*spared, "a~0008.fsv"]
+    assert names(tmp_path / "yard") == [*spared, "a~000008.fsv"]
     assert said == ["the open segments alone exceed --max-disk: shorten --segment"]
 
 
 def test_two_receivers_at_once_keep_to_their_own_segments(tmp_path):
     with Outputs(["{name}/a.fsv"], segment=0.2) as first:
         feed(first, scene(10), "gate")
-        wait_for((tmp_path / "gate/a~0002.fsv").exists)
+        until((tmp_path / "gate/a~000002.fsv").exists)
         record("{name}/a.fsv", segment=0.2, max_disk=1)
     assert len(names(tmp_path / "gate")) == 2
 
 
-def test_the_limit_removes_emptied_folders_and_passes_a_torn_ledger(tmp_path):
+def test_the_limit_removes_emptied_folders_and_passes_a_torn_list(tmp_path):
     with Outputs(["{name}/a.fsv"], segment=0.2) as outputs:
         feed(outputs, scene(10), "gate")
-    (ledger,) = tmp_path.glob(".streamer-*")
-    ledger.write_bytes(b'\xff[]\n{"path": 1}' + ledger.read_bytes() + b'\n{"path": "ga')
+    (listing,) = tmp_path.glob(".streamer-*")
+    listing.write_bytes(b'\xff[]\n{"path": 1}' + listing.read_bytes() + b'\n{"path": "ga')
     record("{name}/a.fsv", segment=0.2, max_disk=1)
     assert names(tmp_path) == ["yard"]
 
@@ -232,7 +213,7 @@ def test_a_disk_that_stalls_costs_frames_but_no_wait_and_no_damage(tmp_path, mon
             given.append(pixels(step[0]))
             if index == 39:
                 moving.set()
-                wait_for(lambda: all(not each._backlog._items for each in outputs._lanes.values()))
+                until(lambda: all(not each._backlog._items for each in outputs._lanes.values()))
     played = play(tmp_path / "a.fsv")
     assert len(played) < 30 and played[:5] == given[:5] and played[-4:] == given[-4:]
     assert outputs.failed and len(said) == 1

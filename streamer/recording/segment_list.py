@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import json
 import os
+import re
 import stat
 import threading
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+PREFIX = ".streamer-segments"
 VERSION = 1  # In the file's name, so that no version reads another's.
 HEAD_BYTES = 4096
 SPARE_LINES = 256  # Stale lines allowed beyond one for each entry.
@@ -21,7 +23,7 @@ SPARE_LINES = 256  # Stale lines allowed beyond one for each entry.
 class Entry(NamedTuple):
     """A segment as it was last seen. One that is not finished may have grown since."""
 
-    path: str  # From the ledger's folder.
+    path: str  # From the list's folder.
     finished: bool
     size: int
     modified_ns: int
@@ -44,13 +46,14 @@ def _line(entry: Entry) -> bytes:
     return b"\n" + json.dumps(entry._asdict()).encode()
 
 
-class Ledger:
-    """Receivers of different `owner` keep different ledgers, as do two that run at once."""
+class SegmentList:
+    """Receivers of different `owner` keep different lists, as do two that run at once."""
 
     def __init__(self, folder: Path, owner: bytes) -> None:
         self.folder = folder
         self._lock = threading.Lock()
-        self._file = self._claim(hashlib.sha256(owner).hexdigest()[:12])
+        self._owner = hashlib.sha256(owner).hexdigest()[:12]
+        self._file = self._claim()
         self._entries: dict[str, Entry] = {}
         for entry in {entry.path: entry for entry in _parse(self._file.readall())}.values():
             if entry.finished:
@@ -60,9 +63,9 @@ class Ledger:
                 self._entries[entry.path] = final
         self._rewrite()
 
-    def _claim(self, owner: str) -> FileIO:
+    def _claim(self) -> FileIO:
         for slot in count(1):
-            path = self.folder / f".streamer-segments{VERSION}-{owner}-{slot}"
+            path = self.folder / f"{PREFIX}{VERSION}-{self._owner}-{slot}"
             file = FileIO(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644), "r+")
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -73,6 +76,13 @@ class Ledger:
                 pass
             break
         return file
+
+    def later_lists(self) -> Iterator[Path]:
+        """The owner's lists of a later version."""
+        name = re.compile(rf"{re.escape(PREFIX)}([0-9]+)-{self._owner}-.*")
+        for path in self.folder.glob(f"{PREFIX}*"):
+            if (match := name.fullmatch(path.name)) and int(match[1]) > VERSION:
+                yield path
 
     def entries(self) -> list[Entry]:
         with self._lock:
