@@ -13,9 +13,9 @@ def write_video(path, pictures, codec="ffv1", pix_fmt="yuv420p", times=None, con
     """`pictures` are RGB arrays, and `times` are in milliseconds."""
     with av.open(f"file:{path}", "w") as container:
         stream = container.add_stream(codec, 10)
-        stream.height, stream.width = pictures[0].shape[:2]
-        stream.pix_fmt = pix_fmt
-        stream.codec_context.time_base = Fraction(1, 1000)
+        encoder = stream.codec_context
+        encoder.height, encoder.width = pictures[0].shape[:2]
+        encoder.pix_fmt, encoder.time_base = pix_fmt, Fraction(1, 1000)
         if configure:
             configure(stream)
         for index, rgb in enumerate(pictures):

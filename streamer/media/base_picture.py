@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 
 from codec.agreed import AgreedBase, resample
 from codec.frame import Frame, VideoFormat
-from streamer.media.demux import Demuxer
 from streamer.media.orientation import Orientation
+from streamer.media.reader import Reader
 
-EXACT_DECODING = {"flags": "+bitexact", "idct": "simple"}
 EXACT_REPACKING = Interpolation.POINT | Interpolation.BITEXACT | Interpolation.ACCURATE_RND
 
 # To limited range, in 65536ths. RGB takes BT.601's matrix, as it does in any other source.
@@ -67,5 +66,5 @@ def _to_frame(
 
 def read_base(name: str) -> AgreedBase:
     """A still picture or a video's first frame, upright, as 4:2:0 of limited range."""
-    with closing(Demuxer(name, decoder_options=EXACT_DECODING).read(_to_frame)) as frames:
+    with closing(Reader(name, exact=True).read(_to_frame)) as frames:
         return AgreedBase(next(frames))

@@ -1,6 +1,8 @@
 """H.264 for ordinary players: the encoder, and MP4 and MKV files."""
 
 import logging
+import os
+from contextlib import suppress
 from fractions import Fraction
 from math import inf
 
@@ -10,8 +12,9 @@ from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 
 from codec.frame import Frame
+from streamer.media.filters import sited_left
 from streamer.media.pictures import color_range, shown_size, to_av
-from streamer.media.target import MuxerFile, Target
+from streamer.media.target import Target
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
 
 TIME_BASE = Fraction(1, 90_000)
@@ -56,13 +59,14 @@ class H264Track:
         self._key_due = 0.0 if live else inf
 
     def write(self, frame: Frame) -> None:
-        stream = self._stream
+        encoder, picture = self._stream.codec_context, to_av(frame)
         picture = self._reformatter.reformat(
-            to_av(frame),
-            stream.width,
-            stream.height,
-            stream.pix_fmt,
-            dst_color_range=stream.color_range,
+            picture if encoder.pix_fmt == "yuv420p" else sited_left(picture),
+            encoder.width,
+            encoder.height,
+            encoder.pix_fmt,
+            interpolation="BICUBIC",
+            dst_color_range=encoder.color_range,
         )
         time = self._timeline.place(frame.timestamp, frame.format.frame_rate)
         self._pts = max(self._pts + 1, round(time / TIME_BASE))
@@ -81,6 +85,44 @@ class H264Track:
             self._container.mux(packet)
 
 
+class _MuxerFile:
+    """A target as FFmpeg writes it. An error takes it back to where the last `check` found it.
+
+    So a full disk tears no fragment. Later writes are ignored, since closing an MP4 rewrites its
+    head to suit a tail that would be missing.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._file = target.open()
+        self._error: OSError | None = None
+        self._sound_bytes = 0
+
+    def write(self, data: bytes) -> int:
+        if self._error is None:
+            try:
+                self._target.write(data)
+            except OSError as error:
+                self._error = error
+                with suppress(OSError):
+                    self._file.truncate(self._sound_bytes)
+        return len(data)
+
+    def seekable(self) -> bool:
+        return self._file.seekable()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
+        self._sound_bytes = os.fstat(self._file.fileno()).st_size
+
+
 class H264Writer:
     def __init__(self, target: Target, first: Frame, muxer: str) -> None:
         width, height = shown_size(first)
@@ -91,7 +133,7 @@ class H264Writer:
                 width,
                 height,
             )
-        self._file = MuxerFile(target)
+        self._file = _MuxerFile(target)
         options = {"flush_packets": "1", **MUXER_OPTIONS[muxer]}
         self._track = H264Track(av.open(self._file, "w", muxer, container_options=options), first)
 

@@ -1,9 +1,11 @@
 """Where a source is, and how PyAV opens it: a file, a V4L2 device or a URL."""
 
 import re
+import ssl
 import stat
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -16,7 +18,10 @@ TIMEOUT = 10.0  # Seconds, for a device or a URL to open, and for each packet of
 SIZE_LIMIT = {"max_pixels": str(2 * MAX_PIXELS)}
 DEVICE_OPTIONS = ("video_size", "framerate", "input_format", "pixel_format", "standard", "channel")
 NONBLOCK = "+4"  # AVFMT_FLAG_NONBLOCK, which has no name. No time-out interrupts a blocked device.
+TLS_SCHEMES = ("https", "rtsps", "rtmps", "tls")
 
+# PyAV 18 refuses a file with a tag that is not UTF-8, unless told so. 19 has no such argument.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__[:3] == "18." else {}
 _URL = re.compile(r"([a-z][a-z0-9+.-]*)://(.*)", re.IGNORECASE | re.DOTALL)
 
 
@@ -35,6 +40,18 @@ def _file_type(name: str) -> int | None:
         return None
 
 
+def _tls_options() -> dict[str, str]:
+    """PyAV 19 checks certificates unasked, and 18 does not. Python knows the system's roots."""
+    roots = ssl.get_default_verify_paths().cafile
+    return {"tls_verify": "1"} | ({"ca_file": roots} if roots else {})
+
+
+def refuse_url(path: Path, reader: str) -> None:
+    """For a name that has been through `Path`, which leaves one slash of a URL's two."""
+    if re.match(r"[a-z][a-z0-9+.-]+:/", str(path), re.IGNORECASE) and not _file_type(str(path)):
+        raise StreamerError(f"{reader} reads files, not URLs")  # Naming it could show a password.
+
+
 class Location:
     """`label` is the name to show: it holds no password."""
 
@@ -44,6 +61,8 @@ class Location:
         url, kind = _URL.fullmatch(name.strip()), _file_type(name)
         self._name, self._options, self.label = name, options, name
         self.is_url = url is not None
+        self._is_tls = url is not None and url[1].lower() in TLS_SCHEMES
+        self.checks_certificate = self._is_tls and options.get("tls_verify") not in ("0", "false")
         self.is_pipe = kind == stat.S_IFIFO
         is_unplugged = kind is None and name.startswith(("/dev/video", "/dev/v4l/"))
         self.is_device = kind == stat.S_IFCHR or is_unplugged
@@ -66,14 +85,17 @@ class Location:
             options = {"rtsp_flags": "prefer_tcp"}
             if name.startswith("http"):  # Or a slow camera's first 20 frames outlast the time-out.
                 options = {"fpsprobesize": "0"}
+            if self._is_tls:
+                options |= _tls_options()
         else:
             # Left alone, FFmpeg takes a colon for a protocol and a percent sign for a series.
             name, options = f"file:{name}", {"pattern_type": "none"}
-        return av.open(
+        container: InputContainer = av.open(
             name,
             "r",
             format,
             SIZE_LIMIT | options | dict(self._options),
-            metadata_errors="replace",
             timeout=TIMEOUT if self.is_device or self.is_url else None,
+            **_ANY_TAGS,
         )
+        return container

@@ -8,6 +8,7 @@ from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from codec.frame import UNSPECIFIED, Frame, Plane, VideoFormat
+from streamer.media.filters import sited_left
 from streamer.media.orientation import Orientation
 from streamer.media.tone_map import HDR_TRANSFERS, tone_map
 
@@ -47,7 +48,7 @@ def to_av(frame: Frame) -> av.VideoFrame:
 def check_convertible(picture: av.VideoFrame) -> None:
     """Raise ValueError for the few pictures that swscale cannot read."""
     layout = picture.format
-    if layout.name.startswith("yaf32"):  # It would abort the process.
+    if layout.name.startswith("yaf32"):  # PyAV 18's would abort the process.
         raise ValueError(f"the pixel format {layout.name} is not supported")
     if picture.colorspace not in CONVERTIBLE_MATRICES and not layout.is_rgb:
         raise ValueError(f"the colour matrix {picture.colorspace} of H.273 is not supported")
@@ -89,6 +90,8 @@ def from_av(
     # Players assume limited range, so only pictures that are YUV already keep a full one.
     full_range = picture.color_range == ColorRange.JPEG and not is_rgb
     matrix = rgb_matrix if is_rgb else STAND_INS.get(picture.colorspace)
+    if (picture.width | picture.height) % 2 and layout.chroma_width(2) == 2:
+        picture = sited_left(picture)  # An H.264 file of this size goes back to 4:4:4 from there.
     picture = reformatter.reformat(
         picture,
         format="yuv420p",

@@ -1,6 +1,6 @@
 """Publishes H.264 to an RTSP or RTMP server, from a process of its own.
 
-PyAV holds the GIL while it dials and greets a server, so in the receiver's process a server that
+PyAV 18 holds the GIL while it dials and greets a server, so in the receiver's process a server that
 never answers would stop every thread.
 """
 

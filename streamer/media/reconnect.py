@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
-from streamer.media.demux import Demuxer, SourceAbsentError
 from streamer.media.pictures import from_av
+from streamer.media.reader import Reader, SourceAbsentError
 
 FIRST_PAUSE = 0.5  # Seconds before trying again. It doubles with each failure.
 LONGEST_PAUSE = 5.0
@@ -17,7 +17,7 @@ LONGEST_PAUSE = 5.0
 log = logging.getLogger(__name__)
 
 
-def reconnecting(demuxer: Demuxer, loop: bool) -> Generator[Frame]:
+def reconnecting(reader: Reader, loop: bool) -> Generator[Frame]:
     """Timestamps run on through an outage. A URL that proves to be a file is read as one.
 
     Before the first frame, a fault that waiting cannot cure is raised, such as a wrong password.
@@ -27,20 +27,20 @@ def reconnecting(demuxer: Demuxer, loop: bool) -> Generator[Frame]:
     while True:
         offset = None
         try:
-            with closing(demuxer.read(from_av, loop)) as frames:
+            with closing(reader.read(from_av, loop)) as frames:
                 for frame in frames:
                     if offset is None:
                         offset = last[0] + time.monotonic() - last[1] if last else 0.0
                         if said:
-                            log.warning("%s is giving video now", demuxer.label)
+                            log.warning("%s is giving video now", reader.label)
                         pause, said = FIRST_PAUSE, ""
                     last = offset + frame.timestamp, time.monotonic()
                     yield replace(frame, timestamp=last[0]) if offset else frame
-            if not demuxer.is_live:
+            if not reader.is_live:
                 return
-            cause = f"{demuxer.label} ended its stream"
+            cause = f"{reader.label} ended its stream"
         except StreamerError as error:
-            if not (demuxer.is_live if last else isinstance(error, SourceAbsentError)):
+            if not (reader.is_live if last else isinstance(error, SourceAbsentError)):
                 raise
             cause = str(error)
         if cause != said:

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
-from streamer.media.demux import MAX_FRAME_RATE, Demuxer
 from streamer.media.pictures import from_av
+from streamer.media.reader import Reader
+from streamer.media.streams import MAX_FRAME_RATE
 from streamer.media.timeline import FALLBACK_RATE
 
 PICTURE_SUFFIXES = (".avif", ".bmp", ".jpeg", ".jpg", ".png", ".ppm", ".tif", ".tiff", ".webp")
@@ -69,7 +70,7 @@ def read_sequence(files: list[str], rate: Fraction, loop: bool) -> Generator[Fra
     while True:
         for file in files:
             try:
-                with closing(Demuxer(file).read(from_av)) as frames:
+                with closing(Reader(file).read(from_av)) as frames:
                     frame = next(frames)
             except StreamerError as error:
                 log.warning("%s; it is left out", error)

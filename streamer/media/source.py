@@ -92,24 +92,24 @@ def open_source(
             raise StreamerError("standard input takes no options: its Y4M header says all")
         return _open_standard_input()
     # Imported here, so that a pipe's first frame does not wait for them.
-    from streamer.media.demux import Demuxer
+    from streamer.media.reader import Reader
     from streamer.media.reconnect import reconnecting
     from streamer.media.sequence import read_sequence, sequence_files, sequence_rate
 
-    demuxer = Demuxer(name, options)
-    if not demuxer.can_return and (files := sequence_files(name)):
+    reader = Reader(name, options)
+    if not reader.can_return and (files := sequence_files(name)):
         frames = read_sequence(files, sequence_rate(options), loop)
         count = None if loop else len(files)
         return Source(name, frames, is_live=False, frame_count=count, already_read=[next(frames)])
-    persists = retry and demuxer.can_return
-    frames = reconnecting(demuxer, loop) if persists else demuxer.read(from_av, loop)
+    persists = retry and reader.can_return
+    frames = reconnecting(reader, loop) if persists else reader.read(from_av, loop)
     first = next(frames)  # Most faults show here, before any work starts.
-    frame_count = None if loop else demuxer.frame_count
+    frame_count = None if loop else reader.frame_count
     return Source(
-        demuxer.label,
+        reader.label,
         frames,
-        is_live=demuxer.is_live,
-        has_audio=demuxer.has_audio,
+        is_live=reader.is_live,
+        has_audio=reader.has_audio,
         frame_count=frame_count,
         already_read=[first],
     )

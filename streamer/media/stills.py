@@ -12,11 +12,11 @@ import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
-from codec.frame import Frame, VideoFormat, check_size
+from codec.frame import Frame, VideoFormat
 from streamer.errors import StreamerError
-from streamer.media.demux import Demuxer
 from streamer.media.orientation import Orientation
-from streamer.media.pictures import from_av, to_av
+from streamer.media.pictures import STAND_INS, from_av, to_av
+from streamer.media.reader import Reader
 from streamer.media.target import Target
 from streamer.media.tone_map import HDR_TRANSFERS, tone_map
 
@@ -39,13 +39,13 @@ SMOOTH_CHROMA = Interpolation.BILINEAR | Interpolation.FULL_CHR_H_INT | Interpol
 
 
 def _pixels(picture: av.VideoFrame, reformatter: VideoReformatter, channels: int) -> Pixels:
-    check_size(picture.width, picture.height)
     orientation = Orientation.of(picture)
     if picture.color_trc in HDR_TRANSFERS:
         picture = tone_map(picture, reformatter)
     converted = reformatter.reformat(
         picture,
         format=_LAYOUTS[channels],
+        src_colorspace=None if picture.format.is_rgb else STAND_INS.get(picture.colorspace),
         interpolation=SMOOTH_CHROMA,
         dst_color_range=ColorRange.JPEG,
         threads=1,
@@ -68,7 +68,7 @@ def _as_stored(
 
 def read_pictures(name: str, limit: int) -> list[Pixels]:
     """A still picture, or a video's first frames, upright. Grey and transparency are kept."""
-    with closing(Demuxer(name).read(_as_stored)) as pictures:
+    with closing(Reader(name).read(_as_stored)) as pictures:
         return list(islice(pictures, limit))
 
 

@@ -1,6 +1,5 @@
 """The file or pipe behind an output: checked at once, but untouched until there is data."""
 
-import os
 import select
 import sys
 import tempfile
@@ -70,41 +69,3 @@ class Target:
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
-
-
-class MuxerFile:
-    """A target as FFmpeg writes it. An error takes it back to where the last `check` found it.
-
-    So a full disk tears no fragment. Later writes are ignored, since closing an MP4 rewrites its
-    head to suit a tail that would be missing.
-    """
-
-    def __init__(self, target: Target) -> None:
-        self._target = target
-        self._file = target.open()
-        self._error: OSError | None = None
-        self._sound_bytes = 0
-
-    def write(self, data: bytes) -> int:
-        if self._error is None:
-            try:
-                self._target.write(data)
-            except OSError as error:
-                self._error = error
-                with suppress(OSError):
-                    self._file.truncate(self._sound_bytes)
-        return len(data)
-
-    def seekable(self) -> bool:
-        return self._file.seekable()
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        return self._file.seek(offset, whence)
-
-    def tell(self) -> int:
-        return self._file.tell()
-
-    def check(self) -> None:
-        if self._error is not None:
-            raise self._error
-        self._sound_bytes = os.fstat(self._file.fileno()).st_size

@@ -13,7 +13,7 @@ from av.video.reformatter import VideoReformatter
 
 from codec.frame import Frame, Plane, VideoFormat, check_size
 from streamer.errors import StreamerError
-from streamer.media.deinterlace import Parity, deinterlaced
+from streamer.media.filters import Parity, deinterlaced
 from streamer.media.pictures import color_range, fill, from_av, shown_size, to_av
 from streamer.media.target import Target
 from streamer.media.timeline import FALLBACK_RATE

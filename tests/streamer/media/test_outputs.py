@@ -57,9 +57,9 @@ def test_the_format_is_passed_on(tmp_path, kind):
     write(tmp_path / f"a.{kind}", (replace(f, format=format) for f in generated_scene(32, 18, 2)))
     with av.open(str(tmp_path / f"a.{kind}")) as container:
         stream = container.streams.video[0]
-        assert (stream.sample_aspect_ratio, stream.color_range) == (2, 2)
+        assert (stream.sample_aspect_ratio, stream.codec_context.color_range) == (2, 2)
         assert stream.average_rate == 25
-        assert kind == "y4m" or stream.colorspace == 1
+        assert kind == "y4m" or stream.codec_context.colorspace == 1
 
 
 @pytest.mark.parametrize("kind", VIDEOS)

@@ -4,11 +4,12 @@ import av
 import numpy as np
 import pytest
 from av.video.reformatter import VideoReformatter
-from footage import write_video
+from footage import greys, plane_of, read_video, write_video
 from PIL import Image, ImageOps
 
 from codec import VideoFormat
 from streamer.media.base_picture import read_base
+from streamer.media.outputs import open_output
 from streamer.media.pictures import fill, from_av
 from streamer.media.source import open_source
 from streamer.media.stills import read_pictures, to_rgb
@@ -37,8 +38,8 @@ def test_every_pixel_format_that_swscale_knows_keeps_its_brightness():
     white_and_black[:, :16] = 255
     original, tried = av.VideoFrame.from_ndarray(white_and_black, "rgb24"), 0
     for name in sorted(av.video.format.names):
-        if name.startswith("yaf32"):
-            continue
+        if name.startswith("yaf32") or not av.VideoFormat(name).components:
+            continue  # The second are handles of hardware. PyAV 19 aborts if asked to make one.
         try:
             picture = original.reformat(format=name)
             picture.reformat(format="rgb24")
@@ -72,6 +73,30 @@ def test_the_matrix_that_is_carried_is_one_that_players_take(stated, carried):
     picture = av.VideoFrame(8, 8, "yuv444p")
     picture.colorspace = stated
     assert convert(picture).format.matrix == carried
+
+
+def test_a_still_with_a_matrix_that_swscale_refuses_takes_a_near_one(tmp_path):
+    def constant_luminance(stream):
+        stream.codec_context.options = {"x264-params": "colormatrix=bt2020c"}
+
+    name = write_video(tmp_path / "a.h264", greys(4)[3:], "libx264", configure=constant_luminance)
+    assert read_video(name)[0].colorspace == 10
+    assert read_pictures(name, 1)[0] == pytest.approx(np.full((16, 32, 3), 60), abs=2)
+
+
+@pytest.mark.parametrize(("codec", "pix_fmt"), [("libx264", "yuv444p"), ("ffv1", "bgr0")])
+def test_colour_stays_in_place_through_a_video_of_odd_size(tmp_path, codec, pix_fmt):
+    def centre(picture):
+        blue = plane_of(picture.reformat(format="yuv444p"), 1).mean(axis=0)[8:-8] - 128
+        return blue @ np.arange(len(blue)) / blue.sum()
+
+    stripe = np.zeros((33, 49, 3), np.uint8)
+    stripe[..., 2] = 255 * np.exp(-(((np.arange(49) - 24) / 4) ** 2))
+    original = write_video(tmp_path / "a.mkv", [stripe], codec, pix_fmt)
+    with open_output(str(tmp_path / "b.mp4")) as output:
+        output.write_frame(first_frame(original))
+    (before,), (after,) = read_video(original), read_video(tmp_path / "b.mp4")
+    assert centre(after) == pytest.approx(centre(before), abs=0.15)  # The other siting is 0.5 off.
 
 
 def hdr(transfer, signal):

@@ -117,7 +117,8 @@ def test_cover_art_is_not_video(shared):
 )
 def test_a_truncated_file_gives_what_it_has_with_one_warning(tmp_path, caplog, name, codec):
     def index_first(stream):
-        stream.container.container_options["movflags"] = "frag_keyframe+empty_moov"
+        if name.endswith(".mp4"):
+            stream.container.container_options["movflags"] = "frag_keyframe+empty_moov"
 
     noise = list(np.random.default_rng(1).integers(0, 256, (20, 64, 64, 3), np.uint8))
     path = tmp_path / name

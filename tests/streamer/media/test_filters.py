@@ -21,7 +21,7 @@ def combing(luma):
 
 def write_interlaced(path, width=128):
     def interlace(stream):
-        stream.options = {"x264-params": "tff=1", "crf": "5"}
+        stream.codec_context.options = {"x264-params": "tff=1", "crf": "5"}
 
     pictures = [np.dstack([woven(index, width=width)] * 3) for index in range(6)]
     return write_video(path, pictures, "libx264", configure=interlace)

@@ -5,35 +5,35 @@ import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from fractions import Fraction
-from typing import Any, TypeVar, cast
+from typing import TypeAlias, TypeVar, cast
 
 import av
 from av.container import InputContainer
-from av.stream import Disposition
 from av.video.reformatter import VideoReformatter
 
 from codec.frame import VideoFormat, check_size
 from streamer.errors import StreamerError
 from streamer.media import location
-from streamer.media.deinterlace import deinterlaced
+from streamer.media.filters import deinterlaced
+from streamer.media.interruptible import interruptible
 from streamer.media.location import SIZE_LIMIT, Location
 from streamer.media.pictures import check_convertible
+from streamer.media.streams import Margins, choose_video, format_name, frame_rate, known_ratio
 from streamer.media.timeline import Timeline
+from streamer.media.truncation import Extent
 
-MAX_FRAME_RATE = 500  # A higher figure is the container's clock, not a rate.
 POLL_INTERVAL = 0.002  # Seconds between asking a device for a frame.
-DURATION_SLACK = 0.25  # Seconds by which a whole file may fall short of its stated length.
-# These state their length. For the others FFmpeg works it out from what is there.
-STATED_LENGTH = ("mov", "matroska", "avi", "flv", "mxf")
-TS_PACKET_SIZES = (188, 192, 204)
 # These carry no times, and FFmpeg makes up 25 frames a second.
 UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc")
+# What a decoder may otherwise do faster, and differently on each processor.
+EXACT_DECODING = {"flags": "+bitexact", "idct": "simple"}
 
 # A camera that is starting, restarting or out of reach may answer with any of these.
 _PASSING = (OSError, EOFError, av.HTTPNotFoundError, av.HTTPServerError)
 _LASTING = (errno.EACCES, errno.ENOTTY)  # The second is a device that is no camera.
 
 T = TypeVar("T")
+Convert: TypeAlias = Callable[[av.VideoFrame, VideoReformatter, float, VideoFormat], T]
 
 log = logging.getLogger(__name__)
 
@@ -42,40 +42,16 @@ class SourceAbsentError(StreamerError):
     """A device or a URL gives no video now, but may later."""
 
 
-def _frame_rate(stream: av.VideoStream) -> Fraction | None:
-    rates = (stream.average_rate, stream.guessed_rate)
-    return next((r for r in rates if r and 0 < r <= MAX_FRAME_RATE), None)
+class Reader:
+    """Decodes a source's video. `options` are FFmpeg's, for opening it.
 
+    `exact` gives the same pixels on every machine. It leaves out the container's crop, which only
+    some versions of PyAV show.
+    """
 
-def _format_name(container: InputContainer) -> str:
-    return container.format.name.partition(",")[0]
-
-
-def _stated_length(container: InputContainer, stream: av.VideoStream) -> float:
-    """In seconds, or zero."""
-    if _format_name(container) == "avi":  # Its `duration` shrinks with the file.
-        return float(stream.frames * (stream.time_base or 0))
-    is_stated = _format_name(container) in STATED_LENGTH
-    return (container.duration or 0) / av.time_base if is_stated else 0
-
-
-def _ends_inside_a_unit(container: InputContainer, last: "av.Packet[Any] | None") -> bool:
-    """For the formats whose last, partial unit FFmpeg drops in silence."""
-    if not container.size:
-        return False
-    if _format_name(container) == "yuv4mpegpipe" and last is not None and last.pos is not None:
-        return container.size - last.pos - last.size > len(b"FRAME\n")
-    return _format_name(container) == "mpegts" and all(container.size % n for n in TS_PACKET_SIZES)
-
-
-class Demuxer:
-    """Reads the first video stream that is not cover art. `options` are FFmpeg's, for opening."""
-
-    def __init__(
-        self, name: str, options: Mapping[str, str] = {}, decoder_options: Mapping[str, str] = {}
-    ) -> None:
+    def __init__(self, name: str, options: Mapping[str, str] = {}, *, exact: bool = False) -> None:
         self._location = Location(name, options)
-        self._decoder_options = SIZE_LIMIT | dict(decoder_options)
+        self._exact = exact
         self._fault: str | None = None
         self._warned = False
         self._waiting_since = 0.0
@@ -85,12 +61,12 @@ class Demuxer:
         self.has_audio = False
         self.frame_count: int | None = None
 
-    def read(
-        self,
-        convert: Callable[[av.VideoFrame, VideoReformatter, float, VideoFormat], T],
-        loop: bool = False,
-    ) -> Generator[T]:
+    def read(self, convert: Convert[T], loop: bool = False) -> Generator[T]:
         """`is_live`, `has_audio` and `frame_count` are known once the first frame is out."""
+        items = self._read(convert, loop)
+        return interruptible(items) if self._location.is_url or self._location.is_pipe else items
+
+    def _read(self, convert: Convert[T], loop: bool) -> Generator[T]:
         timeline, reformatter = Timeline(), VideoReformatter()
         while True:
             count, self._waiting_since = 0, time.monotonic()
@@ -119,8 +95,10 @@ class Demuxer:
         # RTSP reports a connection that closes as invalid data.
         may_pass = isinstance(error, (*_PASSING, av.InvalidDataError)) and self.can_return
         kind = SourceAbsentError if may_pass and error.errno not in _LASTING else StreamerError
-        # The error's full text would repeat the URL, password and all.
-        return kind(f"cannot read {self.label}: {error.strerror}")
+        cause = error.strerror  # The error's full text would repeat the URL, password and all.
+        if error.errno == errno.EIO and self._location.checks_certificate:
+            cause = f"{cause}. If its certificate is its own, give --source-option ca_file=FILE"
+        return kind(f"cannot read {self.label}: {cause}")
 
     def _is_silent(self) -> bool:
         return self.can_return and time.monotonic() - self._waiting_since >= location.TIMEOUT
@@ -133,45 +111,37 @@ class Demuxer:
     def _pictures(
         self, container: InputContainer
     ) -> Iterator[tuple[av.VideoFrame, float | None, VideoFormat]]:
-        stream = self._choose_stream(container)
+        stream = choose_video(container, self.label)
         self._measure(container, stream)
-        by_arrival = self.is_live and self.can_return and _format_name(container) in UNTIMED
-        rate, aspect = None if by_arrival else _frame_rate(stream), stream.sample_aspect_ratio
-        decoder = stream.codec_context
+        by_arrival = self.is_live and self.can_return and format_name(container) in UNTIMED
+        rate = None if by_arrival else frame_rate(stream)
+        margins = Margins() if self._exact else Margins.of(stream)
+        decoder, aspect = stream.codec_context, known_ratio(stream.sample_aspect_ratio)
         # The container's aspect overrules the stream's own, which may change on the way.
-        overrules = bool(aspect) and aspect != decoder.sample_aspect_ratio
+        overrules = aspect is not None and aspect != known_ratio(decoder.sample_aspect_ratio)
         format = VideoFormat(frame_rate=rate, pixel_aspect=aspect or Fraction(1))
         for picture in deinterlaced(self._decode(container, stream)):
-            if not overrules and (own := decoder.sample_aspect_ratio) and own != aspect:
+            margins.trim(picture)
+            own = known_ratio(decoder.sample_aspect_ratio)
+            if not overrules and own and own != aspect:
                 aspect, format = own, VideoFormat(frame_rate=rate, pixel_aspect=own)
             yield picture, time.monotonic() if by_arrival else picture.time, format
 
-    def _choose_stream(self, container: InputContainer) -> av.VideoStream:
-        videos = [
-            s for s in container.streams.video if Disposition.attached_pic not in s.disposition
-        ]
-        if not videos or container.format.name == "tty":  # FFmpeg would draw a text file.
-            raise StreamerError(f"{self.label} has no video")
-        stream = videos[0]
-        if not stream.codec_context:
-            raise StreamerError(f"{self.label} has video in a codec that PyAV cannot decode")
-        if stream.width and stream.height:
-            check_size(stream.width, stream.height)
-        return stream
-
     def _measure(self, container: InputContainer, stream: av.VideoStream) -> None:
         if self._location.is_url:  # The size of a playlist says nothing of its video.
-            has_end = container.duration or (container.size and _format_name(container) != "hls")
+            has_end = container.duration or (container.size and format_name(container) != "hls")
             self.is_live = not has_end
         else:
             self.is_live = self._location.is_device or self._location.is_pipe
         self.has_audio = bool(container.streams.audio)
         seconds = (container.duration or 0) / av.time_base
-        self.frame_count = stream.frames or round(seconds * (_frame_rate(stream) or 0)) or None
+        self.frame_count = stream.frames or round(seconds * (frame_rate(stream) or 0)) or None
 
     def _decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
         decoder, has_begun = stream.codec_context, False
-        decoder.options.update(self._decoder_options)
+        options = SIZE_LIMIT | (EXACT_DECODING if self._exact else {})
+        decoder.options.update(options)
+        time_base = known_ratio(stream.time_base) or Fraction(1)
         for packet in self._packets(container, stream):
             try:
                 pictures = decoder.decode(packet)
@@ -186,28 +156,26 @@ class Demuxer:
             for picture in pictures:
                 check_size(picture.width, picture.height)
                 check_convertible(picture)
-                picture.time_base, has_begun = stream.time_base or Fraction(1), True
+                picture.time_base, has_begun = time_base, True
                 yield picture
 
     def _packets(
         self, container: InputContainer, stream: av.VideoStream
     ) -> Iterator["av.Packet[av.VideoStream] | None"]:
         """The stream's packets, and then None, which drains the decoder."""
-        end, is_cut, last = 0.0, False, None
+        extent, is_cut = Extent(container, stream), False
         self._waiting_since = time.monotonic()
         while True:
             try:
-                for packet in container.demux():  # All streams count towards the stated length.
-                    if (start := packet.dts if packet.pts is None else packet.pts) is not None:
-                        ticks = start + (packet.duration or 0)
-                        end = max(end, float(ticks * (packet.time_base or 0)))
-                    if packet.size:
-                        is_cut, last = packet.is_corrupt, packet
+                for packet in container.demux():
+                    extent.add(packet)
                     if packet.size and packet.stream_index == stream.index:
                         yield cast("av.Packet[av.VideoStream]", packet)
                         self._waiting_since = time.monotonic()
                     elif self._is_silent():  # Or a camera's audio would hide its frozen video.
                         raise TimeoutError
+                break
+            except IndexError:  # PyAV 18 may end so, if a stream was added after the opening.
                 break
             except av.BlockingIOError:
                 if self._is_silent():
@@ -219,7 +187,5 @@ class Demuxer:
                 is_cut = True
                 break
         yield None
-        is_cut = is_cut or _ends_inside_a_unit(container, last)
-        slack = DURATION_SLACK + 1 / (_frame_rate(stream) or 1)
-        if not self.is_live and (is_cut or end + slack < _stated_length(container, stream)):
+        if not self.is_live and (is_cut or extent.falls_short()):
             self._fault = "is cut short: its video is used as far as it goes"

@@ -1,28 +1,42 @@
 """Live sources: cameras that the tests serve on loopback, and a stand-in for a device."""
 
+import base64
 import errno
+import hashlib
 import io
 import os
 import re
+import signal
 import socket
+import ssl
 import struct
+import subprocess
+import sys
 import threading
 import time
 from contextlib import suppress
+from datetime import datetime
+from ipaddress import ip_address
 from itertools import islice
+from urllib.parse import quote
 
 import av
 import numpy as np
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 from footage import greys, write_video
 from PIL import Image
 
 from streamer.errors import StreamerError
+from streamer.link.keys import Key
 from streamer.media import location, reconnect
 from streamer.media.location import Location
 from streamer.media.source import open_source
 
 TIMEOUT = 1.0
+PASSWORD = "s/e#c%r?t"
 FRAMES = 12  # In each connection.
 
 
@@ -84,18 +98,40 @@ def mjpeg(peer, interval=0.01, count=FRAMES):
         time.sleep(interval)
 
 
-def rtsp(peer):
-    """H.264 in RTP, interleaved in the connection, with one NAL unit a packet."""
+def has_password(request, challenge):
+    """By RFC 2617, for the user admin and PASSWORD."""
+
+    def md5(*parts):
+        return hashlib.md5(":".join(parts).encode()).hexdigest()
+
+    if challenge.startswith("Basic"):
+        return base64.b64encode(f"admin:{PASSWORD}".encode()).decode() in request
+    method, uri, _ = request.split(maxsplit=2)
+    return md5(md5("admin", "cam", PASSWORD), "1234", md5(method, uri)) in request
+
+
+def greet(peer, challenge):
+    """Answers RTSP up to PLAY. Returns the client's port, if it asked for UDP."""
     sdp = "v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
-    request = ""
+    request, transport = "", "RTP/AVP/TCP;unicast;interleaved=0-1"
     while not request.startswith("PLAY"):
-        request = peer.recv(4096).decode()
-        body = sdp if request.startswith("DESCRIBE") else ""
+        if not (request := peer.recv(4096).decode()):
+            raise ConnectionResetError
+        status, body = "200 OK", sdp if request.startswith("DESCRIBE") else ""
+        if challenge and not has_password(request, challenge):
+            status, body = f"401 Unauthorized\r\nWWW-Authenticate: {challenge}", ""
+        if ports := re.search("client_port=[0-9-]+", request):
+            transport = f"RTP/AVP;unicast;{ports[0]}"
         peer.sendall(
-            f"RTSP/1.0 200 OK\r\n{re.search('CSeq: [0-9]+', request)[0]}\r\nSession: 1\r\n"
-            "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"
-            f"Content-Length: {len(body)}\r\n\r\n{body}".encode()
+            f"RTSP/1.0 {status}\r\n{re.search('CSeq: [0-9]+', request)[0]}\r\nSession: 1\r\n"
+            f"Transport: {transport}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode()
         )
+    return int(port[1]) if (port := re.search("client_port=([0-9]+)", transport)) else None
+
+
+def rtsp(peer, challenge=None):
+    """H.264 in RTP, with one NAL unit a packet. Returns whether it went by UDP."""
+    port = greet(peer, challenge)
     encoder, number = av.CodecContext.create("libx264", "w"), 0
     encoder.width, encoder.height, encoder.pix_fmt, encoder.framerate = 96, 64, "yuv420p", 25
     encoder.options = {"tune": "zerolatency", "threads": "1"}
@@ -103,7 +139,12 @@ def rtsp(peer):
         (packet,) = encoder.encode(av.VideoFrame.from_ndarray(greys(1, 96, 64)[0], "rgb24"))
         for unit in re.split(b"\0?\0\0\1", bytes(packet))[1:]:
             rtp = struct.pack(">BBHII", 0x80, 96, number := number + 1, 3600 * index, 1) + unit
-            peer.sendall(b"$\0" + struct.pack(">H", len(rtp)) + rtp)
+            if port:
+                with socket.socket(type=socket.SOCK_DGRAM) as udp:
+                    udp.sendto(rtp, ("127.0.0.1", port))
+            else:
+                peer.sendall(b"$\0" + struct.pack(">H", len(rtp)) + rtp)
+    return port is not None
 
 
 @pytest.mark.parametrize(("scheme", "play", "count"), [("http", mjpeg, FRAMES), ("rtsp", rtsp, 60)])
@@ -122,6 +163,96 @@ def test_a_camera_may_come_late_hang_up_and_fall_silent(camera, caplog, scheme, 
     assert f"{scheme}://{place} was silent for 1 s; trying again" in caplog.messages
     assert caplog.text.count("is giving video now") == 3
     assert "secret" not in caplog.text
+
+
+@pytest.mark.parametrize("challenge", ['Basic realm="cam"', 'Digest realm="cam", nonce="1234"'])
+def test_an_rtsp_camera_takes_its_password_and_no_other(camera, challenge):
+    place = camera(*[lambda peer: rtsp(peer, challenge)] * 2)
+    with open_source(f"rtsp://admin:{quote(PASSWORD, safe='')}@{place}/live") as source:
+        assert len(list(islice(source, 30))) == 30
+    with pytest.raises(StreamerError, match="401"):
+        open_source(f"rtsp://admin:wrong@{place}/live", retry=True)
+
+
+def test_rtsp_goes_over_udp_if_asked_and_times_out_there_too(camera):
+    by_udp, frames = [], []
+    place = camera(lambda peer: (by_udp.append(rtsp(peer)), silence(peer)))
+    with pytest.raises(StreamerError, match="was silent"):
+        frames.extend(open_source(f"rtsp://{place}/", options={"rtsp_transport": "udp"}))
+    assert by_udp == [True] and len(frames) >= 58
+
+
+def write_certificate(path):
+    """Self-signed, for 127.0.0.1, with its key."""
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=cam")
+    hosts = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
+    dates = datetime(2000, 1, 1), datetime(2200, 1, 1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, *dates)
+    certificate = builder.add_extension(hosts, False).sign(key, hashes.SHA256())
+    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+    path.write_bytes(certificate.public_bytes(pem) + secret)
+    return str(path)
+
+
+@pytest.mark.parametrize(("scheme", "play"), [("https", mjpeg), ("rtsps", rtsp)])
+def test_a_certificate_is_checked_unless_the_user_says_not(
+    camera, tmp_path, monkeypatch, scheme, play
+):
+    def visit(peer):
+        with context.wrap_socket(peer, server_side=True) as secured:
+            play(secured)
+
+    def frames(**options):
+        with open_source(url, options=options) as source:
+            return len(list(islice(source, 3)))
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate := write_certificate(tmp_path / "cam.pem"))
+    url = f"{scheme}://{camera(*[visit] * 4)}/"
+    with pytest.raises(StreamerError, match="ca_file=FILE"):
+        frames()
+    assert frames(ca_file=certificate) == frames(tls_verify="0") == 3
+    monkeypatch.setenv("SSL_CERT_FILE", certificate)
+    assert frames() == 3
+
+
+def test_a_download_that_stalls_is_not_taken_for_a_whole_file(camera, tmp_path):
+    def stall(peer):
+        peer.recv(4096)
+        peer.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(video) + video[:-9000])
+        silence(peer)
+
+    noise = list(np.random.default_rng(1).integers(0, 256, (20, 64, 64, 3), np.uint8))
+    write_video(tmp_path / "a.mkv", noise)
+    video = (tmp_path / "a.mkv").read_bytes()
+    with pytest.raises(StreamerError, match="was silent"):
+        list(open_source(f"http://{camera(stall)}/a.mkv"))
+
+
+@pytest.mark.parametrize(
+    ("command", "number", "status"), [("send", signal.SIGTERM, 0), ("encode", signal.SIGINT, 130)]
+)
+def test_a_signal_ends_the_wait_for_a_silent_url(camera, tmp_path, command, number, status):
+    asked = threading.Event()
+    url = f"rtsp://{camera(lambda peer: (peer.recv(4096), asked.set(), silence(peer)))}/"
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        target = f"127.0.0.1:{receiver.getsockname()[1]}" if command == "send" else "a.fsv"
+        with subprocess.Popen(
+            [sys.executable, "-m", "streamer", command, url, target],
+            cwd=tmp_path,
+            env=os.environ | {"STREAMER_KEY": Key.generate().export()},
+            stderr=subprocess.PIPE,
+        ) as process:
+            try:
+                assert asked.wait(30)
+                process.send_signal(number)
+                messages = process.communicate(timeout=7)[1]  # The time-out is 10 s.
+            finally:
+                process.kill()
+    assert process.returncode == status
+    assert b"Traceback" not in messages
 
 
 def test_a_slow_mjpeg_camera_is_timed_by_its_frames_arrival(camera):

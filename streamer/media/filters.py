@@ -1,4 +1,4 @@
-"""Interlaced pictures to progressive ones, one for one, by FFmpeg's bwdif."""
+"""What FFmpeg's filters do for us: removing interlacing, and tagging where chroma lies."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -22,17 +22,33 @@ def _layout(picture: av.VideoFrame) -> dict[str, str]:
     }
 
 
-def _filtered(
-    first: av.VideoFrame, rest: Iterator[av.VideoFrame], parity: Parity
-) -> Iterator[av.VideoFrame]:
+def _graph(like: av.VideoFrame, name: str, **options: str) -> Graph:
     graph = Graph()
     graph.threads = 1
-    which = "interlaced" if parity == "auto" else "all"
     graph.link_nodes(
-        graph.add("buffer", None, time_base=str(first.time_base or 1), **_layout(first)),
-        graph.add("bwdif", mode="send_frame", parity=parity, deint=which),
+        graph.add("buffer", None, time_base=str(like.time_base or 1), **_layout(like)),
+        graph.add(name, None, **options),
         graph.add("buffersink"),
     ).configure()
+    return graph
+
+
+def sited_left(picture: av.VideoFrame) -> av.VideoFrame:
+    """The same pixels, with chroma tagged as level with the left of its two luma columns.
+
+    Players take untagged chroma so, and our Y4M says so, but swscale takes it as centred.
+    PyAV 18 has no attribute for the tag.
+    """
+    graph = _graph(picture, "setparams", chroma_location="left")
+    graph.vpush(picture)
+    return graph.vpull()
+
+
+def _bwdif(
+    first: av.VideoFrame, rest: Iterator[av.VideoFrame], parity: Parity
+) -> Iterator[av.VideoFrame]:
+    which = "interlaced" if parity == "auto" else "all"
+    graph = _graph(first, "bwdif", mode="send_frame", parity=parity, deint=which)
     for picture in chain([first], rest, [None]):
         graph.vpush(picture)
         with suppress(av.BlockingIOError, av.EOFError):
@@ -51,6 +67,6 @@ def deinterlaced(
         for picture in run:
             has_fields = parity != "auto" or picture.interlaced_frame
             if has_fields and min(picture.width, picture.height) >= MIN_SIDE:
-                yield from _filtered(picture, run, parity)  # noqa: B031 - the rest of the run
+                yield from _bwdif(picture, run, parity)  # noqa: B031 - the rest of the run
             else:
                 yield picture
