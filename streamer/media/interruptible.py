@@ -7,12 +7,13 @@ signal breaks. So another thread does the waiting.
 import threading
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import closing
 from queue import SimpleQueue
 from typing import TypeVar
 
 PARTING = 0.5  # Seconds for a reader to finish its frame and take leave of the server.
+SIGNAL_POLL = 0.2  # Seconds. A signal that comes just as a wait begins does not break it.
 TIMEOUT_POLL = 0.1  # Seconds between FFmpeg's looks at PyAV's time-out.
 
 T = TypeVar("T")
@@ -47,11 +48,13 @@ def interruptible(items: Generator[T]) -> Generator[T]:
                     request.set_exception(error)
         closed.set()
 
-    threading.Thread(target=serve, name="source", daemon=True).start()
     try:
+        threading.Thread(target=serve, name="source", daemon=True).start()
         while True:
             answer: Future[T] = Future()
             requests.put(answer)
+            while not answer.done():
+                wait([answer], SIGNAL_POLL)
             if isinstance(answer.exception(), StopIteration):
                 return
             yield answer.result()
