@@ -70,10 +70,11 @@ class Weights:
         if len(data) < _HEAD.size or not data.startswith(SIGNATURE):
             raise ValueError("it is not a file of ADRC weights")
         _, version, threshold = _HEAD.unpack_from(data)
-        if version != VERSION:
-            raise ValueError(f"it has format version {version}; this program reads {VERSION}")
+        if version > VERSION:
+            raise ValueError(f"it is of version {version}, which needs a newer streamer")
         body, check = data[:-4], int.from_bytes(data[-4:], "little")
-        if len(data) != FILE_BYTES or zlib.crc32(body) != check or threshold >= len(Threshold):
+        is_known = version == VERSION and threshold < len(Threshold)
+        if not is_known or len(data) != FILE_BYTES or zlib.crc32(body) != check:
             raise ValueError("it is damaged")
         table = np.frombuffer(body, "<i2", offset=_HEAD.size).astype(np.int16)
         return cls(table.reshape(CLASSES, OUTPUTS, NEIGHBOURS), list(Threshold)[threshold])

@@ -75,6 +75,10 @@ class Lane:
     def is_dead(self) -> bool:
         return self._retry_at == inf
 
+    @property
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int) -> None:
         """`size` is the memory that holding on to `frame` costs."""
         assert self.camera is not None
@@ -133,7 +137,7 @@ class Lane:
 
     def join(self) -> None:
         """Wait for `finish` to take effect, unless the destination is stuck or too slow."""
-        while self._thread.is_alive():
+        while self.is_running:
             for_one, for_all = LIVE_PATIENCE if self._backlog.live else FILE_PATIENCE
             deadline = min((self._backlog.busy_since or inf) + for_one, self._finished_at + for_all)
             if time.monotonic() > deadline:

@@ -19,6 +19,8 @@ from streamer.recording.lane import Lane
 from streamer.recording.quota import Quota
 from streamer.recording.republishing import Server
 
+MAX_ABSENT = 256  # Lanes that wait for their camera, each with a thread and perhaps a file.
+
 
 class _Camera:
     def __init__(self, lanes: list[Lane]) -> None:
@@ -81,12 +83,13 @@ class Outputs:
             raise StreamerError("--segment needs an --output that is a file")
         self._weights, self._notify, self._alone, self._stop = weights, notify, alone, stop
         self._lanes: dict[tuple[Destination, str | None], Lane] = {}
+        self._retired: list[Lane] = []  # Those that are still writing, or that failed.
         self._passed_over: set[tuple[Destination, str]] = set()
 
     @property
     def failed(self) -> bool:
         """Whether an output let the user down, so that the command is to end with an error."""
-        return any(lane.failed for lane in self._lanes.copy().values())
+        return any(lane.failed for lane in self._all_lanes())
 
     def __enter__(self) -> Self:
         return self
@@ -95,7 +98,7 @@ class Outputs:
         for lane in self._lanes.values():
             lane.finish()
         try:
-            for lane in self._lanes.values():
+            for lane in self._all_lanes():
                 lane.join()
         finally:
             for destination in self._destinations:
@@ -115,13 +118,27 @@ class Outputs:
                     f"{name!r} does not go to {destination.label}, which has no {NAME} "
                     f"and is in use by {lane.camera!r}"
                 )
+        self._retire_lanes()
         return _Camera(free)
 
     def _lane(self, destination: Destination, name: str) -> Lane:
         key = destination, name if destination.per_camera else None
         if key not in self._lanes:
             self._lanes[key] = Lane(destination, self._weights, self._notify, self._note_death)
+        elif destination.per_camera:  # They stay in the order of their last use.
+            self._lanes[key] = self._lanes.pop(key)
         return self._lanes[key]
+
+    def _all_lanes(self) -> list[Lane]:
+        return [*self._lanes.copy().values(), *self._retired]
+
+    def _retire_lanes(self) -> None:
+        """Names need not come back: a container has a new one each time."""
+        self._retired = [lane for lane in self._retired if lane.is_running or lane.failed]
+        absent = [key for key, lane in self._lanes.items() if key[1] and lane.camera is None]
+        for key in absent[:-MAX_ABSENT]:
+            self._retired.append(self._lanes.pop(key))
+            self._retired[-1].finish()
 
     def _note_death(self) -> None:
         dead = {each for (each, _), lane in self._lanes.copy().items() if lane.is_dead}

@@ -75,14 +75,17 @@ def test_other_frames_are_not_doubled(display_size):
     assert adrc.restore_size(frame) is frame
 
 
-def test_the_layout_of_a_weights_file():
+@pytest.mark.parametrize(
+    ("threshold", "code"), [(Threshold.MIDRANGE, b"\0"), (Threshold.MEAN, b"\1")]
+)
+def test_the_layout_of_a_weights_file(threshold, code):
     table = np.zeros((512, 4, 8), np.int16)
     table[0, 1, 2] = -2
-    body = b"\x89ADRC\n\x01\x01" + bytes(20) + b"\xfe\xff" + bytes(32768 - 22)
+    body = b"\x89ADRC\n\x01" + code + bytes(20) + b"\xfe\xff" + bytes(32768 - 22)
     data = body + zlib.crc32(body).to_bytes(4, "little")
-    assert Weights(table, Threshold.MEAN).pack() == data
+    assert Weights(table, threshold).pack() == data
     read = Weights.unpack(data)
-    assert read.threshold is Threshold.MEAN and np.array_equal(read.table, table)
+    assert read.threshold is threshold and np.array_equal(read.table, table)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +93,7 @@ def test_the_layout_of_a_weights_file():
     [
         (lambda data: b"", "not a file of ADRC weights"),
         (lambda data: b"\x89PNG" + data, "not a file of ADRC weights"),
-        (lambda data: data[:6] + b"\x02" + data[7:], "version 2"),
+        (lambda data: data[:6] + b"\x02" + data[7:], "version 2, which needs a newer"),
         (lambda data: data[:-1], "damaged"),
         (lambda data: data + b"\0", "damaged"),
         (lambda data: data[:900] + bytes([data[900] ^ 1]) + data[901:], "damaged"),

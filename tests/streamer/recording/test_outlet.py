@@ -16,7 +16,7 @@ from streamer.link.listener import RefusedError
 from streamer.media.playback import Playback
 from streamer.media.scene import generated_scene
 from streamer.media.target import Target
-from streamer.recording import Outputs, backlog, lane
+from streamer.recording import Outputs, backlog, lane, outlet
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +93,21 @@ def test_a_camera_is_refused_only_if_nothing_can_take_it(tmp_path):
         outputs.open("yard")
         feed(outputs, scene(1), "gate")
     assert not names(tmp_path)
+
+
+def test_cameras_that_stay_away_give_up_their_threads_and_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(outlet, "MAX_ABSENT", 2)
+    before = set(threading.enumerate())
+    with Outputs(["{name}.fsv"], overwrite=True) as outputs:
+        for name in "abacadb":
+            given = feed(outputs, scene(2), name)
+        until(lambda: len(set(threading.enumerate()) - before) == 3)
+        for name in "efg":
+            feed(outputs, scene(2), name)
+        feed(outputs, scene(2), "a")
+    assert play(tmp_path / "a.fsv") == 3 * given
+    assert play(tmp_path / "a~000002.fsv") == given
+    assert not outputs.failed
 
 
 def test_a_pattern_that_repeats_overwrites_nothing(tmp_path):
