@@ -186,7 +186,7 @@ def test_the_page_asks_for_the_token(browser, serve):
     site = serve(TOKEN)
     site.camera().show(grey(120))
     browser.open(site.url)
-    assert not browser.texts("#refused")
+    until(lambda: browser.texts(".login") and not browser.texts("#refused"))
     browser.find("#token").send_keys("wrong\n")
     until(lambda: browser.texts("#refused"))
     browser.find("#token").send_keys(f"{TOKEN}\n")
