@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamer.cli.console import progress, say
+from streamer.cli.console import say
 from streamer.cli.options import Overwrite, PictureIn, PictureOut
+from streamer.cli.sources import watched
 
 
 def contours(
@@ -74,6 +75,6 @@ def contours(
         still=detector.draw,
         frame=lambda frame: to_frame(detector.draw(to_rgb(frame)), frame),
         overwrite=overwrite,
-        watch=lambda video: progress(video, video.frame_count, "drawing"),
+        watch=lambda video: watched(video, "drawing"),
     )
     say(f"{target}: {count:,} {'picture' if count == 1 else 'frames'}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.console import progress, say
+from streamer.cli.console import say
 from streamer.cli.options import (
     SOURCE_HELP,
     Base,
@@ -17,6 +17,7 @@ from streamer.cli.options import (
     SourceOptions,
     Threads,
 )
+from streamer.cli.sources import watched
 from streamer.errors import StreamerError
 
 
@@ -59,9 +60,7 @@ def encode(
         open_output(target, overwrite=overwrite) as output,
         open_source(source, options=dict(source_options or ())) as frames,
     ):
-        if frames.has_audio:
-            say(f"{frames.label}: the audio is left out")
-        for frame in progress(frames, frames.frame_count, "encoding"):
+        for frame in watched(frames, "encoding"):
             if not encoder.has_room(frame.timestamp):
                 continue
             try:

@@ -20,6 +20,7 @@ from streamer.cli.options import (
     SourceOptions,
     Threads,
 )
+from streamer.cli.sources import mention_audio
 
 
 def _parse_region(text: str) -> tuple[int, int, int, int]:
@@ -135,8 +136,7 @@ def send(
 
         options = dict(source_options or ())
         video = stack.enter_context(open_source(source, loop=loop, options=options, retry=True))
-        if video.has_audio:
-            say(f"{video.label}: the audio is left out")
+        mention_audio(video)
         stack.enter_context(
             reporting(lambda: [dialer.statistics()], stack.enter_context(open_log(log)))
         )

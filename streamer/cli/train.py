@@ -88,6 +88,7 @@ def train(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from codec.adrc import CLASSES, Threshold
+    from streamer.media.location import refuse_url
     from streamer.media.source import open_source
     from streamer.training.collecting import collect, fingerprint
     from streamer.training.folder import LEDGER, open_folder
@@ -98,11 +99,8 @@ def train(
     chosen = range(1, CLASSES) if classes is None else parse_classes(classes)  # Class 0 is flat.
     if not files and not (output / LEDGER).exists():
         raise StreamerError("there is nothing to train on: name some pictures or videos")
-    if any(
-        re.match(r"[a-z][a-z0-9+.-]+:/", str(path), re.I) and not path.exists()
-        for path in files or []
-    ):
-        raise StreamerError("training reads files, not URLs")  # Naming it could show a password.
+    for path in files or []:
+        refuse_url(path, "training")
     videos = {fingerprint(path): str(path) for path in files or []}
     for name in videos.values():  # A wrong one must show before any samples are replaced.
         open_source(name).close()

@@ -1,7 +1,8 @@
 """`streamer upscale`: a picture or a video at twice its size."""
 
-from streamer.cli.console import progress, say
+from streamer.cli.console import say
 from streamer.cli.options import Overwrite, PictureIn, PictureOut, WeightsFile
+from streamer.cli.sources import watched
 from streamer.errors import StreamerError
 
 
@@ -29,7 +30,7 @@ def upscale(
             still=lambda pixels: double_channels(pixels, weights),
             frame=lambda frame: double_frame(frame, weights),
             overwrite=overwrite,
-            watch=lambda video: progress(video, video.frame_count, "upscaling"),
+            watch=lambda video: watched(video, "upscaling"),
         )
     except TooLargeError as error:
         raise StreamerError(f"cannot double the input: {error}") from None

@@ -46,10 +46,10 @@ def _tls_options() -> dict[str, str]:
     return {"tls_verify": "1"} | ({"ca_file": roots} if roots else {})
 
 
-def refuse_url(path: Path, reader: str) -> None:
+def refuse_url(path: Path, activity: str) -> None:
     """For a name that has been through `Path`, which leaves one slash of a URL's two."""
     if re.match(r"[a-z][a-z0-9+.-]+:/", str(path), re.IGNORECASE) and not _file_type(str(path)):
-        raise StreamerError(f"{reader} reads files, not URLs")  # Naming it could show a password.
+        raise StreamerError(f"{activity} reads files, not URLs")  # Naming it could show a password.
 
 
 class Location:

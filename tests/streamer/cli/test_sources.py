@@ -9,7 +9,10 @@ from PIL import Image
 from streamer.link.keys import Key
 
 
-def test_audio_gets_one_notice_and_its_length_no_warning(run_streamer, tmp_path):
+@pytest.mark.parametrize(
+    ("command", "target"), [("encode", "a.fsv"), ("upscale", "a.y4m"), ("contours", "a.y4m")]
+)
+def test_audio_gets_one_notice_and_its_length_no_warning(run_streamer, tmp_path, command, target):
     def add_longer_audio(video):
         audio = video.container.add_stream("pcm_s16le", 8000, layout="mono")
         sound = av.AudioFrame.from_ndarray(np.zeros((1, 24_000), np.int16), "s16", "mono")
@@ -17,7 +20,7 @@ def test_audio_gets_one_notice_and_its_length_no_warning(run_streamer, tmp_path)
         video.container.mux(audio.encode(sound))
 
     write_video(tmp_path / "a.mkv", greys(3), configure=add_longer_audio)
-    notice, summary = run_streamer("encode", "a.mkv", "a.fsv").stderr.decode().splitlines()
+    notice, summary = run_streamer(command, "a.mkv", target).stderr.decode().splitlines()
     assert notice == "a.mkv: the audio is left out"
     assert "3 frames" in summary
 
@@ -43,3 +46,8 @@ def test_a_url_in_the_wrong_place_is_not_quoted_back(run_streamer, monkeypatch, 
     result = run_streamer(command, "a.fsv", "rtsp://admin:secret@127.0.0.1/live")
     assert result.returncode and b"the source comes first" in result.stderr
     assert b"secret" not in result.stderr
+
+
+def test_train_refuses_a_url_without_quoting_it(run_streamer):
+    result = run_streamer("train", "rtsp://admin:secret@127.0.0.1/live", "-o", "run")
+    assert (result.returncode, result.stderr) == (1, b"error: training reads files, not URLs\n")
