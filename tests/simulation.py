@@ -15,10 +15,9 @@ from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, Path
-from streamer.link.datagrams import parse_datagram
+from streamer.link.datagrams import DATAGRAM_OVERHEAD, parse_datagram
 from streamer.link.inbound import Inbound
 from streamer.link.outbound import Outbound
-from streamer.link.pacer import DATAGRAM_OVERHEAD
 from streamer.link.playout import Playout
 
 CODING_TIME, DECODING_TIME = 0.008, 0.003

@@ -93,6 +93,8 @@ class _Slot:
 
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         header = read_header(packet)
+        # The decoder compares with the last frame that it decoded. After a rewind, the link may
+        # have kept that one from us as a repeat.
         changed = decoder.changed | (header.parent != self._number)
         self._number = header.number
         self._post(Letter(self._name, frame, changed, time.monotonic()))

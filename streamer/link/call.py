@@ -1,47 +1,22 @@
 """One attempt to reach the receiver: the handshake, the check of its pin, and the hello."""
 
 import asyncio
-import socket
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
-from typing import TypeAlias
+from contextlib import ExitStack
 
-from aioquic.quic.connection import NetworkAddress, QuicConnection
-
-from streamer.link.address import Address
-from streamer.link.connection import (
-    COME_IN,
-    KNOCK,
-    ClosedError,
-    Connection,
-    Reason,
-    configure,
-    pause,
-    wire_size,
-)
+from streamer.link import quic_internals
+from streamer.link.closing import ClosedError, Reason
+from streamer.link.connection import Connection, pause
 from streamer.link.control import Hello, Welcome
 from streamer.link.keys import pin_of
+from streamer.link.knock import knock
+from streamer.link.port import Route, check_any_sends, open_ports
+from streamer.link.quic_settings import configure
+from streamer.link.resolver import Resolver
 
 # In seconds. QUIC's own retries grow ever rarer, so a call that nothing answers is made afresh.
 RING_TIMEOUT = 2.5
 ANSWER_TIMEOUT = 10.0
-KNOCK_INTERVAL = 0.5
-
-KNOCKS = 20  # Before the host's name is looked up again.
-MAX_ADDRESSES = 4  # Of one host name, dialled at once.
-
-Targets: TypeAlias = Sequence[tuple[int, NetworkAddress]]  # Each with its address family.
-
-
-class _Porch(asyncio.DatagramProtocol):
-    """Sets an event when a knock is answered."""
-
-    def __init__(self, answered: asyncio.Event) -> None:
-        self._answered = answered
-
-    def datagram_received(self, data: bytes, addr: NetworkAddress) -> None:
-        if data == COME_IN:
-            self._answered.set()
 
 
 class Call:
@@ -49,24 +24,22 @@ class Call:
 
     connection: Connection  # Once `ring` has returned.
 
-    def __init__(self, address: Address, pin: bytes, charge: Callable[[int], None]) -> None:
+    def __init__(self, resolver: Resolver, pin: bytes, charge: Callable[[int], None]) -> None:
         self.has_greeted = False
-        self._address, self._pin, self._charge = address, pin, charge
+        self._resolver, self._pin, self._charge = resolver, pin, charge
         self._wake = asyncio.Event()
         self._sockets = ExitStack()
 
-    async def ring(self, knock: bool) -> None:
-        """Reach the pinned receiver. Raises ClosedError, or OSError if the name cannot be found.
+    async def ring(self, knock_first: bool) -> None:
+        """Reach the pinned receiver. Raises ClosedError, or OSError if there is no way to it.
 
-        To `knock` first takes one more round trip, but costs far less if nobody is there.
+        A knock takes one more round trip, but costs far less if nobody is there.
         """
-        found = await asyncio.get_running_loop().getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
-        targets = [(family, target) for family, _, _, _, target in found[:MAX_ADDRESSES]]
-        patience = RING_TIMEOUT
-        if knock:
-            await self._knock(targets)
+        routes, patience = await self._resolver.routes(), RING_TIMEOUT
+        if knock_first:
+            await knock(routes, self._charge)
             patience *= 2  # Somebody is there, perhaps a long round trip away.
-        connection = self.connection = await self._shake_hands(targets, patience)
+        connection = self.connection = await self._shake_hands(routes, patience)
         if not connection.certificates or pin_of(connection.certificates[0]) != self._pin:
             connection.hang_up(Reason.WRONG_KEY)
             raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
@@ -81,34 +54,9 @@ class Call:
     def close(self) -> None:
         self._sockets.close()
 
-    async def _knock(self, targets: Targets) -> None:
-        loop, answered = asyncio.get_running_loop(), asyncio.Event()
-        with ExitStack() as sockets:
-            doors = []
-            for family, target in targets:
-                with suppress(OSError):
-                    transport, _ = await loop.create_datagram_endpoint(
-                        lambda: _Porch(answered), family=family
-                    )
-                    sockets.callback(transport.close)
-                    doors.append((transport, target))
-            for _knock in range(KNOCKS):
-                for transport, target in doors:
-                    self._charge(wire_size(KNOCK, target))
-                    transport.sendto(KNOCK, target)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(KNOCK_INTERVAL):
-                        await answered.wait()
-                        return
-        raise ClosedError(Reason.LOST, "no answer")
-
-    async def _shake_hands(self, targets: Targets, patience: float) -> Connection:
+    async def _shake_hands(self, routes: Sequence[Route], patience: float) -> Connection:
         """Try the host's addresses at once, and return the first to complete a handshake."""
-        loop = asyncio.get_running_loop()
-        attempts = []
-        for family, target in targets:
-            with suppress(OSError):  # This host may lack one of the two families.
-                attempts.append(await self._open(family, target))
+        loop, attempts = asyncio.get_running_loop(), self._connect(routes)
         began = loop.time()
         while True:
             if done := [each for each in attempts if each.certificates is not None]:
@@ -117,17 +65,25 @@ class Call:
                 return done[0]
             answered = any(each.received_bytes and not each.is_closed for each in attempts)
             deadline = began + (ANSWER_TIMEOUT if answered else patience)
-            if loop.time() >= deadline:
+            closures = [each.closure for each in attempts if each.closure]
+            is_late = loop.time() >= deadline
+            if is_late or len(closures) == len(attempts):
+                for closure in closures:
+                    if closure.reason == Reason.INCOMPATIBLE:
+                        raise closure
+            if is_late:
                 raise ClosedError(Reason.LOST, "no answer")
             await pause(self._wake, deadline)
 
-    async def _open(self, family: int, target: NetworkAddress) -> Connection:
-        connection = Connection(QuicConnection(configuration=configure()), self._wake)
-        connection.charge = self._charge
-        transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-            lambda: connection, family=family
-        )
-        self._sockets.callback(transport.close)
-        self._sockets.callback(connection.hang_up, Reason.LEAVING)
-        connection.connect(target)
-        return connection
+    def _connect(self, routes: Sequence[Route]) -> list[Connection]:
+        connections = {
+            route: Connection(quic_internals.Client(configuration=configure()), self._wake)
+            for route in routes
+        }
+        ports = open_ports(routes, connections.__getitem__, self._sockets)
+        for route in ports:
+            connections[route].charge = self._charge
+            self._sockets.callback(connections[route].hang_up, Reason.LEAVING)
+            connections[route].connect(route)
+        check_any_sends(ports.values())
+        return [connections[route] for route in ports]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from streamer.link.datagrams import ProtocolError
+from streamer.link.keys import NAME_RULE, is_name
 
 MAX_CONTROL_BYTES = 2048
 
@@ -75,10 +76,12 @@ def _parse_control(line: bytes) -> Control | None:
 
     try:
         match fields := json.loads(line):
-            case {"type": "hello", "name": str(name)} if name.isprintable():
+            case {"type": "hello", "name": str(name)} if is_name(name):
                 token, stream, base = binary("token", "stream", "base")
                 checkpoints = tuple(map(bytes.fromhex, fields.get("checkpoints", ())))
                 return Hello(name, token, stream, base, checkpoints)
+            case {"type": "hello"}:
+                raise ProtocolError(f"a camera's name must be {NAME_RULE}")
             case {"type": "welcome"}:
                 return Welcome(*binary("session", "base", "checkpoint"))
             case {"type": "end"}:

@@ -11,6 +11,7 @@ from aioquic.buffer import Buffer, BufferReadError, encode_uint_var  # type: ign
 
 from streamer.link.reed_solomon import MAX_SYMBOLS
 
+DATAGRAM_OVERHEAD = 58  # Bytes of IPv4, UDP and QUIC around each datagram.
 WINDOW = 256  # Bundles that may be unconfirmed at once.
 # Leaves room, in aioquic's 1,158 bytes, for the headers of a fragment and of the parity over it.
 FRAGMENT_BYTES = 1088

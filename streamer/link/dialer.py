@@ -17,17 +17,19 @@ from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.call import Call
 from streamer.link.checkpoints import Shelf
-from streamer.link.connection import ClosedError, Connection, Reason, pause
+from streamer.link.closing import OTHER_VERSION, ClosedError, Reason
+from streamer.link.connection import pause
 from streamer.link.control import End, Hello, Welcome, base_mismatch
-from streamer.link.datagrams import Report, pack_datagram
+from streamer.link.datagrams import Report
 from streamer.link.keys import CameraKey
 from streamer.link.outbound import Outbound
-from streamer.link.pacer import DATAGRAM_OVERHEAD
+from streamer.link.resolver import Resolver
 from streamer.link.statistics import Statistics, Totals
 
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
 REDIAL_INTERVAL = 0.5
+REBUFFED_INTERVAL = 5.0  # The same, while every call costs a handshake and comes to nothing.
 END_TIMEOUT = 3.0
 
 
@@ -51,7 +53,7 @@ class Dialer:
         if not address.host or not address.port:
             raise StreamerError(f"the receiver's address needs a host and a port, not {address}")
         self._address, self._key, self._encoder, self._notify = address, key, encoder, notify
-        self._base = encoder.base
+        self._base, self._resolver = encoder.base, Resolver(address)
         self._shelf = None if cache is None else Shelf(cache, "sender", key.pin, key.name)
         self.outbound = Outbound(encoder, cap, self._shelf.save if self._shelf else None, key.name)
         self._return_bytes = 0
@@ -172,10 +174,10 @@ class Dialer:
 
     def _read(self, call: Call) -> None:
         try:
-            for message, arrived_at in call.connection.messages():
+            for message, arrived_at, wire_bytes in call.connection.messages():
                 if isinstance(message, Report):
                     self._heard_at = arrived_at
-                    self._return_bytes += len(pack_datagram(message)) + DATAGRAM_OVERHEAD
+                    self._return_bytes += wire_bytes
                     self.outbound.receive(message, arrived_at)
         except ClosedError as closed:
             call.close()
@@ -202,7 +204,7 @@ class Dialer:
             return due
         if not self._next:
             self._dial_at = now + REDIAL_INTERVAL
-            call = Call(self._address, self._key.pin, lambda n: wire.charge(n, time.monotonic()))
+            call = Call(self._resolver, self._key.pin, lambda n: wire.charge(n, time.monotonic()))
             self._next = call, asyncio.create_task(self._place(call))
             self._next[1].add_done_callback(lambda _: self._wake.set())
         return inf
@@ -218,7 +220,7 @@ class Dialer:
         digest, shelf = self._base.digest if self._base else b"", self._shelf
         checkpoints = shelf.digests() if shelf else ()
         try:
-            await call.ring(knock=self._unanswered)
+            await call.ring(knock_first=self._unanswered)
             await self._may_greet.wait()
             if call.connection.is_closed:  # The receiver tired of waiting.
                 call.close()
@@ -229,6 +231,7 @@ class Dialer:
                 await self._start_afresh(welcome, base_mismatch(digest, welcome.base))
         except OSError as error:
             call.close()
+            self._unanswered = True
             self._report(f"cannot reach {self._address}: {error.strerror}; still trying")
         except ClosedError as closed:
             call.close()
@@ -258,7 +261,7 @@ class Dialer:
             self._call.close()
         self._call, self._heard_at = call, time.monotonic()
         call.connection.wake = self._wake
-        call.connection.delay_acknowledgements()
+        call.connection.note_flow()
 
     def _judge(self, closed: ClosedError) -> None:
         """Raise if dialling again cannot help."""
@@ -267,20 +270,32 @@ class Dialer:
             case Reason.WRONG_KEY if not self._session:
                 raise StreamerError(f"wrong key: {receiver} has a different one")
             case Reason.WRONG_KEY:  # The key was right before, so an impostor must not end us.
-                self._report(f"{receiver} now has a different key; still trying")
+                self._back_off(f"{receiver} now has a different key")
+            case Reason.INCOMPATIBLE if not self._session:
+                raise StreamerError(f"{receiver} {OTHER_VERSION}")
+            case Reason.INCOMPATIBLE:  # Anyone can say so.
+                self._back_off(f"{receiver} now {OTHER_VERSION}")
+            case Reason.UNKNOWN:
+                self._back_off(f"{receiver} hung up: {closed}")
             case Reason.REPLACED:
                 raise StreamerError(f"a newer sender named {self._key.name!r} replaced this one")
-            case Reason.REFUSED | Reason.VIOLATION:
+            case Reason.REFUSED:
                 raise StreamerError(f"{receiver} refused this sender: {closed}")
+            case Reason.VIOLATION:
+                raise StreamerError(f"the link to {self._address} broke its protocol: {closed}")
             case _:
                 self._report(f"no answer from {receiver}; still trying")
+
+    def _back_off(self, cause: str) -> None:
+        self._dial_at = time.monotonic() + REBUFFED_INTERVAL
+        self._report(f"{cause}; still trying")
 
     async def _say_goodbye(self) -> None:
         if not self._call:
             return
         if self._shelf and self.outbound.settled and self.outbound.counts.offered:
             self._shelf.save(self._encoder.picture)  # The receiver keeps its last frame too.
-        connection: Connection = self._call.connection
+        connection = self._call.connection
         connection.send_control(End())
         with suppress(ClosedError):  # The receiver answers by closing.
             await connection.expect(End, END_TIMEOUT)

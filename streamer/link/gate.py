@@ -14,7 +14,9 @@ from aioquic.quic.configuration import SMALLEST_MAX_DATAGRAM_SIZE, QuicConfigura
 from aioquic.quic.connection import NetworkAddress, QuicConnection
 from aioquic.quic.packet import is_long_header, pull_quic_header
 
-from streamer.link.connection import COME_IN, KNOCK, Connection, Reason
+from streamer.link.closing import Reason
+from streamer.link.connection import Connection
+from streamer.link.knock import COME_IN, KNOCK
 from streamer.link.pacer import TokenBucket
 
 # New handshakes a second, and the seconds' worth that may come at once.
@@ -42,14 +44,12 @@ class Gate(QuicServer):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        self._socket = cast(asyncio.DatagramTransport, transport)
+        self._port = cast(asyncio.DatagramTransport, transport)
 
     def datagram_received(self, data: bytes | str, addr: NetworkAddress) -> None:
         assert isinstance(data, bytes)
         if data == KNOCK:
-            # The buffer has no limit of its own.
-            if not cast(asyncio.WriteTransport, self._socket).get_write_buffer_size():
-                self._socket.sendto(COME_IN, addr)
+            self._port.sendto(COME_IN, addr)
             return
         if data and not is_long_header(data[0]):
             super().datagram_received(data, addr)
@@ -57,7 +57,9 @@ class Gate(QuicServer):
         with suppress(Exception):  # Whatever a stranger's bytes trip over, it is not for the log.
             header = pull_quic_header(Buffer(data=data), host_cid_length=self._id_bytes)
             could_begin = len(data) >= SMALLEST_MAX_DATAGRAM_SIZE
-            if header.destination_cid in self._ids or (could_begin and self._has_room(addr[0])):
+            if header.destination_cid in self._ids or (
+                could_begin and self._has_room(addr.peer[0])
+            ):
                 super().datagram_received(data, addr)
 
     def _has_room(self, host: str) -> bool:

@@ -20,7 +20,6 @@ from streamer.link.datagrams import (
     Report,
     pack_datagram,
 )
-from streamer.link.pacer import DATAGRAM_OVERHEAD
 from streamer.link.parity import Mender
 
 # All in seconds.
@@ -36,7 +35,6 @@ FRAGMENT_COST = 128  # Bytes that holding one takes beside its data.
 
 @dataclass
 class ArrivalCounts:
-    wire_bytes: int = 0
     received: int = 0  # Datagrams.
     expected: int = 0
     rebuilt: int = 0
@@ -145,7 +143,6 @@ class Inbound:
         self._end = max(end, message.sequence + 1)
         self.counts.expected += self._end - end
         self.counts.received += 1
-        self.counts.wire_bytes += len(pack_datagram(message)) + DATAGRAM_OVERHEAD
         return message.sequence > end
 
     def _note(self, sequence: int, fate: Fate) -> None:

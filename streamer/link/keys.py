@@ -22,23 +22,26 @@ KEY_VARIABLE = "STREAMER_KEY"
 SECRET_BYTES = 16
 TOKEN_BYTES = 16
 MAX_NAME_BYTES = 64
+NAME_RULE = f"printable text of 1 to {MAX_NAME_BYTES} bytes"
 
 _KEY = re.compile(r"[0-9a-fA-F]{32}")
 _CAMERA_KEY = re.compile(
     r"camera1\.(?P<name>\S+)\.(?P<token>[0-9a-f]{32})(?P<pin>[0-9a-f]{64})", re.IGNORECASE
 )
+_LATER_KEY = re.compile(r"(?!camera1\.)(?:camera|key)[0-9]+\.", re.IGNORECASE)
 _ASSIGNMENT = re.compile(rf"\A(?:export +)?{KEY_VARIABLE} *= *")  # An environment file's line.
 # What comes along when a key is pasted from a chat or a document.
 _BLANKS = " \t\r\n\u00a0\u200b\ufeff"
 _QUOTES = "\"'\u2018\u2019\u201c\u201d"
 
 
-def check_name(name: str) -> None:
-    """Raise StreamerError unless a camera may have this name."""
-    if not (name.strip() and name.isprintable() and len(name.encode()) <= MAX_NAME_BYTES):
-        raise StreamerError(
-            f"a camera's name must be printable text of 1 to {MAX_NAME_BYTES} bytes, not {name!r}"
-        )
+def is_name(name: str) -> bool:
+    return bool(name.strip()) and name.isprintable() and len(name.encode()) <= MAX_NAME_BYTES
+
+
+def _check_name(name: str) -> None:
+    if not is_name(name):
+        raise StreamerError(f"a camera's name must be {NAME_RULE}, not {name!r}")
 
 
 def pin_of(certificate: x509.Certificate) -> bytes | None:
@@ -56,7 +59,7 @@ class CameraKey:
     pin: bytes
 
     def __post_init__(self) -> None:
-        check_name(self.name)
+        _check_name(self.name)
 
     def export(self) -> str:
         return f"camera1.{quote(self.name, safe='')}.{self.token.hex()}{self.pin.hex()}"
@@ -81,7 +84,7 @@ class Key:
         return self.secret.hex()
 
     def camera(self, name: str) -> CameraKey:
-        check_name(name)
+        _check_name(name)
         return CameraKey(name, self._token(name), self.pin())
 
     def pin(self) -> bytes:
@@ -123,6 +126,8 @@ def parse_key(text: str, origin: str) -> Key | CameraKey:
     if match := _CAMERA_KEY.fullmatch(text):
         token, pin = bytes.fromhex(match["token"]), bytes.fromhex(match["pin"])
         return CameraKey(unquote(match["name"]), token, pin)
+    if _LATER_KEY.match(text):
+        raise StreamerError(f"{origin} holds a later kind of key: upgrade fractal-streamer")
     raise StreamerError(
         f"{origin} does not hold a key: expected the one line that `streamer key` prints "
         "(32 hex digits, or a camera key)"

@@ -15,12 +15,15 @@ from codec.open_decoder import OpenDecoder
 from streamer.link.address import Address
 from streamer.link.background import Background
 from streamer.link.checkpoints import Shelf
-from streamer.link.connection import ClosedError, Connection, Reason, configure
+from streamer.link.closing import OTHER_VERSION, ClosedError, Reason
+from streamer.link.connection import Connection
 from streamer.link.control import Hello, Welcome, base_mismatch
 from streamer.link.gate import Gate
 from streamer.link.inbound import Delivery
 from streamer.link.keys import Key
 from streamer.link.playout import Playout, Sink
+from streamer.link.port import Port
+from streamer.link.quic_settings import configure
 from streamer.link.session import Session
 from streamer.link.statistics import Meter, Statistics
 
@@ -119,15 +122,14 @@ class Listener:
         self._background.outcome.result(timeout)
 
     async def _run(self) -> None:
-        transport, self._gate = await asyncio.get_running_loop().create_datagram_endpoint(
-            lambda: Gate(configure(self._key), self._accept), sock=self._udp
-        )
+        self._gate = Gate(configure(self._key), self._accept)
+        port = Port(self._udp, self._gate)
         await self._stop.wait()
         for session in self._sessions.values():
             session.end(Reason.LEAVING)
         for connection in self._tasks:
             connection.hang_up(Reason.LEAVING)
-        transport.close()
+        port.close()
         await asyncio.gather(*self._tasks.values())
         if self._failure:
             raise self._failure
@@ -154,16 +156,18 @@ class Listener:
             hello = await connection.expect(Hello, HELLO_TIMEOUT)
         except ClosedError as closed:
             connection.hang_up(Reason.LEAVING)
-            if closed.reason != Reason.WRONG_KEY:
-                return None
+            reason = closed.reason
         else:
             if self._key.admits(hello.name, hello.token):
                 connection.trusted = True
                 return hello
-            connection.hang_up(Reason.WRONG_KEY)
+            connection.hang_up(reason := Reason.WRONG_KEY)
         finally:
             self._gate.dismiss(connection)
-        self._complain(f"a sender at {connection.peer} has the wrong key")
+        if reason == Reason.WRONG_KEY:
+            self._complain(f"a sender at {connection.peer} has the wrong key")
+        elif reason == Reason.INCOMPATIBLE:
+            self._complain(f"a sender at {connection.peer} {OTHER_VERSION}")
         return None
 
     def _complain(self, line: str) -> None:
@@ -254,6 +258,8 @@ class Listener:
             del self._sessions[name]
         if closed.reason == Reason.ENDED and playout.frame is not None:
             keep(playout.frame)
+        if playout.rejection:
+            self._notify(f"{name!r} sent what cannot be decoded: {playout.rejection}")
         self._notify(f"{name!r} {_farewell(closed)}")
         sink.close(ended=closed.reason == Reason.ENDED)
 

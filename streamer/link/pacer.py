@@ -2,7 +2,6 @@
 
 from math import inf
 
-DATAGRAM_OVERHEAD = 58  # Bytes of IPv4, UDP and QUIC around each datagram.
 # Both in seconds. Timers are no finer than the second one.
 BUDGET_DEPTH = 0.25
 BURST_DEPTH = 0.002

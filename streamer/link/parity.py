@@ -7,7 +7,6 @@ because parity over one or two datagrams would double the rate.
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from streamer.link import reed_solomon
 from streamer.link.datagrams import (
@@ -29,11 +28,13 @@ LONGEST_WAIT = 0.13  # Seconds that a small group stays open, unless a repair wo
 MEMORY = 512  # Sequence numbers for which the receiver keeps fragments and parity.
 
 
-class Protection(NamedTuple):
+@dataclass(frozen=True)
+class Protection:
     """What a path with this loss and round trip calls for."""
 
     loss: float
     round_trip: float
+    _symbols: dict[int, int] = field(default_factory=dict, init=False)  # By the size of the group.
 
     @property
     def wait(self) -> float:
@@ -45,21 +46,24 @@ class Protection(NamedTuple):
 
     def symbols(self, fragments: int) -> int:
         """The least parity that leaves few enough groups of this size short."""
-        allowed = FAILURES * max(1, SLOW_ROUND_TRIP / max(self.round_trip, 1e-3))
-        for count in range(fragments + 1):
-            total = fragments + count
-            whole = sum(
-                math.comb(total, lost) * self.loss**lost * (1 - self.loss) ** (total - lost)
-                for lost in range(count + 1)
-            )
-            if 1 - whole <= allowed:
-                return count
-        return fragments + 1
+        if fragments not in self._symbols:
+            allowed = FAILURES * max(1, SLOW_ROUND_TRIP / max(self.round_trip, 1e-3))
+            enough = (n for n in range(fragments + 1) if self._shortfall(fragments, n) <= allowed)
+            self._symbols[fragments] = next(enough, fragments + 1)
+        return self._symbols[fragments]
 
     def parts(self, size: int, largest: int) -> int:
         """Into how many fragments to cut a bundle. Smaller symbols make smaller parity."""
         fine = min(size // FINE_BYTES, FINE_PARTS) if self.wanted else 1
         return max(math.ceil(size / largest), fine)
+
+    def _shortfall(self, fragments: int, symbols: int) -> float:
+        """The chance that a group loses more datagrams than it has parity."""
+        total = fragments + symbols
+        return 1 - sum(
+            math.comb(total, lost) * self.loss**lost * (1 - self.loss) ** (total - lost)
+            for lost in range(symbols + 1)
+        )
 
 
 @dataclass

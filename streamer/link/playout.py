@@ -33,8 +33,9 @@ class Playout:
         observe: Callable[[Delivery], None] = lambda delivery: None,
     ) -> None:
         self.frames = 0
-        self._observe = observe
         self.frame: Frame | None = None  # The newest.
+        self.rejection = ""  # Why the last packet could not be decoded, if it could not.
+        self._observe = observe
         self._decoder, self._sink, self._keep = decoder, sink, keep
         self._pictures = {picture.digest: picture for picture in pictures if picture}
         self._number: int | None = None
@@ -49,14 +50,15 @@ class Playout:
                 if header.agreed is not None:
                     self._decoder.base = self._pictures.get(header.agreed)
                 frame = self._decoder.decode(packet)
-            except (CodecError, MemoryError):
+            except (CodecError, MemoryError) as error:
+                self.rejection = str(error) or "there is not enough memory"
                 return False
             # After a rewind the sender may code a frame again that is already shown.
             again = self.frame is not None and frame.timestamp == self.frame.timestamp
             if not again or header.parent == self._number:
                 self._sink.write(frame, packet, self._decoder)
                 self.frames += 1
-            self._number, self.frame = header.number, frame
+            self._number, self.frame, self.rejection = header.number, frame, ""
         if bundle.checkpoint:
             self._keep(frame)
         return True

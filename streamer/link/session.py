@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Final
 
 from streamer.link.bundle import Timing
-from streamer.link.connection import ClosedError, Connection, Reason, pause
+from streamer.link.closing import ClosedError, Reason
+from streamer.link.connection import Connection, pause
 from streamer.link.control import End
-from streamer.link.datagrams import Forward, ProtocolError
+from streamer.link.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
 from streamer.link.inbound import Inbound
-from streamer.link.pacer import DATAGRAM_OVERHEAD
 from streamer.link.playout import Playout
 from streamer.link.statistics import Meter, Totals
 
@@ -25,8 +25,8 @@ class Session:
         self.stream: Final = stream  # The sender's name for it.
         self.identity: Final = secrets.token_bytes(8)
         self.checkpoint: Final = checkpoint
-        self.inbound = Inbound()
-        self.return_bytes = 0
+        self._inbound = Inbound()
+        self._wire_bytes = self._return_bytes = 0
         self.closure: ClosedError | None = None
         self.heard_at = time.monotonic()
         self._playout, self._meter, self._earlier = playout, meter, meter.totals
@@ -38,7 +38,7 @@ class Session:
 
     def attach(self, connection: Connection) -> None:
         connection.wake, connection.charge = self._wake, self._charge
-        self.return_bytes += connection.wire_bytes
+        self._return_bytes += connection.wire_bytes
         self._connections.append(connection)
         if len(self._connections) > MAX_CONNECTIONS:
             self._connections.pop(0).hang_up(Reason.LEAVING)
@@ -56,7 +56,7 @@ class Session:
                 while self.closure is None:
                     self._step()
                     self._count()
-                    await pause(self._wake, self.inbound.wake_at())
+                    await pause(self._wake, self._inbound.wake_at())
             except ProtocolError as error:
                 self.end(Reason.VIOLATION, str(error))
             finally:
@@ -68,21 +68,21 @@ class Session:
         return self.closure
 
     def _count(self) -> None:
-        counts = self.inbound.counts
+        counts = self._inbound.counts
         totals = Totals(
             frames=self._playout.frames,
-            wire_bytes=counts.wire_bytes,
-            return_bytes=self.return_bytes,
+            wire_bytes=self._wire_bytes,
+            return_bytes=self._return_bytes,
             datagrams=counts.expected,
             lost_datagrams=max(0, counts.expected - counts.received),
         )
         self._meter.update(self._earlier.plus(totals), time.monotonic())
 
     def _charge(self, size: int) -> None:
-        self.return_bytes += size
+        self._return_bytes += size
 
     def _step(self) -> None:
-        loop, inbound = asyncio.get_running_loop(), self.inbound
+        loop, inbound = asyncio.get_running_loop(), self._inbound
         for connection in list(self._connections):
             self._read(connection)
         if self.closure is not None:
@@ -102,11 +102,12 @@ class Session:
 
     def _read(self, connection: Connection) -> None:
         try:
-            for message, arrived_at in connection.messages():
+            for message, arrived_at, wire_bytes in connection.messages():
                 if isinstance(message, Forward):
-                    self.inbound.receive(message, arrived_at)
+                    self._inbound.receive(message, arrived_at)
                     self.heard_at = arrived_at
-                    connection.delay_acknowledgements()
+                    self._wire_bytes += wire_bytes
+                    connection.note_flow()
                     self._connections.sort(key=lambda each: each is connection)
                 elif isinstance(message, End):
                     self.end(Reason.ENDED)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from streamer.link.congestion import Congestion
 from streamer.link.datagrams import (
+    DATAGRAM_OVERHEAD,
     FRAGMENT_BYTES,
     GROUP_SPAN,
     Forward,
@@ -20,7 +21,7 @@ from streamer.link.datagrams import (
 )
 from streamer.link.inbound import REPORT_INTERVAL
 from streamer.link.ledger import Entry, Ledger
-from streamer.link.pacer import DATAGRAM_OVERHEAD, Pacer
+from streamer.link.pacer import Pacer
 from streamer.link.parity import LARGE_GROUP, SMALL_GROUP, Group, Protection
 
 HEADERS = DATAGRAM_OVERHEAD + 10  # Bytes around a fragment's data, near enough.
@@ -86,6 +87,7 @@ class Transmitter:
         self.path = Congestion(cap)
         self.ledger = Ledger[Part]()
         self.pacer = Pacer(self.path.rate, self.path.pace)
+        self.protection = Protection(self.path.loss, self.ledger.round_trip)
         self.floor = 1  # The oldest serial that is still wanted.
         self.expecting = False  # Whether a confirmation is.
         self.backlog = 0  # Bytes in the queue.
@@ -95,10 +97,6 @@ class Transmitter:
         self._sequence = 0
         self._last_sent = self._paired_at = self._heard_at = -inf
         self._unpaired = 0  # Bytes since the last pair.
-
-    @property
-    def protection(self) -> Protection:
-        return Protection(self.path.loss, self.ledger.round_trip)
 
     def payload_share(self, interval: float) -> float:
         """Of the wire, for frames that fill it at this interval."""
@@ -144,7 +142,7 @@ class Transmitter:
     def forget_path(self, now: float) -> None:
         """For a new receiver, whose clock and reports have nothing to do with the last one's."""
         self.ledger, self.path = Ledger[Part](), Congestion(self.path.cap)
-        self.pacer.set_rates(self.path.rate, self.path.pace, now)
+        self._follow_path(now)
         self._group = None
         self._parity.clear()
 
@@ -155,7 +153,7 @@ class Transmitter:
         self.reported += len(outcomes)
         self.lost += sum(outcome.arrived_at is None for outcome in outcomes)
         self.path.update(outcomes, self.ledger.least_transit.value, now)
-        self.pacer.set_rates(self.path.rate, self.path.pace, now)
+        self._follow_path(now)
         return self._wanted(lost)
 
     def send_at(self, now: float) -> float:
@@ -187,6 +185,10 @@ class Transmitter:
         fitting = int(self.path.rate / 8 * FRAGMENT_TIME)
         return min(FRAGMENT_BYTES, max(SMALLEST_FRAGMENT, fitting))
 
+    def _follow_path(self, now: float) -> None:
+        self.pacer.set_rates(self.path.rate, self.path.pace, now)
+        self.protection = Protection(self.path.loss, self.ledger.round_trip)
+
     def _wanted(self, parts: Iterable[Part]) -> list[Part]:
         return [part for part in parts if part.parcel.serial >= self.floor]
 
@@ -213,8 +215,8 @@ class Transmitter:
         self.backlog -= part.size
         data, parts = parcel.data[parcel.pieces[place]], len(parcel.pieces)
         fragment = Fragment(self._sequence, parcel.serial, self.floor, place, parts, data)
-        if self._group is None and (protection := self.protection).wanted:
-            self._group = Group(now + protection.wait)
+        if self._group is None and self.protection.wanted:
+            self._group = Group(now + self.protection.wait)
         sent.append(self._emit(fragment, now, part, paired))
         self._book("repairs" if again else "base" if parcel.is_base else "frames", len(data))
         if place == parts - 1:

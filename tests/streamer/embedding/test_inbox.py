@@ -1,11 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import passing_frames
 
 from codec import Encoder
 from codec.open_decoder import OpenDecoder
+from codec.packet import read_header
+from codec.rewinding import RewindingEncoder
 from streamer.embedding import inbox as module
 from streamer.embedding.inbox import Inbox
+from streamer.link.bundle import Bundle
+from streamer.link.inbound import Delivery
+from streamer.link.playout import Playout
 
 
 @pytest.fixture
@@ -57,3 +64,24 @@ def test_a_slow_reader_gets_the_newest_with_all_that_changed_meanwhile(clock):
     assert not second.changed.all()
     assert np.all(second.changed >= differs)
     assert drain(inbox) == []
+
+
+def test_changes_in_a_frame_that_the_link_withheld_are_not_missed():
+    inbox, encoder = Inbox(), RewindingEncoder()
+    playout = Playout(OpenDecoder(), inbox.open("a"))
+
+    def play(frame):
+        packet = encoder.encode(frame)
+        assert playout.play(Delivery(Bundle([packet]), 0))
+        return packet, inbox.take(list)
+
+    first, *_, moved = passing_frames(160, 96, 9)
+    base, _ = play(first)
+    encoder.confirm(read_header(base).number)
+    _, shown = play(moved)
+    encoder.rewind()
+    assert play(replace(first, timestamp=moved.timestamp))[1] is None
+    _, after = play(replace(first, timestamp=1))
+    differs = (shown.frame.y != after.frame.y).reshape(6, 16, 10, 16).any((1, 3))
+    assert differs.any()
+    assert np.all(after.changed >= differs)

@@ -26,6 +26,8 @@ def test_later_additions_are_ignored():
         b"x" * 3000,
         b"[" * 2000 + b"\n",
         b"\xff\n",
+        b'{"type": "hello", "name": "a\\nb"}\n',
+        b'{"type": "hello", "name": "%s"}\n' % (b"x" * 65),
         b'{"type": "welcome", "base": 1}\n',
         b'{"type": "hello", "name": "a", "checkpoints": 1}\n',
     ],

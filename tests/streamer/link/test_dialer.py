@@ -10,8 +10,9 @@ from streamer.bench.channel import Path
 from streamer.bench.relay import Relay
 from streamer.errors import StreamerError
 from streamer.link.address import Address, bind
-from streamer.link.connection import KNOCK, Connection
+from streamer.link.connection import Connection
 from streamer.link.keys import Key
+from streamer.link.knock import KNOCK
 from streamer.link.listener import Listener
 from streamer.link.session import Session
 

@@ -13,7 +13,9 @@ from ends import FRAMES, KEY, PATIENCE, deliver, dial, error, is_base, listen, u
 from streamer.bench.relay import Relay
 from streamer.errors import StreamerError
 from streamer.link import gate
-from streamer.link.connection import COME_IN, KNOCK, Connection, configure
+from streamer.link.connection import Connection
+from streamer.link.knock import COME_IN, KNOCK
+from streamer.link.quic_settings import configure
 
 
 @contextmanager
@@ -102,7 +104,7 @@ def test_the_oldest_half_open_handshakes_make_room(caplog, monkeypatch):
         monkeypatch.setattr(gate, limit, (1000, 1))
     monkeypatch.setattr(gate, "MAX_STRANGERS", 8)
     monkeypatch.setattr("streamer.link.listener.HELLO_TIMEOUT", 10 * PATIENCE)
-    monkeypatch.setattr("streamer.link.connection.IDLE_TIMEOUT", 10 * PATIENCE)
+    monkeypatch.setattr("streamer.link.quic_settings.IDLE_TIMEOUT", 10 * PATIENCE)
     with running_stream(caplog) as (_, stranger, _):
         before = connections()
         half_open(stranger, 60)

@@ -30,6 +30,13 @@ def test_any_three_of_five_give_every_fragment_in_any_order():
         assert sorted(got) == FRAGMENTS
 
 
+def test_a_source_symbol_is_its_datagram_after_the_length():
+    # 1 / 128 is 0x1b in this field, and the source is 0007 00 00 01 00 00 01 02.
+    group = Group(0)
+    group.add(Fragment(0, 1, 1, 0, 1, b"\2"))
+    assert pack_datagram(*group.close(1)) == bytes.fromhex("03 01 00 01 0041 00 00 1b 00 00 1b 36")
+
+
 def test_false_parity_is_refused():
     mender = Mender()
     for fragment in FRAGMENTS[1:]:

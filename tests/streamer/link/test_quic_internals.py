@@ -5,7 +5,7 @@ from aioquic.quic.connection import QuicConnection
 from ends import KEY
 
 from streamer.link import quic_internals
-from streamer.link.connection import configure
+from streamer.link.quic_settings import configure
 
 PEER = ("127.0.0.1", 1)
 START = 1.0
