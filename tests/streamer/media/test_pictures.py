@@ -33,8 +33,9 @@ def test_plain_pictures_pass_untouched():
     assert all(map(np.array_equal, (frame.y, frame.u, frame.v), planes))
 
 
-def test_every_pixel_format_that_swscale_knows_keeps_its_brightness():
-    white_and_black = np.zeros((16, 32, 3), np.uint8)
+@pytest.mark.parametrize("height", [16, 17])
+def test_every_pixel_format_that_swscale_knows_keeps_its_brightness(height):
+    white_and_black = np.zeros((height, 32, 3), np.uint8)
     white_and_black[:, :16] = 255
     original, tried = av.VideoFrame.from_ndarray(white_and_black, "rgb24"), 0
     for name in sorted(av.video.format.names):

@@ -15,6 +15,8 @@ from streamer.media.stills import read_pictures
 
 NOISE = np.random.default_rng(0).integers(0, 256, (32, 48, 3), np.uint8)
 
+shows_crops = pytest.mark.skipif(av.__version__ < "19", reason="PyAV 18 does not report a crop")
+
 
 def read(path):
     with open_source(str(path)) as source:
@@ -69,7 +71,7 @@ def write_tiled(path):
     return path
 
 
-@pytest.mark.skipif(av.__version__ < "19", reason="PyAV 18 does not show a container's crop")
+@shows_crops
 @pytest.mark.parametrize(("pix_fmt", "left"), [("yuv420p", 4), ("yuv444p", 3)])
 @pytest.mark.parametrize("quarter_turns", [0, 1])
 def test_the_containers_crop_is_applied_before_any_turn(tmp_path, pix_fmt, left, quarter_turns):
@@ -80,6 +82,19 @@ def test_the_containers_crop_is_applied_before_any_turn(tmp_path, pix_fmt, left,
     for frame, whole in zip(read(path), read_video(path), strict=True):
         window = plane_of(whole)[2:22, left : left + 30]
         assert np.array_equal(frame.y, np.rot90(window, quarter_turns))
+
+
+@shows_crops
+def test_matroskas_crop_is_applied_too(tmp_path):
+    path = write_cropped(tmp_path / "a.mp4", 4, 2, 30, 20)
+    with av.open(path) as original, av.open(tmp_path / "a.mkv", "w") as copy:
+        stream = copy.add_stream_from_template(original.streams.video[0])
+        for packet in original.demux():
+            if packet.size:
+                packet.stream = stream
+                copy.mux(packet)
+    frame = read(tmp_path / "a.mkv")[0]
+    assert (frame.width, frame.height, frame.format.pixel_aspect) == (30, 20, 1)
 
 
 def test_a_base_is_not_cropped_so_that_all_versions_agree_on_it(tmp_path):
