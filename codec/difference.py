@@ -16,7 +16,8 @@ from codec.stages import Coding
 from codec.state import Advance, Patch, State
 
 SMALLEST_BLOCK = 8
-INTAKE_FRAMES = 15  # A cell that has been zero for this long is copied into the base.
+# A cell that has been zero for this long is copied into the base. block_search.cpp foresees that.
+INTAKE_FRAMES = 15
 
 
 class DifferenceCoding(Coding):

@@ -1,5 +1,6 @@
 """The reconstruction kernels in plain NumPy: slow, short, and the definition they must match."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -186,33 +187,45 @@ def predict_plane(previous, base, block, channel):
     return plane
 
 
+def cell_windows(ramp):
+    """At each sample across a cell, the weights of its two units and of one on either side."""
+    window, unit = [*ramp, *ramp[::-1]], len(ramp)
+    line = np.pad(window, 3 * unit)
+    return np.array([line[9 * unit // 2 - i * unit :][: 2 * unit] for i in range(4)]).T
+
+
+def shares_of(units, row, column):
+    """For each predictor, which of the 4x4 units that touch a cell use it."""
+    shares = {}
+    for y, x in np.ndindex(4, 4):
+        own = units[2 * row + (y > 1), 2 * column + (x > 1)]
+        block = units[tuple(np.clip((2 * row + y - 1, 2 * column + x - 1), 0, max(units)))]
+        if block.mode == ZERO:
+            block = own if own.mode == BACKGROUND else block._replace(mode=MOTION)
+        key = block if block.mode == FRACTAL else block._replace(x=0, y=0, size=0)
+        shares.setdefault(key, np.zeros((4, 4), np.int64))[y, x] = 1
+    return shares
+
+
 def predict(previous, base, blocks):
     """Blocks that predict alike pool their windows, and each such share is rounded once."""
-    previous, base, out = split(previous), split(base), []
-    shares = {}
-    for block in blocks:
-        key = block._replace(mode=block.mode or MOTION)
-        key = key if block.mode == FRACTAL else key._replace(x=0, y=0, size=0)
-        units = shares.setdefault(key, np.zeros_like(previous[0][::8, ::8]))
-        units[block.y // 8 :, block.x // 8 :][: block.size // 8, : block.size // 8] = 1
-    for channel in range(3):
-        ramp = np.array(RAMPS[channel > 0])
-        (height, width), unit, total = previous[channel].shape, len(ramp), 0
-
-        def windows(length, ramp=ramp, unit=unit):
-            matrix = np.zeros((length, length // unit), np.int64)
-            for i in range(length):
-                after, along = divmod(i + unit // 2, unit)
-                matrix[i, min(after, length // unit - 1)] += ramp[along]
-                matrix[i, max(after - 1, 0)] += ramp[unit - 1 - along]
-            return matrix
-
-        for block, units in shares.items():
-            weights = windows(height) @ units @ windows(width).T
-            plane = predict_plane(previous, base, block, channel).clip(0, WHITE)
-            total = total + scale(8 * plane, 4 * weights)
-        out.append(np.minimum((total + 2) >> 2, WHITE))
-    return join(*out)
+    previous, base, totals = split(previous), split(base), split(np.zeros_like(previous))
+    rows, columns = (side // 16 for side in previous[0].shape)
+    units = {
+        (y, x): block
+        for block in blocks
+        for y in range(block.y // 8, min((block.y + block.size) // 8, 2 * rows))
+        for x in range(block.x // 8, min((block.x + block.size) // 8, 2 * columns))
+    }
+    plane_of = cache(lambda *key: predict_plane(previous, base, *key).clip(0, WHITE))
+    for row, column in np.ndindex(rows, columns):
+        for block, users in shares_of(units, row, column).items():
+            for channel, n in enumerate((16, 8, 8)):
+                cell = np.s_[n * row : n * row + n, n * column : n * column + n]
+                windows = cell_windows(RAMPS[channel > 0])
+                weights = windows @ users @ windows.T
+                totals[channel][cell] += scale(8 * plane_of(block, channel)[cell], 4 * weights)
+    return join(*(np.minimum((total + 2) >> 2, WHITE) for total in totals))
 
 
 # The loop filter

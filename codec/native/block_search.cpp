@@ -23,6 +23,11 @@ constexpr float kSplitPromiseBits = 20;
 // A change that peaks above this many steps has an edge, and bears only this share of the thrift.
 constexpr float kEdgeSteps = 0.6f;
 constexpr float kEdgeThrift = 0.1f;
+// A passing thing leaves a trail that is too faint for any one frame to pay for, but that would
+// stay for many. So a zero cell tries the base again, with its gain weighted, after this many still
+// frames: as soon as it has settled, and just before intake would copy the trail into the base.
+constexpr int kSettled = 1, kBeforeIntake = 14;
+constexpr float kTrailWeight = 4;
 constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is believed.
 
 // How a cell differs from the previous picture.
@@ -51,8 +56,9 @@ class RootSearch {
       for (int top = y; top < std::min(y + kRoot, blocks_.height); top += kCell)
         survey(top / kCell);
     bool all_idle = true;
-    blocks_.each_quarter(x, y, kRoot,
-                         [&](int left, int top) { all_idle &= change_at(left, top).idle; });
+    blocks_.each_quarter(x, y, kRoot, [&](int left, int top) {
+      all_idle &= change_at(left, top).idle && !may_have_trail(left, top);
+    });
     if (all_idle) return 0;  // A partition starts out as zero blocks.
 
     count_ = novel_ = 0;
@@ -63,6 +69,7 @@ class RootSearch {
     Choice whole{{}, head_cost(syntax, true)};
     for (int i = 0; i < count_; ++i) {
       split += choose_cell(*cells_[i], time_costs_[i], residuals_[i]);
+      split -= clear_trail(*cells_[i]);
       whole.cost += change_at(cells_[i]->x, cells_[i]->y).zero_cost;
       live += blocks_.at(cells_[i]->x, cells_[i]->y).mode != Mode::kZero;
     }
@@ -189,6 +196,27 @@ class RootSearch {
     }
     blocks_.place(cell.x, cell.y, block);
     return cost;
+  }
+
+  bool may_have_trail(int x, int y) const {
+    const int still = task_.past.still.at(x / kCell, y / kCell);
+    return !task_.exact && (still == kSettled || still == kBeforeIntake);
+  }
+
+  // Puts the base in place of a zero cell that has a trail. Returns the cost that this saves.
+  int clear_trail(CellMatcher& cell) {
+    if (!may_have_trail(cell.x, cell.y) || blocks_.at(cell.x, cell.y).mode != Mode::kZero) return 0;
+    if (cell.base_distance(kWhole) >= cell.distance(kWhole, 0, 0)) return 0;
+    Block block;
+    block.size = kCell, block.mode = Mode::kBackground;
+    const int left = cell.trial(block, kWhole).cost(kWhole) + cell.chroma_cost(block);
+    const BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
+    const int price = head_cost(syntax, false) + tariff_.bits(kLiveExtraBits) +
+                      tariff_.of([&](Meter& meter) { syntax.live_block(meter, block); });
+    const int saved = static_cast<int>(kTrailWeight * (cell.still_cost() - left)) - price;
+    if (saved <= 0) return 0;
+    blocks_.place(cell.x, cell.y, block);
+    return saved;
   }
 
   // Whether its quarters have done better with other vectors, or their gradients say they could.

@@ -65,7 +65,13 @@ int find_shares(const Partition& blocks, int left, int top, Share (&shares)[16])
     const int x = std::clamp(left + (i % 4 - 1) * kUnit, 0, blocks.width - 1);
     const int y = std::clamp(top + (i / 4 - 1) * kUnit, 0, blocks.height - 1);
     Predictor predictor{blocks.at(x, y), 0, 0};
-    if (predictor.block.mode == Mode::kZero) predictor.block.mode = Mode::kMotion;
+    if (predictor.block.mode == Mode::kZero) {
+      // Beside the base, the previous picture would leave a rim of the thing that has gone.
+      const Block& own =
+          blocks.at(std::clamp(x, left, left + kUnit), std::clamp(y, top, top + kUnit));
+      predictor.block.mode = Mode::kMotion;
+      if (own.mode == Mode::kBackground) predictor.block = own;
+    }
     if (predictor.block.mode == Mode::kFractal)
       predictor.x = x & -predictor.block.size, predictor.y = y & -predictor.block.size;
     int found = 0;

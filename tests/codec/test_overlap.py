@@ -42,3 +42,10 @@ def test_a_step_between_blocks_becomes_a_ramp(kernels):
     blocks = [Block(0, 0, 16, MOTION), Block(16, 0, 16, BACKGROUND)]
     left, right = predict(kernels, previous, base, blocks, np.ones((1, 2), bool))
     assert [*left[10:16], *right[:6]] == [0, 0, 3, 9, 17, 27, 37, 47, 55, 61, 64, 64]
+
+
+def test_the_base_keeps_no_rim_of_the_previous_picture_beside_a_zero_cell(kernels):
+    previous, base = np.zeros((24, 32), np.int16), np.full((24, 32), 64, np.int16)
+    blocks = [Block(0, 0, 16, ZERO), Block(16, 0, 16, BACKGROUND)]
+    (cell,) = predict(kernels, previous, base, blocks, np.array([[False, True]]))
+    assert set(cell) == {64}

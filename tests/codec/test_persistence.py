@@ -7,6 +7,7 @@ import pytest
 from scenes import psnr, still_frame, texture
 
 from codec import Encoder
+from codec.open_decoder import OpenDecoder
 
 
 def noisy(frame, sigma, rng):
@@ -76,3 +77,14 @@ def test_a_large_blank_area_does_not_hide_the_noise_in_the_rest():
         frame.y[:96], frame.u[:48], frame.v[:48] = 16, 128, 128
         sizes.append(len(encoder.encode(frame)))
     assert np.mean(sizes[-64:]) < 16
+
+
+@pytest.mark.parametrize("preset", ["default", "fast"])
+def test_a_thing_that_has_passed_leaves_the_scene_and_the_base_as_they_were(preset):
+    scene, encoder, decoder = still_frame(192, 96), Encoder(40, preset), OpenDecoder()
+    before = psnr(decoder.decode(encoder.encode(scene)).y, scene.y)
+    for left in range(-40, 280, 3):
+        frame = replace(scene, y=scene.y.copy())
+        frame.y[27:69, max(0, left) : left + 40] //= 2
+        shown = decoder.decode(encoder.encode(frame))
+    assert min(psnr(shown.y, scene.y), psnr(decoder.background.y, scene.y)) > before - 0.5
