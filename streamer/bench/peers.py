@@ -94,7 +94,7 @@ class _Coder:
         encoder.height, encoder.width = (2 * side for side in first.u.shape)  # Even, for H.264.
         encoder.framerate = rate = Fraction(first.format.frame_rate or FALLBACK_RATE)
         encoder.pix_fmt, encoder.time_base = peer.pixel_format, 1 / rate
-        encoder.options = peer.options(setting)
+        encoder.options = dict(peer.options(setting))
         encoder.thread_count = decoder.thread_count = 1
         self._encoder, self._decoder = encoder, decoder
 

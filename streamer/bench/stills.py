@@ -29,7 +29,7 @@ def _coded(picture: av.VideoFrame, name: str, options: dict[str, str]) -> bytes:
     encoder = av.CodecContext.create(name, "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.width, encoder.height = picture.width, picture.height
-    encoder.pix_fmt, encoder.options = picture.format.name, options
+    encoder.pix_fmt, encoder.options = picture.format.name, dict(options)
     return b"".join(map(bytes, [*encoder.encode(picture), *encoder.encode(None)]))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import subprocess
 import sys
 
@@ -11,6 +12,11 @@ from golden_frames import GOLDEN, NOTES, note, play
 from second_decoder import decode_recording
 
 FRAMES = json.loads(NOTES.read_text())
+
+
+def test_none_is_missing():
+    planned = runpy.run_path(str(GOLDEN.parents[2] / "scripts" / "make-golden"))["STREAMS"]
+    assert set(planned) == set(FRAMES) == {path.stem for path in GOLDEN.glob("*.fsv")}
 
 
 def test_each_build_decodes_them(kernels):
