@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from codec.native import kernels
-from streamer.media.playback import Playback
+from streamer.media.fsv.playback import Playback
 
 GOLDEN = Path(__file__).parent / "codec" / "golden"
 NOTES = GOLDEN / "frames.json"

@@ -10,7 +10,7 @@ from codec import Frame
 from streamer.bench.spool import Spool
 from streamer.errors import StreamerError
 from streamer.media.scene import generated_scene
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 
 
 class Footage(NamedTuple):

@@ -17,6 +17,7 @@ from streamer.bench.channel import Path
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.bench.spool import Spool
 from streamer.errors import StreamerError
+from streamer.feeding import PATIENCE, in_real_time, link_encoder
 from streamer.link.address import bind
 from streamer.link.dialer import Dialer
 from streamer.link.inbound import Delivery
@@ -24,7 +25,6 @@ from streamer.link.keys import Key
 from streamer.link.listener import Listener
 from streamer.link.transmitter import Traffic
 from streamer.media.timeline import FALLBACK_RATE
-from streamer.sending import PATIENCE, in_real_time, link_encoder
 
 # In seconds.
 TIMESTAMP_ERROR = 1e-6  # The codec rounds to microseconds.

@@ -42,8 +42,8 @@ def decode(
       streamer decode yard.fsv visit.mp4 --start 1:30:00 --duration 2m
       streamer decode yard.fsv - | ffplay -
     """
+    from streamer.media.fsv.playback import Playback
     from streamer.media.outputs import open_output, refuse_same_file
-    from streamer.media.playback import Playback
     from streamer.media.tally import Tally
     from streamer.media.weights import read_weights
 

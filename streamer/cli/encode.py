@@ -41,9 +41,9 @@ def encode(
     from codec import CodecError, Encoder
     from codec.adrc import halve_frame
     from codec.open_decoder import OpenDecoder
-    from streamer.media.base_picture import read_base
     from streamer.media.outputs import open_output, refuse_same_file
-    from streamer.media.source import open_source
+    from streamer.media.sources.base_picture import read_base
+    from streamer.media.sources.source import open_source
     from streamer.media.tally import Tally
 
     if "://" in target:  # Not quoted back: it may be the camera's URL, with its password.

@@ -13,8 +13,8 @@ def info(recording: Recording, threads: Threads = 1) -> None:
     Example:
       streamer info yard.fsv
     """
-    from streamer.media.inventory import Inventory
-    from streamer.media.playback import Playback
+    from streamer.media.fsv.inventory import Inventory
+    from streamer.media.fsv.playback import Playback
 
     inventory = Inventory()
     with Playback(Path(recording), threads) as playback:

@@ -104,8 +104,8 @@ def receive(
     from streamer.link.checkpoints import cache_folder
     from streamer.link.keys import load_receiver_key
     from streamer.link.listener import Listener
-    from streamer.media.base_picture import read_base
     from streamer.media.outputs import refuse_same_file
+    from streamer.media.sources.base_picture import read_base
     from streamer.media.weights import read_weights
     from streamer.outlets import Fanout, Outlet
     from streamer.recording import Outputs

@@ -100,12 +100,12 @@ def send(
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads slow the start.
+    from streamer.feeding import dated, in_real_time, link_encoder, send_all
     from streamer.framing import Framing
     from streamer.link.address import Address
     from streamer.link.checkpoints import cache_folder
     from streamer.link.dialer import Dialer
     from streamer.link.keys import load_key, sender_key
-    from streamer.sending import dated, in_real_time, link_encoder, send_all
 
     try:
         framing = Framing(
@@ -123,7 +123,7 @@ def send(
     address, key = Address.parse(receiver), load_key(key_file)
     agreed = None
     if base is not None:
-        from streamer.media.base_picture import read_base
+        from streamer.media.sources.base_picture import read_base
 
         agreed = read_base(base)
     encoder = link_encoder(quality, bitrate, preset, threads, agreed)
@@ -132,7 +132,7 @@ def send(
     with suppress(KeyboardInterrupt), ExitStack() as stack, dialer:
         # These load during the handshake.
         from streamer.cli.status import open_log, reporting
-        from streamer.media.source import open_source
+        from streamer.media.sources.source import open_source
 
         options = dict(source_options or ())
         video = stack.enter_context(open_source(source, loop=loop, options=options, retry=True))

@@ -7,7 +7,7 @@ from streamer.cli.console import progress, say
 
 if TYPE_CHECKING:
     from codec import Frame
-    from streamer.media.source import Source
+    from streamer.media.sources.source import Source
 
 
 def mention_audio(source: "Source") -> None:

@@ -26,7 +26,7 @@ def _run(files: list[str], json: bool, measure: Callable[[str], Iterable["Row"]]
     """Print the rows that `measure` gives for each file."""
     from rich.console import Console
 
-    from streamer.media.source import open_source
+    from streamer.media.sources.source import open_source
     from streamer.studies.report import as_json, as_table
 
     if "-" in files:

@@ -88,8 +88,8 @@ def train(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from codec.adrc import CLASSES, Threshold
-    from streamer.media.location import refuse_url
-    from streamer.media.source import open_source
+    from streamer.media.sources.location import refuse_url
+    from streamer.media.sources.source import open_source
     from streamer.training.collecting import collect, fingerprint
     from streamer.training.folder import LEDGER, open_folder
 

@@ -17,13 +17,13 @@ from codec import Frame, VideoFormat
 from codec.colour import from_array
 from codec.frame import check_type
 from streamer.errors import StreamerError
+from streamer.feeding import link_encoder
 from streamer.framing import Framing, Region
 from streamer.link.address import Address
 from streamer.link.checkpoints import cache_folder
 from streamer.link.dialer import Dialer
 from streamer.link.keys import given_key, sender_key
 from streamer.link.statistics import Statistics
-from streamer.sending import link_encoder
 
 if TYPE_CHECKING:
     import av

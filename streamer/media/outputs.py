@@ -10,8 +10,8 @@ from codec import Frame
 from codec.adrc import Weights, restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
+from streamer.media.fsv.recorder import Recorder
 from streamer.media.h264 import H264Writer
-from streamer.media.recorder import Recorder
 from streamer.media.target import Target
 from streamer.media.y4m import Y4mWriter
 

@@ -16,7 +16,7 @@ from codec.frame import Frame, VideoFormat
 from streamer.errors import StreamerError
 from streamer.media.orientation import Orientation
 from streamer.media.pictures import STAND_INS, from_av, to_av
-from streamer.media.reader import Reader
+from streamer.media.sources.reader import Reader
 from streamer.media.target import Target
 from streamer.media.tone_map import HDR_TRANSFERS, tone_map
 

@@ -11,7 +11,7 @@ from codec import Frame
 from codec.adrc import Weights, restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.media.recorder import Recorder
+from streamer.media.fsv.recorder import Recorder
 from streamer.media.timeline import MIN_STEP, Timeline
 from streamer.recording.backlog import Backlog
 from streamer.recording.destination import Destination, Writer

@@ -13,7 +13,7 @@ from codec.frame import Plane
 from streamer.errors import StreamerError
 from streamer.extras import needs_extra
 from streamer.likeness import WINDOW, likeness
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.studies.report import Row, column
 
 with needs_extra("opencv", "the comparison with Lanczos"):

@@ -10,7 +10,7 @@ from codec.contexts import fresh_contexts
 from codec.delta import DeltaCode, Predictor
 from codec.frame import Plane
 from codec.native import kernels
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.studies.report import Row, column
 
 BLOCKS = (2, 4, 16)

@@ -14,7 +14,7 @@ from codec.presets import PRESETS
 from codec.rate import DEFAULT_QUALITY, LOSSLESS_QUALITY, step_for
 from streamer.errors import StreamerError
 from streamer.likeness import overall_psnr
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.studies.report import Row, column
 
 PAPER = PRESETS["paper"]

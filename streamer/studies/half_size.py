@@ -10,7 +10,7 @@ from codec import Encoder, Frame
 from codec.adrc import halve_frame, restore_size
 from streamer.errors import StreamerError
 from streamer.likeness import WINDOW, likeness
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.media.timeline import FALLBACK_RATE
 from streamer.studies.report import Row, column
 

@@ -7,7 +7,7 @@ import pytest
 from scenes import psnr, same
 
 from codec import Decoder, Encoder
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 
 CLIPS = sorted((Path(__file__).parents[3] / "shared" / "clips").glob("*"))
 

@@ -17,8 +17,8 @@ from codec import CodecError
 from codec.agreed import read_agreed, write_agreed
 from streamer.errors import StreamerError
 from streamer.link.checkpoints import Shelf
-from streamer.media import fsv
-from streamer.media.playback import Playback
+from streamer.media.fsv import layout
+from streamer.media.fsv.playback import Playback
 from streamer.recording.segment_list import SegmentList
 from streamer.training.folder import LEDGER, DamagedClassError, open_folder
 from streamer.training.solver import SAMPLE_BYTES
@@ -40,7 +40,7 @@ def golden_items():
     for path in sorted(GOLDEN.glob("*.fsv")):
         data, offset, items = path.read_bytes(), 0, []
         while offset < len(data):
-            item, offset = fsv.unpack(data, offset)
+            item, offset = layout.unpack(data, offset)
             items.append(item)
         recordings.append(items[:12])
     return recordings
@@ -48,12 +48,12 @@ def golden_items():
 
 def mutate_item(random, item):
     """Packing it again gives it a checksum that holds."""
-    if isinstance(item, fsv.Mark) or random.random() < 0.15:
-        return fsv.Mark(wild(random, 3), wild(random, 100_000))
+    if isinstance(item, layout.Mark) or random.random() < 0.15:
+        return layout.Mark(wild(random, 3), wild(random, 100_000))
     if random.random() < 0.15:
-        return fsv.Record(random.randrange(8), item.payload)
-    damage = mutate_packet if item.kind == fsv.Kind.PACKET else mutate_compressed
-    return fsv.Record(item.kind, damage(random, item.payload))
+        return layout.Record(random.randrange(8), item.payload)
+    damage = mutate_packet if item.kind == layout.Kind.PACKET else mutate_compressed
+    return layout.Record(item.kind, damage(random, item.payload))
 
 
 def recordings(random):

@@ -30,8 +30,8 @@ from streamer.link.datagrams import (
     parse_datagram,
 )
 from streamer.link.statistics import Meter
-from streamer.media import fsv
-from streamer.media.playback import Playback
+from streamer.media.fsv import layout
+from streamer.media.fsv.playback import Playback
 
 # Room for address space that an 8K picture reserves and a refusal never touches.
 SPARE_ADDRESSES, CPU_SECONDS = 768 << 20, 5
@@ -124,7 +124,9 @@ def test_false_latencies_fill_a_bounded_histogram():
 
 
 def test_false_lengths_cost_checksums_in_proportion_to_the_file(tmp_path, monkeypatch):
-    piece = fsv.Mark(0, 0).pack() + pack_unsigned(40_000 << fsv.KIND_BITS | fsv.Kind.PACKET)
+    piece = layout.Mark(0, 0).pack() + pack_unsigned(
+        40_000 << layout.KIND_BITS | layout.Kind.PACKET
+    )
     (path := tmp_path / "a.fsv").write_bytes(piece * 3000)
     summed, crc32 = [], zlib.crc32
     monkeypatch.setattr(zlib, "crc32", lambda data: summed.append(len(data)) or crc32(data))

@@ -8,7 +8,7 @@ import time
 import pytest
 from footage import pixels, read_video
 
-from streamer.media.playback import Playback
+from streamer.media.fsv.playback import Playback
 from streamer.media.scene import generated_scene
 
 RATE = 25

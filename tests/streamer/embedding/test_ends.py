@@ -20,7 +20,7 @@ from streamer import Receiver, Sender, StreamerError
 from streamer.embedding import sender
 from streamer.link.address import Address, bind
 from streamer.link.keys import Key
-from streamer.media.playback import Playback
+from streamer.media.fsv.playback import Playback
 
 GREY = texture(96, 160, 0)
 COLOUR = np.dstack([GREY // 4, GREY // 2, GREY])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from footage import plane_of, read_video, write_video
 
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.media.y4m import read_y4m
 
 

@@ -11,8 +11,8 @@ from footage import coded, pixels, plane_of, read_video
 
 from codec import VideoFormat
 from streamer.errors import StreamerError
+from streamer.media.fsv.playback import Playback
 from streamer.media.outputs import open_output
-from streamer.media.playback import Playback
 from streamer.media.scene import generated_scene
 from streamer.media.target import Target
 

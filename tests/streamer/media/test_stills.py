@@ -6,7 +6,7 @@ import pytest
 from footage import greys, read_video, write_video
 
 from streamer.errors import StreamerError
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.media.stills import read_pictures, to_frame, to_rgb
 from streamer.media.transform import transform
 

@@ -9,7 +9,7 @@ import pytest
 from footage import pixels
 
 from streamer.errors import StreamerError
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 from streamer.media.y4m import read_y4m
 
 HEADER = b"YUV4MPEG2 W3 H1 F30000:1001 A2:1 C420jpeg XCOLORRANGE=FULL\n"

@@ -13,7 +13,7 @@ from lossy import with_losses
 
 from streamer.errors import StreamerError
 from streamer.link.listener import RefusedError
-from streamer.media.playback import Playback
+from streamer.media.fsv.playback import Playback
 from streamer.media.scene import generated_scene
 from streamer.media.target import Target
 from streamer.recording import Outputs, backlog, lane, outlet

@@ -92,9 +92,9 @@ def open_source(
             raise StreamerError("standard input takes no options: its Y4M header says all")
         return _open_standard_input()
     # Imported here, so that a pipe's first frame does not wait for them.
-    from streamer.media.reader import Reader
-    from streamer.media.reconnect import reconnecting
-    from streamer.media.sequence import read_sequence, sequence_files, sequence_rate
+    from streamer.media.sources.reader import Reader
+    from streamer.media.sources.reconnect import reconnecting
+    from streamer.media.sources.sequence import read_sequence, sequence_files, sequence_rate
 
     reader = Reader(name, options)
     if not reader.can_return and (files := sequence_files(name)):

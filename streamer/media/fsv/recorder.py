@@ -4,7 +4,7 @@ from codec import Frame
 from codec.agreed import write_agreed
 from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
-from streamer.media.fsv import MAX_MICROSECONDS, Kind, Mark, Record
+from streamer.media.fsv.layout import MAX_MICROSECONDS, Kind, Mark, Record
 from streamer.media.timeline import Timeline
 
 SNAPSHOT_SHARE = 0.1  # Bytes of snapshot that each byte of packet earns.

@@ -8,7 +8,7 @@ import pytest
 from footage import greys, write_video
 
 from streamer.errors import StreamerError
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 
 
 def read(name):

@@ -2,7 +2,7 @@ import zlib
 
 import pytest
 
-from streamer.media.fsv import CutShortError, DamageError, Kind, Mark, Record, unpack
+from streamer.media.fsv.layout import CutShortError, DamageError, Kind, Mark, Record, unpack
 
 ITEMS = [Mark(3, 120_000), Record(Kind.PACKET, b"seven.."), Record(Kind.SNAPSHOT, b"s" * 16)]
 

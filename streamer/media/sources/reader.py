@@ -13,14 +13,20 @@ from av.video.reformatter import VideoReformatter
 
 from codec.frame import VideoFormat, check_size
 from streamer.errors import StreamerError
-from streamer.media import location
 from streamer.media.filters import deinterlaced
-from streamer.media.interruptible import interruptible
-from streamer.media.location import SIZE_LIMIT, Location
 from streamer.media.pictures import check_convertible
-from streamer.media.streams import Margins, choose_video, format_name, frame_rate, known_ratio
+from streamer.media.sources import location
+from streamer.media.sources.interruptible import interruptible
+from streamer.media.sources.location import SIZE_LIMIT, Location
+from streamer.media.sources.streams import (
+    Margins,
+    choose_video,
+    format_name,
+    frame_rate,
+    known_ratio,
+)
+from streamer.media.sources.truncation import Extent
 from streamer.media.timeline import Timeline
-from streamer.media.truncation import Extent
 
 POLL_INTERVAL = 0.002  # Seconds between asking a device for a frame.
 # These carry no times, and FFmpeg makes up 25 frames a second.

@@ -12,8 +12,8 @@ from pathlib import Path
 from codec.frame import Frame
 from streamer.errors import StreamerError
 from streamer.media.pictures import from_av
-from streamer.media.reader import Reader
-from streamer.media.streams import MAX_FRAME_RATE
+from streamer.media.sources.reader import Reader
+from streamer.media.sources.streams import MAX_FRAME_RATE
 from streamer.media.timeline import FALLBACK_RATE
 
 PICTURE_SUFFIXES = (".avif", ".bmp", ".jpeg", ".jpg", ".png", ".ppm", ".tif", ".tiff", ".webp")

@@ -11,7 +11,7 @@ from codec import CodecError, Frame
 from codec.agreed import read_agreed
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.media import fsv
+from streamer.media.fsv import layout
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
 
 log = logging.getLogger(__name__)
@@ -30,12 +30,12 @@ def _map(path: Path) -> mmap:
         if path.exists() and not path.is_file():
             raise StreamerError(f"cannot read {path}: it is not a regular file")
         with path.open("rb") as file:
-            fsv.check_version(head := file.read(fsv.MARK_BYTES))
+            layout.check_version(head := file.read(layout.MARK_BYTES))
             if head:  # An empty file cannot be mapped.
                 data = mmap(file.fileno(), 0, access=ACCESS_READ)
-                if data.find(fsv.SIGNATURE) >= 0:
+                if data.find(layout.SIGNATURE) >= 0:
                     return data
-    except fsv.LaterVersionError as error:
+    except layout.LaterVersionError as error:
         raise StreamerError(f"{path} is {error}") from None
     except OSError as error:
         raise StreamerError(f"cannot read {path}: {error.strerror}") from None
@@ -49,20 +49,20 @@ class _Position:
         self.frames = 0
         self.seconds = 0.0
         self.interval = float(1 / FALLBACK_RATE)
-        self._mark: fsv.Mark | None = None
+        self._mark: layout.Mark | None = None
         self._at_mark = (0, 0.0)
         self._timeline = Timeline()
 
-    def of(self, mark: fsv.Mark) -> tuple[int, float] | None:
+    def of(self, mark: layout.Mark) -> tuple[int, float] | None:
         """Where a later mark stands, unless it belongs to another of the joined files."""
-        last = self._mark or fsv.Mark(0, 0)
+        last = self._mark or layout.Mark(0, 0)
         if mark.index <= last.index or mark.microseconds < last.microseconds:
             return None
         frames, seconds = self._at_mark
         seconds += (mark.microseconds - last.microseconds) / 1e6
         return frames + mark.index - last.index, seconds
 
-    def enter(self, mark: fsv.Mark, *, is_first: bool = False) -> None:
+    def enter(self, mark: layout.Mark, *, is_first: bool = False) -> None:
         if not is_first and (place := self.of(mark)):
             self.frames, self.seconds = place
         self._mark, self._at_mark = mark, (self.frames, self.seconds)
@@ -99,9 +99,9 @@ class Playback:
         self.lost_bytes = 0
         self._damaged = False  # A last record that was cut short, as by a power cut, is no damage.
 
-    def _walk(self, offset: int) -> Iterator[tuple[fsv.Mark | fsv.Record, int]]:
+    def _walk(self, offset: int) -> Iterator[tuple[layout.Mark | layout.Record, int]]:
         while offset < self.size:
-            item, offset = fsv.unpack(self._data, offset)
+            item, offset = layout.unpack(self._data, offset)
             yield item, offset
 
     def count_frames(self) -> int | None:
@@ -110,12 +110,12 @@ class Playback:
             return None
         frames = None
         try:
-            for item, _ in self._walk(self._data.rfind(fsv.SIGNATURE)):
-                if isinstance(item, fsv.Mark):
+            for item, _ in self._walk(self._data.rfind(layout.SIGNATURE)):
+                if isinstance(item, layout.Mark):
                     frames = item.index
                 elif frames is not None:
-                    frames += item.kind == fsv.Kind.PACKET
-        except fsv.DamageError:
+                    frames += item.kind == layout.Kind.PACKET
+        except layout.DamageError:
             return None
         return frames
 
@@ -140,30 +140,30 @@ class Playback:
         decoder = OpenDecoder(self._threads)
         while offset < self.size and position.seconds < self._end + position.interval:
             try:
-                item, end = fsv.unpack(self._data, offset, limit)
-                if isinstance(item, fsv.Mark):
+                item, end = layout.unpack(self._data, offset, limit)
+                if isinstance(item, layout.Mark):
                     if self._damaged:  # Or each false length could cost a pass over the file.
-                        _, limit = fsv.find_mark(self._data, end) or (None, self.size)
+                        _, limit = layout.find_mark(self._data, end) or (None, self.size)
                     position.enter(item, is_first=offset == 0)
                     decoder = OpenDecoder(self._threads)
                     end = self._skip_run(end)
-                elif item.kind == fsv.Kind.SNAPSHOT:
+                elif item.kind == layout.Kind.SNAPSHOT:
                     decoder.restore(item.payload)
                     self.snapshots += 1
                     self.snapshot_bytes += len(item.payload)
-                elif item.kind == fsv.Kind.AGREED_BASE:
+                elif item.kind == layout.Kind.AGREED_BASE:
                     decoder.base = read_agreed(item.payload)
                     self.agreed_bytes += len(item.payload)
-                elif item.kind == fsv.Kind.PACKET:
+                elif item.kind == layout.Kind.PACKET:
                     frame = decoder.decode(item.payload)
                     yield position.advance(frame), Played(frame, item.payload, decoder)
                 offset = end
-            except (fsv.DamageError, CodecError) as error:
+            except (layout.DamageError, CodecError) as error:
                 offset = self._pass_damage(offset, error)
 
     def _skip_run(self, offset: int) -> int:
         """The offset of the next mark if the run at `offset` is over by the start, else its own."""
-        if self._position.seconds < self._start and (found := fsv.find_mark(self._data, offset)):
+        if self._position.seconds < self._start and (found := layout.find_mark(self._data, offset)):
             place = self._position.of(found[0])
             if place and place[1] <= self._start + 2 * MIN_STEP:
                 return found[1]
@@ -172,7 +172,7 @@ class Playback:
     def _pass_damage(self, offset: int, error: Exception) -> int:
         """Report a loss, and return the offset at which to go on."""
         position = self._position
-        mark, resume = fsv.find_mark(self._data, offset + 1) or (None, self.size)
+        mark, resume = layout.find_mark(self._data, offset + 1) or (None, self.size)
         size = resume - offset
         self.lost_bytes += size
         if position.seconds >= self._end:
@@ -181,8 +181,8 @@ class Playback:
         if mark and (place := position.of(mark)):
             loss = f"{_frames_are(max(0, place[0] - position.frames))} {where} to {place[1]:.2f} s"
         else:  # No mark tells how the file went on, but its sound records can be counted.
-            found = fsv.count_packets(self._data, offset, resume)
-            if mark is None and not found and isinstance(error, fsv.CutShortError):
+            found = layout.count_packets(self._data, offset, resume)
+            if mark is None and not found and isinstance(error, layout.CutShortError):
                 log.warning(
                     "%s is cut short at %.2f s: its last %d bytes are no whole frame",
                     *(self._path, position.seconds, size),

@@ -31,9 +31,9 @@ from PIL import Image
 
 from streamer.errors import StreamerError
 from streamer.link.keys import Key
-from streamer.media import location, reconnect
-from streamer.media.location import Location
-from streamer.media.source import open_source
+from streamer.media.sources import location, reconnect
+from streamer.media.sources.location import Location
+from streamer.media.sources.source import open_source
 
 TIMEOUT = 1.0
 PASSWORD = "s/e#c%r?t"

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from codec import Frame
 from codec.report import PacketReport
-from streamer.media.playback import Playback, Played
+from streamer.media.fsv.playback import Playback, Played
 from streamer.media.tally import Tally
 
 LAST_DATE = datetime(9999, 1, 1, tzinfo=UTC).timestamp()

@@ -11,10 +11,10 @@ from codec import Encoder, Frame
 from codec.agreed import AgreedBase
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.media import fsv
-from streamer.media.base_picture import read_base
+from streamer.media.fsv import layout
+from streamer.media.fsv.playback import Playback
 from streamer.media.outputs import open_output
-from streamer.media.playback import Playback
+from streamer.media.sources.base_picture import read_base
 
 NOISE = np.random.default_rng(0).integers(256, size=(37, 51, 3), dtype=np.uint8)
 
@@ -56,7 +56,7 @@ def test_the_hash_is_the_same_without_ffmpegs_vector_code(tmp_path):
         cv2.imwrite(name, NOISE)
     script = """if True:
         import ctypes, sys
-        from streamer.media.base_picture import read_base
+        from streamer.media.sources.base_picture import read_base
         library = next(line for line in open("/proc/self/maps") if "libavutil" in line)
         ctypes.CDLL(library.split(maxsplit=5)[5].strip()).av_force_cpu_flags(0)
         print(*(read_base(name).digest.hex() for name in sys.argv[1:]))
@@ -76,7 +76,7 @@ def test_each_run_of_a_recording_holds_the_picture(tmp_path):
             shown.append(decoder.decode(packet))
             output.write(shown[-1], packet, decoder)
     data = path.read_bytes()
-    for start, expected in ((0, shown), (data.rindex(fsv.SIGNATURE), shown[2:])):
+    for start, expected in ((0, shown), (data.rindex(layout.SIGNATURE), shown[2:])):
         path.write_bytes(data[start:])
         with Playback(path) as playback:
             assert all(same(a.frame, b) for a, b in zip(playback, expected, strict=True))

@@ -5,7 +5,7 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from streamer.media.streams import format_name, frame_rate, known_ratio
+from streamer.media.sources.streams import format_name, frame_rate, known_ratio
 
 DURATION_SLACK = 0.25  # Seconds by which a whole file may fall short of its stated length.
 # These state their length. For the others FFmpeg works it out from what is there.

@@ -6,13 +6,13 @@ import threading
 
 import pytest
 
-from streamer.media.interruptible import interruptible
-from streamer.media.source import open_source
+from streamer.media.sources.interruptible import interruptible
+from streamer.media.sources.source import open_source
 
 # The C library's exit is slowed and Python's hastened, to open wide the moment between the two.
 INTERRUPTED_PROGRAM = """
 import ctypes, gc, signal, socket
-from streamer.media import reconnect, sequence, source
+from streamer.media.sources import reconnect, sequence, source
 
 server = socket.create_server(("127.0.0.1", 0))
 url = f"http://127.0.0.1:{server.getsockname()[1]}/"

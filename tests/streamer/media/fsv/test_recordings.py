@@ -12,9 +12,9 @@ from lossy import with_losses
 from codec import Frame
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.media import fsv, recorder
+from streamer.media.fsv import layout, recorder
+from streamer.media.fsv.playback import Playback
 from streamer.media.outputs import open_output
-from streamer.media.playback import Playback
 from streamer.media.scene import generated_scene
 
 
@@ -42,8 +42,8 @@ def play(path, data=None):
 
 
 def marks(data):
-    starts = (match.start() for match in re.finditer(re.escape(fsv.SIGNATURE), data))
-    return {start: fsv.unpack(data, start)[0] for start in starts}
+    starts = (match.start() for match in re.finditer(re.escape(layout.SIGNATURE), data))
+    return {start: layout.unpack(data, start)[0] for start in starts}
 
 
 @pytest.mark.parametrize("stream", [coded, with_losses])
@@ -108,14 +108,17 @@ def test_a_cut_file_gives_every_whole_frame(path, caplog):
 def test_a_sound_record_with_a_bad_packet_is_passed(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 3)))
     data = path.read_bytes()
-    assert play(path, data + fsv.Record(fsv.Kind.PACKET, b"\xff" * 9).pack() + data) == frames * 2
+    assert (
+        play(path, data + layout.Record(layout.Kind.PACKET, b"\xff" * 9).pack() + data)
+        == frames * 2
+    )
     assert "1 frame is lost after frame 3, from 0.12 s to about 0.16 s (14 bytes)" in caplog.text
 
 
 def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 3)))
     data = path.read_bytes()
-    assert play(path, data + fsv.Record(5, b"later").pack() + data) == frames * 2
+    assert play(path, data + layout.Record(5, b"later").pack() + data) == frames * 2
     assert not caplog.text
 
 
@@ -124,8 +127,8 @@ def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
     [
         (b"", "not an .fsv recording"),
         (b"YUV4MPEG2 W2 H2\n", "not an .fsv recording"),
-        (fsv.SIGNATURE + b"\x02", "version 2, which needs a newer"),
-        (fsv.Mark(0, 0).pack(), "has no frames"),
+        (layout.SIGNATURE + b"\x02", "version 2, which needs a newer"),
+        (layout.Mark(0, 0).pack(), "has no frames"),
     ],
 )
 def test_other_files_are_refused(path, data, cause):
@@ -136,7 +139,7 @@ def test_other_files_are_refused(path, data, cause):
 def test_a_later_version_in_a_joined_file_is_named_and_passed(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 3)))
     data = path.read_bytes()
-    assert play(path, data + fsv.SIGNATURE + b"\x02" + bytes(40) + data) == frames * 2
+    assert play(path, data + layout.SIGNATURE + b"\x02" + bytes(40) + data) == frames * 2
     assert "version 2, which needs a newer streamer" in caplog.text
 
 
@@ -202,7 +205,7 @@ def test_a_loss_with_no_mark_after_it_is_counted(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 20)))
     data, offset = bytearray(path.read_bytes()), 0
     for _ in range(6):
-        _, offset = fsv.unpack(bytes(data), offset)
+        _, offset = layout.unpack(bytes(data), offset)
     data[offset : offset + 3] = b"\xfa\xff\x7f"  # A tag that points past the end.
     assert play(path, data) == frames[:5]
     assert "at least 14 frames are lost after frame 5, from 0.20 s to about 0.76 s" in caplog.text

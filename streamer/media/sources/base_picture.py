@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from codec.agreed import AgreedBase, resample
 from codec.frame import Frame, VideoFormat
 from streamer.media.orientation import Orientation
-from streamer.media.reader import Reader
+from streamer.media.sources.reader import Reader
 
 EXACT_REPACKING = Interpolation.POINT | Interpolation.BITEXACT | Interpolation.ACCURATE_RND
 

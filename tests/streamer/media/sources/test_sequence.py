@@ -2,7 +2,7 @@ import pytest
 from PIL import Image
 
 from streamer.errors import StreamerError
-from streamer.media.source import open_source
+from streamer.media.sources.source import open_source
 
 
 @pytest.fixture

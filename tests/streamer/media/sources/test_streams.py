@@ -9,8 +9,8 @@ from footage import greys, plane_of, read_video, write_video
 from PIL import Image
 
 from streamer.errors import StreamerError
-from streamer.media.base_picture import read_base
-from streamer.media.source import open_source
+from streamer.media.sources.base_picture import read_base
+from streamer.media.sources.source import open_source
 from streamer.media.stills import read_pictures
 
 NOISE = np.random.default_rng(0).integers(0, 256, (32, 48, 3), np.uint8)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from codec.frame import Frame
 from streamer.errors import StreamerError
 from streamer.media.pictures import from_av
-from streamer.media.reader import Reader, SourceAbsentError
+from streamer.media.sources.reader import Reader, SourceAbsentError
 
 FIRST_PAUSE = 0.5  # Seconds before trying again. It doubles with each failure.
 LONGEST_PAUSE = 5.0

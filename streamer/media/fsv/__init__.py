@@ -1,0 +1,1 @@
+"""The .fsv recording: its layout, and writing, playing and describing one."""
