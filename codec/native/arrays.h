@@ -5,8 +5,10 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/pair.h>
 
+#include <chrono>
 #include <memory>
 #include <stdexcept>
+#include <thread>
 
 #include "contexts.h"
 #include "picture.h"
@@ -23,8 +25,38 @@ using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu
 using PictureArray = Array<Sample, 2>;  // The luma rows, then half as many chroma rows.
 using MaskArray = Array<const bool, 2>;
 
-// Releases the GIL for a whole call. nanobind takes it back to free the arrays.
-using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+class WithoutGil {
+ public:
+  WithoutGil() = default;
+  WithoutGil(const WithoutGil&) = delete;
+  // Once Python is shutting down, it ends a thread that asks for the GIL by unwinding its stack,
+  // which would abort the process here. So such a thread sleeps until the process is gone.
+  ~WithoutGil() {
+    try {
+      PyEval_RestoreThread(state_);
+    } catch (...) {
+      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+ private:
+  PyThreadState* state_ = PyEval_SaveThread();
+};
+
+template <class Lambda, class Result, class... Parameters>
+auto unlocked(Lambda lambda, Result (Lambda::*)(Parameters...) const) {
+  return [lambda](const Parameters&... arguments) {
+    const WithoutGil released;
+    return lambda(arguments...);
+  };
+}
+
+// The same function, run without the GIL. Its arrays outlive the call: under nanobind's own guard,
+// each would take the GIL back to be freed.
+template <class Lambda>
+auto unlocked(Lambda lambda) {
+  return unlocked(lambda, &Lambda::operator());
+}
 
 inline void require(bool condition, const char* complaint) {
   if (!condition) throw std::invalid_argument(complaint);

@@ -17,23 +17,18 @@ adrc::Threshold threshold_of(bool by_mean) {
 }  // namespace
 
 void bind_adrc(nb::module_& m) {
-  m.def(
-      "adrc_classify",
-      [](PlaneArray plane, bool by_mean, Array<uint16_t, 2> classes) {
-        const auto grid = grid_of(plane);
-        adrc::classify(grid, threshold_of(by_mean), grid_of(classes, grid.width, grid.height));
-      },
-      Unlocked());
-  m.def(
-      "adrc_double",
-      [](PlaneArray plane, bool by_mean, FilterArray filters, Array<uint8_t, 2> doubled) {
-        const auto grid = grid_of(plane);
-        adrc::double_plane(
-            grid, threshold_of(by_mean),
-            {reinterpret_cast<const adrc::Filter*>(data_of(filters)), adrc::kClasses},
-            grid_of(doubled, 2 * grid.width, 2 * grid.height));
-      },
-      Unlocked());
+  m.def("adrc_classify", unlocked([](PlaneArray plane, bool by_mean, Array<uint16_t, 2> classes) {
+          const auto grid = grid_of(plane);
+          adrc::classify(grid, threshold_of(by_mean), grid_of(classes, grid.width, grid.height));
+        }));
+  m.def("adrc_double", unlocked([](PlaneArray plane, bool by_mean, FilterArray filters,
+                                   Array<uint8_t, 2> doubled) {
+          const auto grid = grid_of(plane);
+          adrc::double_plane(
+              grid, threshold_of(by_mean),
+              {reinterpret_cast<const adrc::Filter*>(data_of(filters)), adrc::kClasses},
+              grid_of(doubled, 2 * grid.width, 2 * grid.height));
+        }));
 }
 
 }  // namespace codec

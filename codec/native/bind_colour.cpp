@@ -19,18 +19,14 @@ Planes<Byte> planes_like(const Array<Pixel, 3>& pixels, const Array<Byte, 2>& y,
 void bind_colour(nb::module_& m) {
   using In = Array<const uint8_t, 2>;
   using Out = Array<uint8_t, 2>;
-  m.def(
-      "split_colours",
-      [](Array<const uint8_t, 3> pixels, ColourMatrix matrix, Out y, Out u, Out v) {
-        split_colours(pixels.data(), matrix, planes_like(pixels, y, u, v));
-      },
-      Unlocked());
-  m.def(
-      "join_colours",
-      [](In y, In u, In v, ColourMatrix matrix, Array<uint8_t, 3> pixels) {
-        join_colours(planes_like(pixels, y, u, v), matrix, pixels.data());
-      },
-      Unlocked());
+  m.def("split_colours",
+        unlocked([](Array<const uint8_t, 3> pixels, ColourMatrix matrix, Out y, Out u, Out v) {
+          split_colours(pixels.data(), matrix, planes_like(pixels, y, u, v));
+        }));
+  m.def("join_colours",
+        unlocked([](In y, In u, In v, ColourMatrix matrix, Array<uint8_t, 3> pixels) {
+          join_colours(planes_like(pixels, y, u, v), matrix, pixels.data());
+        }));
 }
 
 }  // namespace codec

@@ -22,36 +22,28 @@ DeltaCode code_of(const Values& residuals, const Predictors& predictors, const V
 
 template <class Coder>
 void bind_syntax(nb::module_& m) {
-  m.def(
-      "code_delta",
-      [](Coder& coder, ContextArray contexts, bool chroma, Values residuals, Predictors predictors,
-         Values means, int block, int step) {
-        code_delta(coder, contexts_of(contexts).delta[chroma],
-                   code_of(residuals, predictors, means, block, step));
-      },
-      Unlocked());
+  m.def("code_delta",
+        unlocked([](Coder& coder, ContextArray contexts, bool chroma, Values residuals,
+                    Predictors predictors, Values means, int block, int step) {
+          code_delta(coder, contexts_of(contexts).delta[chroma],
+                     code_of(residuals, predictors, means, block, step));
+        }));
 }
 
 }  // namespace
 
 void bind_delta(nb::module_& m) {
-  m.def(
-      "delta_encode",
-      [](Values values, bool closed_loop, Values residuals, Predictors predictors, Values means,
-         int block, int step) {
-        const DeltaCode code = code_of(residuals, predictors, means, block, step);
-        delta_encode(grid_of(values, code.residuals.width, code.residuals.height), code,
-                     closed_loop);
-      },
-      Unlocked());
-  m.def(
-      "delta_decode",
-      [](Values values, Values residuals, Predictors predictors, Values means, int block,
-         int step) {
-        const DeltaCode code = code_of(residuals, predictors, means, block, step);
-        delta_decode(code, grid_of(values, code.residuals.width, code.residuals.height));
-      },
-      Unlocked());
+  m.def("delta_encode", unlocked([](Values values, bool closed_loop, Values residuals,
+                                    Predictors predictors, Values means, int block, int step) {
+          const DeltaCode code = code_of(residuals, predictors, means, block, step);
+          delta_encode(grid_of(values, code.residuals.width, code.residuals.height), code,
+                       closed_loop);
+        }));
+  m.def("delta_decode", unlocked([](Values values, Values residuals, Predictors predictors,
+                                    Values means, int block, int step) {
+          const DeltaCode code = code_of(residuals, predictors, means, block, step);
+          delta_decode(code, grid_of(values, code.residuals.width, code.residuals.height));
+        }));
   bind_syntax<Writer>(m);
   bind_syntax<Reader>(m);
 }

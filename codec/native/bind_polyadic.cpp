@@ -18,7 +18,7 @@ void check_values(const Values& values) {
 
 template <class Coder>
 void code_arrays(Coder& coder, const Arrays& arrays, int word_bits, bool two_tiers, bool renews) {
-  const nb::gil_scoped_release unlocked;
+  const WithoutGil released;
   const size_t size = arrays.shape(1) * arrays.shape(2);
   require(size > 0 && size <= kMaxSide * kMaxSide, "an array is empty or too large");
   check_values(arrays);
@@ -50,7 +50,7 @@ void read_polyadic(const nb::bytes& data, const Arrays& arrays, int word_bits, b
 // Each value in the context of the magnitudes of the four neighbours that come before it.
 template <class Coder>
 void code_by_context(Coder& coder, const Array<int, 2>& array) {
-  const nb::gil_scoped_release unlocked;
+  const WithoutGil released;
   constexpr int kLoudness = 12;  // Octaves.
   check_values(array);
   const Grid<int> values = grid_of(array);

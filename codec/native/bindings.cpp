@@ -106,6 +106,7 @@ bool has_avx2() {
 }
 
 void bind(nb::module_& m) {
+  nb::set_leak_warnings(false);  // What a daemon thread still holds at exit is no leak.
   m.def("has_avx2", has_avx2);
   bind_adrc(m);
   bind_colour(m);

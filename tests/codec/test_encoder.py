@@ -196,3 +196,21 @@ def test_bad_options_are_named(options):
 def test_bad_frames_are_named(change, complaint):
     with pytest.raises(ValueError, match=complaint):
         replace(still_frame(4, 4), **change)
+
+
+@pytest.mark.parametrize("attempt", range(3))
+def test_a_program_exits_quietly_while_a_daemon_thread_is_coding(attempt):
+    program = """if True:
+        import threading, numpy, codec
+        def code():
+            encoder = codec.Encoder()
+            while True:
+                y = numpy.random.randint(0, 255, (360, 640), numpy.uint8)
+                encoder.encode(codec.Frame(y, y[::2, ::2], y[::2, ::2]))
+                began.set()
+        began = threading.Event()
+        threading.Thread(target=code, daemon=True).start()
+        began.wait()
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, b"")
