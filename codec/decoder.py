@@ -32,7 +32,7 @@ class Decoder:
         self._work = Workspace((1, 1), threads)
         self._timeline = Timeline()
         self._abandoned: list[State] = []
-        self._all_new = self._is_restored = False
+        self._all_new = self._follows_gap = False
         self._report: Callable[[], PacketReport] | None = None
 
     def decode(self, packet: bytes) -> Frame:
@@ -57,8 +57,8 @@ class Decoder:
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
         self._timeline.add(advance, header.oldest)
         self._abandoned = [link.advance.state for link in abandoned]
-        self._all_new = header.parent is None or self._is_restored
-        self._is_restored = False
+        self._all_new = header.parent is None or self._follows_gap
+        self._follows_gap = False
         is_base = header.parent is None and header.agreed is None
         self._report = partial(make_report, state.stream, is_base, len(packet), blocks, reader)
         return state.frame()

@@ -41,7 +41,11 @@ class OpenDecoder(Decoder):
     def restore(self, snapshot: bytes) -> None:
         """Replace all that is held by a snapshot's state. Raises CodecError if it is damaged."""
         self._timeline = Timeline(read_snapshot(bytes(memoryview(snapshot))))
-        self._all_new = self._is_restored = True
+        self._all_new = self._follows_gap = True
+
+    def withhold(self) -> None:
+        """The last frame was not shown, so all of the next counts as changed."""
+        self._follows_gap = True
 
     def report(self) -> PacketReport:
         """Where the last packet's bits went."""

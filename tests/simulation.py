@@ -14,7 +14,7 @@ from codec import AgreedBase
 from codec.open_decoder import OpenDecoder
 from codec.packet import read_header
 from codec.rewinding import RewindingEncoder
-from streamer.bench.channel import Channel, Path
+from streamer.bench.channel import Channel, NetworkPath
 from streamer.link.datagrams import DATAGRAM_OVERHEAD, parse_datagram
 from streamer.link.inbound import Inbound
 from streamer.link.outbound import Outbound
@@ -38,9 +38,9 @@ class Shown:
 
 @dataclass
 class Simulation:
-    """`changes` holds (time, Path) pairs. Every picture shown is checked against the encoder's."""
+    """`changes` holds (time, path) pairs. Every picture shown is checked against the encoder's."""
 
-    path: Path = field(default_factory=Path)
+    path: NetworkPath = field(default_factory=NetworkPath)
     cap: float | None = None
     quality: float | None = None
     seed: int = 0

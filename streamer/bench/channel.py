@@ -6,7 +6,7 @@ from random import Random
 
 
 @dataclass(frozen=True)
-class Path:
+class NetworkPath:
     """Times are seconds, and the rate is bits a second on the wire."""
 
     rate: float = math.inf
@@ -20,7 +20,7 @@ class Path:
 
 
 class Channel:
-    def __init__(self, path: Path, random: Random) -> None:
+    def __init__(self, path: NetworkPath, random: Random) -> None:
         self.path = path
         self._random = random
         self._busy_until = self._last_arrival = -math.inf

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol, TypeVar
 
 from codec import Frame
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.bench.footage import Footage
 from streamer.bench.judging import Score, replay, sample
 from streamer.bench.peers import JPEG, X264, Peer, Trial, match, try_setting
@@ -23,7 +23,7 @@ class Progress(Protocol):
 
 class Setup(NamedTuple):
     profile: str
-    path: Path
+    path: NetworkPath
     settings: Settings
     compare: bool = True
 

@@ -2,19 +2,19 @@
 
 import math
 
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 
 PROFILES = {
-    "clean": Path(),
-    "wifi": Path(rate=10e6, delay=0.005, jitter=0.015, loss=0.01, burst=3),
-    "mobile": Path(rate=1e6, delay=0.04, jitter=0.02, loss=0.02, burst=2),
-    "satellite": Path(rate=512e3, delay=0.3, loss=0.01),
-    "radio": Path(rate=128e3, delay=0.1, loss=0.05),
-    "narrowband": Path(rate=32e3, delay=0.2, loss=0.02, queue=1.0),
+    "clean": NetworkPath(),
+    "wifi": NetworkPath(rate=10e6, delay=0.005, jitter=0.015, loss=0.01, burst=3),
+    "mobile": NetworkPath(rate=1e6, delay=0.04, jitter=0.02, loss=0.02, burst=2),
+    "satellite": NetworkPath(rate=512e3, delay=0.3, loss=0.01),
+    "radio": NetworkPath(rate=128e3, delay=0.1, loss=0.05),
+    "narrowband": NetworkPath(rate=32e3, delay=0.2, loss=0.02, queue=1.0),
 }
 
 
-def describe(path: Path) -> str:
+def describe(path: NetworkPath) -> str:
     rate = "no rate limit" if path.rate == math.inf else f"{path.rate / 1000:,.0f} kbit/s"
     delay = f"{1000 * path.delay:.0f}"
     if path.jitter:

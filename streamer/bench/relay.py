@@ -11,7 +11,7 @@ from math import inf
 from random import Random
 from typing import Self
 
-from streamer.bench.channel import Channel, Path
+from streamer.bench.channel import Channel, NetworkPath
 from streamer.link.address import Address, bind
 from streamer.link.background import Background
 from streamer.link.connection import IPV4_HEADERS, pause
@@ -32,11 +32,11 @@ class Relay:
     def __init__(
         self,
         target: Address,
-        path: Path | None = None,
+        path: NetworkPath | None = None,
         seed: int = 0,
         tap: Callable[[bytes], None] = lambda data: None,
     ) -> None:
-        self.path = path or Path()
+        self.path = path or NetworkPath()
         self.forward_bytes = self.return_bytes = 0
         self._target, self._tap = target, tap
         self._forward = Channel(self.path, Random(2 * seed))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from codec import Frame
 from codec.adrc import halve_frame, restore_size
 from codec.open_decoder import OpenDecoder
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.bench.spool import Spool
 from streamer.errors import StreamerError
@@ -117,7 +117,7 @@ class _Witness:
 
 
 def run_link(
-    frames: Iterable[Frame], path: Path, settings: Settings, deliveries: Spool[Delivery]
+    frames: Iterable[Frame], path: NetworkPath, settings: Settings, deliveries: Spool[Delivery]
 ) -> Run:
     """Send frames at their own rate, as `streamer send` sends a file, and spool what arrives."""
     key, witness = Key.generate(), _Witness(deliveries)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from codec import Frame
 from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
 
 # In seconds. Frames come in bursts after a repair, and when a scene stands still.
 PROMPT = 0.01  # A reader that is back within this time is keeping up.
@@ -89,15 +88,9 @@ class _Slot:
 
     def __init__(self, name: str, post: Callable[[Letter], None]) -> None:
         self._name, self._post = name, post
-        self._number: int | None = None
 
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
-        header = read_header(packet)
-        # The decoder compares with the last frame that it decoded. After a rewind, the link may
-        # have kept that one from us as a repeat.
-        changed = decoder.changed | (header.parent != self._number)
-        self._number = header.number
-        self._post(Letter(self._name, frame, changed, time.monotonic()))
+        self._post(Letter(self._name, frame, decoder.changed, time.monotonic()))
 
     def close(self, ended: bool) -> None:
         pass

@@ -1,6 +1,7 @@
 """`streamer.Receiver`: cameras' pictures to a program."""
 
 import asyncio
+import atexit
 import logging
 import threading
 import time
@@ -75,6 +76,7 @@ class Receiver:
             self._listener.when_stopped(self._inbox.close)
             stack.enter_context(self._listener)
             self._resources = stack.pop_all()
+        atexit.register(self.close)  # So that outputs are finished.
 
     def __enter__(self) -> Self:
         return self
@@ -103,6 +105,7 @@ class Receiver:
 
     def close(self) -> None:
         """Safe from any thread. Loops that are reading end."""
+        atexit.unregister(self.close)
         self._resources.close()
 
     def read(self, timeout: float | None = None) -> ReceivedFrame:

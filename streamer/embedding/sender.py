@@ -1,5 +1,6 @@
 """`streamer.Sender`: a program's pictures to a receiver."""
 
+import atexit
 import logging
 import math
 import sys
@@ -79,6 +80,7 @@ class Sender:
         self._start_time: float | None = None
         self._closed = False
         self._dialer.__enter__()
+        atexit.register(self._abandon)  # Python cannot shut down under a thread that is coding.
 
     def __enter__(self) -> Self:
         return self
@@ -135,7 +137,11 @@ class Sender:
         """Deliver the last picture if the receiver answers, and end the stream."""
         self._close(linger=True)
 
+    def _abandon(self) -> None:
+        self._close(linger=False)
+
     def _close(self, linger: bool) -> None:
+        atexit.unregister(self._abandon)
         with self._lock:
             if self._closed:
                 return

@@ -3,18 +3,20 @@
 The cache is only ever a saving: an entry that is damaged, or cannot be written, is done without.
 """
 
+import asyncio
 import hashlib
 import os
 import re
 import tempfile
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase, CodecError, Frame
 from codec.agreed import read_agreed, write_agreed
+from streamer.link.worker import Worker
 
 CACHE_VARIABLE = "STREAMER_CACHE"
 MAX_CACHE_BYTES = 256 << 20
@@ -33,21 +35,21 @@ def cache_folder() -> Path:
 
 
 class Shelf:
-    """One camera's entries, at one end. Writing happens on a thread of its own, until `close`."""
+    """One camera's entries, at one end. `fetch` and `save` use a thread, until it is exited."""
 
     def __init__(
         self, folder: Path, role: str, pin: bytes, name: str, limit: int = MAX_CACHE_BYTES
     ) -> None:
         self._folder, self._limit = folder, limit
         self._owner = hashlib.sha256(f"{role} {pin.hex()} {name}".encode()).hexdigest()[:16]
-        self._writer = ThreadPoolExecutor(1, "cache")
+        self._worker = Worker("cache")
         self._writing: Future[None] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._writer.shutdown()
+        self._worker.shutdown()
 
     def digests(self) -> tuple[bytes, ...]:
         """Newest first."""
@@ -66,10 +68,14 @@ class Shelf:
                     path.unlink()
         return None
 
+    async def fetch(self, digests: Sequence[bytes]) -> AgreedBase | None:
+        """`load`, without holding up the event loop."""
+        return await asyncio.wrap_future(self._worker.submit(self.load, digests))
+
     def save(self, frame: Frame) -> None:
         if self._writing is not None:
             self._writing.result()
-        self._writing = self._writer.submit(self._write, AgreedBase(frame))
+        self._writing = self._worker.submit(self._write, AgreedBase(frame))
 
     def _entries(self) -> list[re.Match[str]]:
         try:

@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import nullcontext, suppress
 from math import inf
 from pathlib import Path
@@ -25,6 +25,7 @@ from streamer.link.keys import CameraKey
 from streamer.link.outbound import Outbound
 from streamer.link.resolver import Resolver
 from streamer.link.statistics import Statistics, Totals
+from streamer.link.worker import Worker
 
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
@@ -60,7 +61,7 @@ class Dialer:
         self.is_connected = False
         self._stream, self._session = secrets.token_bytes(8), b""
         self._background = Background(self._run, "link")
-        self._coder = ThreadPoolExecutor(1, "encoder")
+        self._coder = Worker("encoder")
         self._coding: asyncio.Future[bytes] | None = None
         self._call: Call | None = None  # The one that carries the stream.
         self._next: tuple[Call, asyncio.Task[None]] | None = None  # One that is being placed.
@@ -247,7 +248,7 @@ class Dialer:
             self._call = None
         checkpoint: AgreedBase | None = None
         if self._shelf and welcome.checkpoint:
-            checkpoint = await asyncio.to_thread(self._shelf.load, [welcome.checkpoint])
+            checkpoint = await self._shelf.fetch([welcome.checkpoint])
         if self._coding:
             await asyncio.wait([self._coding])
         if mismatch:

@@ -190,7 +190,7 @@ class Listener:
                 if self._cache is not None:
                     shelf = Shelf(self._cache, "receiver", self._key.pin(), name)
                     stack.enter_context(shelf)
-                    checkpoint = await asyncio.to_thread(shelf.load, hello.checkpoints)
+                    checkpoint = await shelf.fetch(hello.checkpoints)
             if not connection.is_closed:
                 await self._host(hello, connection, shelf, checkpoint)
 

@@ -58,6 +58,8 @@ class Playout:
             if not again or header.parent == self._number:
                 self._sink.write(frame, packet, self._decoder)
                 self.frames += 1
+            else:
+                self._decoder.withhold()
             self._number, self.frame, self.rejection = header.number, frame, ""
         if bundle.checkpoint:
             self._keep(frame)

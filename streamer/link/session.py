@@ -3,7 +3,6 @@
 import asyncio
 import secrets
 import time
-from concurrent.futures import ThreadPoolExecutor
 from typing import Final
 
 from streamer.link.bundle import Timing
@@ -14,6 +13,7 @@ from streamer.link.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
 from streamer.link.inbound import Inbound
 from streamer.link.playout import Playout
 from streamer.link.statistics import Meter, Totals
+from streamer.link.worker import Worker
 
 MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
 
@@ -33,7 +33,7 @@ class Session:
         self._timing: Timing | None = None  # Of the bundle that is being decoded.
         self._connections: list[Connection] = []  # The one last heard from comes last.
         self._wake = asyncio.Event()
-        self._worker = ThreadPoolExecutor(1, "decoder")
+        self._worker = Worker("decoder")
         self._decoding: asyncio.Future[bool] | None = None
 
     def attach(self, connection: Connection) -> None:

@@ -12,7 +12,7 @@ from scenes import passing_frames
 from simulation import Simulation
 
 from codec.open_decoder import OpenDecoder
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
 from streamer.link.bundle import Bundle, Timing, pack_bundle, parse_bundle
 from streamer.link.control import ControlReader, End, Hello, Welcome, pack_control
@@ -109,7 +109,7 @@ def frames():
 
 
 def converse(random, lies_forward):
-    path = Path(loss=random.choice((0, 0.1)), delay=random.choice((0.005, 0.08)))
+    path = NetworkPath(loss=random.choice((0, 0.1)), delay=random.choice((0.005, 0.08)))
     share = random.choice((0.05, 0.3, 1))
     simulation = Lying(
         path,

@@ -11,11 +11,11 @@ from simulation import Simulation, fingerprint
 
 from codec import Frame
 from codec.packet import NUMBERS, read_header
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.link.datagrams import TICK
 
 RATE = 25
-CLEAN = Path(rate=1e6, delay=0.02)
+CLEAN = NetworkPath(rate=1e6, delay=0.02)
 PATHS = [replace(CLEAN, loss=0.05, jitter=0.01, reorders=True, duplicates=0.01), CLEAN,
          replace(CLEAN, loss=0.1, burst=4), CLEAN]  # fmt: skip
 LONG_INTEGERS = (1 << 30, 1 << 14)  # Where a variable-length integer takes more bytes.
@@ -52,7 +52,7 @@ class Soak(Simulation):
     `passed` counts the wraps that a picture was shown across.
     """
 
-    path: Path = CLEAN
+    path: NetworkPath = CLEAN
     cap: float = 200e3
     quality: float = 60
     clock_offset: float = (1 << 30) * TICK - 2

@@ -5,13 +5,13 @@ import io
 import json
 import re
 from dataclasses import fields, replace
-from pathlib import Path as File
+from pathlib import Path
 
 import pytest
 from rich.console import Console
 
 from codec import Frame
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.bench.figures import Figures, summarize
 from streamer.bench.footage import Footage
 from streamer.bench.measuring import Setup, measure
@@ -31,7 +31,7 @@ def measured(frames, path, **settings):
 
 @pytest.fixture(scope="module")
 def lossy():
-    return measured(FRAMES, Path(rate=1e6, delay=0.03, loss=0.1), quality=70)
+    return measured(FRAMES, NetworkPath(rate=1e6, delay=0.03, loss=0.1), quality=70)
 
 
 def test_the_wire_is_split_without_remainder(lossy):
@@ -67,7 +67,7 @@ def test_a_better_picture_within_our_wire_rate_is_not_passed_over(lossy):
 def test_frames_are_paired_rightly_when_some_are_dropped_and_the_size_changes():
     small = [Frame(f.y[:47, :63], f.u[:24, :32], f.v[:24, :32], f.timestamp) for f in FRAMES]
     rushed = [replace(f, timestamp=f.timestamp / 100) for f in FRAMES[:12] + small[12:]]
-    measurement = measured(rushed, Path(), quality=100)
+    measurement = measured(rushed, NetworkPath(), quality=100)
     f = summarize(measurement)
     assert f.frames_shown < f.frames
     assert (f.psnr_db, f.ssim, f.x264_psnr_db) == (None, 1, None)
@@ -79,7 +79,7 @@ def test_frames_are_paired_rightly_when_some_are_dropped_and_the_size_changes():
 def test_a_dead_link_is_given_up(monkeypatch):
     monkeypatch.setattr("streamer.bench.run.PATIENCE", 0.1)
     with pytest.raises(StreamerError, match="no picture got through"):
-        measured(FRAMES, Path(loss=1))
+        measured(FRAMES, NetworkPath(loss=1))
 
 
 def test_footage_that_shrinks_is_reported():
@@ -115,5 +115,5 @@ def test_the_page_is_whole_in_itself(lossy):
 
 
 def test_the_manual_defines_every_field():
-    manual = (File(__file__).parents[3] / "docs/measuring.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/measuring.md").read_text()
     assert [field.name for field in fields(Figures) if f"`{field.name}`" not in manual] == []

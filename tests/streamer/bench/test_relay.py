@@ -3,7 +3,7 @@ import time
 import pytest
 from ends import PATIENCE, until
 
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.link.address import Address, bind
 
@@ -20,7 +20,7 @@ def link():
 
 def test_both_ways_are_delayed_in_order_and_counted(link):
     client, relay, server = link
-    relay.path, began = Path(delay=0.05, jitter=0.02), time.monotonic()
+    relay.path, began = NetworkPath(delay=0.05, jitter=0.02), time.monotonic()
     for number in range(20):
         client.send(bytes([number]))
     arrivals = [server.recvfrom(9) for _ in range(20)]
@@ -40,9 +40,9 @@ def test_the_path_and_the_address_can_change(link):
     client.send(b"third")
     server.recv(9)
     assert server.recvfrom(9)[1] != old
-    relay.path, before = Path(loss=1), relay.forward_bytes
+    relay.path, before = NetworkPath(loss=1), relay.forward_bytes
     client.send(b"lost")
     until(lambda: relay.forward_bytes > before)
-    relay.path = Path()
+    relay.path = NetworkPath()
     client.send(b"last")
     assert server.recv(9) == b"last"

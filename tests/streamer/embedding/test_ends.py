@@ -200,3 +200,28 @@ def test_the_readmes_examples_run_and_load_no_pyav():
             assert reader.returncode == 0
         finally:
             reader.kill()
+
+
+OUTLIVES_MAIN = """
+import sys, threading, numpy, streamer
+
+def work():
+    threading.main_thread().join()
+    for level in range(3):
+        sender.send(numpy.full((48, 64), 50 * level, numpy.uint8))
+        sender.flush(10)
+
+receiver = streamer.Receiver("127.0.0.1:0", outputs=[sys.argv[1]])
+sender = streamer.Sender(receiver.address)
+threading.Thread(target=work).start()
+"""
+
+
+def test_ends_outlive_the_main_thread_and_are_closed_at_exit(tmp_path):
+    path = tmp_path / "out.mp4"
+    done = subprocess.run(
+        [sys.executable, "-c", OUTLIVES_MAIN, path], capture_output=True, timeout=60
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    with av.open(path) as video:
+        assert len(list(video.decode(video=0))) == 3

@@ -11,7 +11,7 @@ from aioquic.quic.connection import QuicConnection
 from aioquic.tls import CipherSuite
 from ends import KEY
 
-from streamer.bench.channel import Channel, Path
+from streamer.bench.channel import Channel, NetworkPath
 from streamer.link import connection as module
 from streamer.link.closing import ClosedError, Reason
 from streamer.link.connection import Connection, pause, wire_size
@@ -21,7 +21,7 @@ from streamer.link.port import Route
 from streamer.link.quic_internals import Client, unacknowledged
 from streamer.link.quic_settings import configure
 
-THIN = Path(128e3, 0.1)
+THIN = NetworkPath(128e3, 0.1)
 RECEIVER = Route(("192.0.2.1", 9797))
 HELLO = Hello("yard", bytes(16), bytes(8), checkpoints=(bytes(16),) * 4)
 
@@ -125,7 +125,7 @@ def test_a_burst_of_losses_is_made_good_within_a_few_round_trips():
 
 
 def test_a_very_thin_path_is_not_swamped_with_repeats():
-    ends = greeted(Path(16e3, 0.3, queue=2))
+    ends = greeted(NetworkPath(16e3, 0.3, queue=2))
     assert ends.welcomed_at < 5
     assert sum(ends.forward.sizes) < 7000
 
@@ -142,7 +142,7 @@ def test_a_sender_may_offer_a_post_quantum_key_exchange(monkeypatch):
 
 def test_many_changes_of_address_leave_little_behind():
     async def main():
-        ends = await Ends(Path(1e6, 0.02)).greet()
+        ends = await Ends(NetworkPath(1e6, 0.02)).greet()
         for port in range(2, 40):
             ends.forward.source = Route(("192.0.2.2", port))
             assert min(await ends.chat(10)) >= 8
@@ -155,7 +155,7 @@ def test_many_changes_of_address_leave_little_behind():
 
 def test_packet_numbers_outgrow_their_two_bytes():
     async def main():
-        ends = await Ends(Path(1e6, 0.02)).greet()
+        ends = await Ends(NetworkPath(1e6, 0.02)).greet()
         for _ in range(5):
             for end in ends.sender, ends.receiver:
                 end.quic_connection._packet_number += 30_000

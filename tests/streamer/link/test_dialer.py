@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from ends import FRAMES, KEY, PATIENCE, deliver, dial, error, is_base, listen, until
 
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import Relay
 from streamer.errors import StreamerError
 from streamer.link.address import Address, bind
@@ -16,7 +16,7 @@ from streamer.link.knock import KNOCK
 from streamer.link.listener import Listener
 from streamer.link.session import Session
 
-DEAD = Path(loss=1)
+DEAD = NetworkPath(loss=1)
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +36,7 @@ def test_the_sender_may_start_first_and_then_only_knocks():
         until(lambda: sent[-3:] == [KNOCK] * 3)
         assert not dialer.is_connected
         assert ["still trying" in line for line in said] == [True]
-        relay.path, port = Path(), udp.getsockname()[1]
+        relay.path, port = NetworkPath(), udp.getsockname()[1]
         udp.close()
         with listen(albums := {}, port):
             dialer.flush(PATIENCE)
@@ -60,7 +60,7 @@ def test_a_receiver_that_is_gone_is_reported_and_sought():
         with pytest.raises(StreamerError, match="no answer"):
             dialer.flush(0.1)
         assert dialer.outbound.counts.dropped >= 190
-        relay.path = Path()
+        relay.path = NetworkPath()
         dialer.flush(PATIENCE)
         until(lambda: said[-1].startswith("connected"))
 
@@ -101,7 +101,7 @@ def test_the_stream_survives_changes_of_the_senders_address():
 
 
 def test_a_bad_path_delivers_right_pictures():
-    path = Path(delay=0.01, jitter=0.01, loss=0.1, reorders=True, duplicates=0.1)
+    path = NetworkPath(delay=0.01, jitter=0.01, loss=0.1, reorders=True, duplicates=0.1)
     with (
         listen(albums := {}) as listener,
         Relay(listener.address, path) as relay,
@@ -152,7 +152,7 @@ def test_a_replaced_sender_that_missed_the_news_is_told_again():
         with dial(listener.address) as newer:
             deliver(newer, FRAMES[1])
             until(lambda: not older.is_connected)
-            relay.path = Path()
+            relay.path = NetworkPath()
             with pytest.raises(StreamerError, match="replaced"):
                 deliver(older, FRAMES[2])
             deliver(newer, FRAMES[3])

@@ -10,12 +10,12 @@ from scenes import still_frame, texture
 from simulation import CODING_TIME, DECODING_TIME, Simulation, looped, outage
 
 from codec.rewinding import RewindingEncoder
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
 from streamer.link.outbound import Outbound
 from streamer.media.scene import generated_scene
 
-MOBILE = Path(1e6, 0.05)
+MOBILE = NetworkPath(1e6, 0.05)
 
 
 @cache
@@ -41,7 +41,7 @@ def hungry(seconds=12):
 
 
 def test_a_clean_link_shows_every_frame_at_once():
-    run = Simulation(Path(delay=0.05), quality=55).run(scene())
+    run = Simulation(NetworkPath(delay=0.05), quality=55).run(scene())
     figures = run.figures(scene(), 1, 9)
     assert figures["shown"] == 1
     assert figures["p95"] < 0.05 + CODING_TIME + DECODING_TIME + 0.002
@@ -60,14 +60,14 @@ def test_parity_hides_most_losses(seed):
 @pytest.mark.parametrize(
     ("path", "least_shown", "longest_age"),
     [
-        (Path(30e3, 0.05), 0.25, 0.6),
+        (NetworkPath(30e3, 0.05), 0.25, 0.6),
         (replace(MOBILE, loss=0.2), 0.9, 0.5),
         (replace(MOBILE, loss=0.05, burst=5), 0.8, 0.8),
         (replace(MOBILE, jitter=0.04, reorders=True, duplicates=0.1), 0.9, 0.3),
-        (Path(1e6, 0.3, 0.01), 0.9, 0.6),
-        (Path(400e3, 0.03, queue=0.01), 0.9, 0.3),
-        (Path(300e3, 0.03, queue=0), 0.7, 0.8),
-        (Path(100e3, 0.03, queue=5), 0.8, 0.4),
+        (NetworkPath(1e6, 0.3, 0.01), 0.9, 0.6),
+        (NetworkPath(400e3, 0.03, queue=0.01), 0.9, 0.3),
+        (NetworkPath(300e3, 0.03, queue=0), 0.7, 0.8),
+        (NetworkPath(100e3, 0.03, queue=5), 0.8, 0.4),
     ],
     ids=["30k", "20% loss", "bursts", "reordering", "600 ms", "shallow", "no queue", "bloated"],
 )
@@ -136,7 +136,7 @@ class Download:
 
 
 @pytest.mark.parametrize("start", [0, 4])
-@pytest.mark.parametrize("path", [Path(500e3, 0.03), Path(2e6, 0.01, queue=0.1)])
+@pytest.mark.parametrize("path", [NetworkPath(500e3, 0.03), NetworkPath(2e6, 0.01, queue=0.1)])
 def test_a_download_and_the_stream_each_keep_a_quarter(path, start):
     run = Simulation(path, 5e6, 90)
     download = Download(run, start)
@@ -166,13 +166,13 @@ def test_a_large_base_is_repaired():
 
 
 def test_lossless_frames_cross_a_lossy_link_that_is_too_thin_for_them_all():
-    run = Simulation(Path(300e3, 0.05, 0.1), quality=100).run(hungry(6))
+    run = Simulation(NetworkPath(300e3, 0.05, 0.1), quality=100).run(hungry(6))
     assert len(run.shown) > 5
     assert all(each.error == 0 for each in run.shown)
 
 
 def test_a_long_round_trip_is_not_taken_for_loss():
-    run = Simulation(Path(delay=1), quality=55).run(scene())
+    run = Simulation(NetworkPath(delay=1), quality=55).run(scene())
     assert run.outbound.counts.rewinds == run.outbound.counts.repairs == 0
     assert run.figures(scene(), 5, 9)["shown"] > 0.95
 

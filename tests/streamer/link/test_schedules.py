@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from simulation import Simulation, looped, outage
 
-from streamer.bench.channel import Path
+from streamer.bench.channel import NetworkPath
 from streamer.media.scene import generated_scene
 
 TROUBLE, CALM = 12, 12  # Seconds.
@@ -29,7 +29,7 @@ def footage(rate):
 
 
 def any_path(random):
-    return Path(
+    return NetworkPath(
         rate=random.choice([20e3, 60e3, 300e3, 5e6]),
         delay=random.choice([0.001, 0.03, 0.1, 0.4]),
         loss=random.choice([0, 0.02, 0.2, 0.5]),
@@ -61,7 +61,7 @@ def test_pictures_are_right_memory_is_bounded_and_video_resumes(seed):
     changes = [(random.uniform(0, TROUBLE), any_path(random)) for _ in range(random.randint(0, 3))]
     for _ in range(random.randint(0, 2)):
         changes += outage(any_path(random), random.uniform(0, 8), random.uniform(0.1, 4))
-    changes.append((TROUBLE, Path(1e6, 0.03, 0.01)))
+    changes.append((TROUBLE, NetworkPath(1e6, 0.03, 0.01)))
     cap, quality = random.choice([None, 30e3, 200e3]), random.choice([None, 55, 90])
     run = Simulation(any_path(random), cap, quality, seed, changes, random.uniform(-1e-4, 1e-4))
     for _ in range(random.randint(0, 2)):
