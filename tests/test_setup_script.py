@@ -62,3 +62,5 @@ def test_it_installs_again_only_when_something_is_new(checkout):
     assert [installs_after("test,lint"), installs_after("test"), installs_after()] == [2, 2, 2]
     (checkout / "codec/native/a.cpp").write_text("int changed;")
     assert [installs_after(), installs_after()] == [3, 3]
+    (checkout / "codec/moved.py").touch()  # An editable install remembers where each module was.
+    assert [installs_after(), installs_after()] == [4, 4]
