@@ -18,6 +18,9 @@ RESTING_CREDIT = 0.8  # Nearly full, so that a burst of motion finds room.
 STEPS_PER_DOUBLING = 13  # Step indices that halve a frame's size, roughly.
 # Each finer step makes all still cells worth coding again, so the step falls slowly.
 FASTEST_FALL = 24.0  # Step indices a second.
+# A base is finer than its frames. After one that had to be coarse, they start this much nearer to
+# it, or they would add nothing for a second.
+HEAD_START = 20
 
 
 def step_for(quality: float) -> float:
@@ -90,7 +93,7 @@ class RateControl:
             return
         self._credit -= 8 * size / self.bitrate
         if is_base:
-            self._step, self._load = step, None
+            self._step, self._load = step - HEAD_START, None
             return
         self._step = max(self._step, step)
         load = 8 * size / self._interval * 2 ** (step / STEPS_PER_DOUBLING)

@@ -28,8 +28,9 @@ MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, be
 SHARE_WHEN_FULL = 0.97
 SHARE_WHEN_EMPTY = 0.55
 SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
-# A base is seen for long, so on a faster path it gets more: this share, from this rate up.
-BASE_SHARE, BASE_SHARE_RATE = 0.8, 400e3
+# The first picture is seen for long, so it gets more: less on a thin path, where it keeps the user
+# waiting, than from this rate up.
+THIN_BASE_SHARE, BASE_SHARE, BASE_SHARE_RATE = 0.6, 0.8, 400e3
 
 # All in seconds.
 HOLD = 0.5  # The longest that such a frame waits.
@@ -233,7 +234,7 @@ class Outbound:
     def _share_afresh(self) -> float:
         if self._has_picture:
             return SHARE_AFRESH
-        return max(SHARE_AFRESH, BASE_SHARE * min(1, self.wire.path.rate / BASE_SHARE_RATE))
+        return max(THIN_BASE_SHARE, BASE_SHARE * min(1, self.wire.path.rate / BASE_SHARE_RATE))
 
     def _mark_checkpoint(self, now: float) -> bool:
         if self._keep is None or self._is_kept or now < self._checkpoint_at:
