@@ -1,6 +1,50 @@
-"""`python -m streamer` is the `streamer` command."""
+"""The `streamer` command, also run as `python -m streamer`: its signals and its exit status."""
 
-from streamer.cli.app import main
+import logging
+import os
+import signal
+import sys
+
+from streamer.cli.console import SayHandler, say
+from streamer.errors import StreamerError
+
+INTERRUPTED = 130
+
+
+def main() -> None:
+    # Before NumPy loads. No command multiplies large matrices, and idle threads add latency.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.getLogger("streamer").addHandler(SayHandler())
+    for number in signal.SIGTERM, signal.SIGHUP:
+        if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, signal.default_int_handler)  # Unwind, so that outputs close.
+    try:
+        status = _run()
+        if sys.stdout:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except StreamerError as error:
+        say(f"error: {error}")
+        status = 1
+    except OSError as error:
+        say(f"error: {error.filename or 'input or output failed'}: {error.strerror or error}")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python would try a full output again.
+        status = 1
+    if status == INTERRUPTED:
+        say("interrupted: an output that was begun holds only the part so far")
+    sys.exit(status)
+
+
+def _run() -> int | str | None:
+    from streamer.cli.app import build_app  # Here, so that an early Ctrl-C is caught too.
+
+    try:
+        build_app()(prog_name="streamer")
+    except SystemExit as ending:
+        return ending.code
+    return 0
+
 
 if __name__ == "__main__":
     main()

@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from codec import AgreedBase, CodecError, Frame
 from codec.rate import DEFAULT_QUALITY
 from codec.rewinding import RewindingEncoder
-from streamer.errors import StreamerError
+from streamer.errors import SilenceError, StreamerError
 from streamer.link.dialer import Dialer
 
 PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
+PARTING = 1.0  # Seconds that it waits in all, after Ctrl-C.
 
 
 def link_encoder(
@@ -56,5 +58,10 @@ def send_all(frames: Iterable[Frame], dialer: Dialer) -> None:
         for frame in frames:
             dialer.offer(frame)
         dialer.flush(PATIENCE)
+    except KeyboardInterrupt:
+        if dialer.is_connected:
+            with suppress(SilenceError):
+                dialer.flush(PARTING, despite_answers=True)
+        raise
     except CodecError as error:
         raise StreamerError(f"cannot encode the video: {error}") from None

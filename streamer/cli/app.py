@@ -1,16 +1,11 @@
-"""The `streamer` command: its subcommands, and how failures reach the user."""
+"""The subcommands of `streamer`, and its own options."""
 
 import inspect
-import logging
-import os
-import signal
-import sys
 from typing import Annotated
 
 import typer
 
 from streamer.cli.bench import bench
-from streamer.cli.console import SayHandler, say
 from streamer.cli.contours import contours
 from streamer.cli.decode import decode
 from streamer.cli.encode import encode
@@ -21,7 +16,6 @@ from streamer.cli.send import send
 from streamer.cli.study import STUDIES
 from streamer.cli.train import train
 from streamer.cli.upscale import upscale
-from streamer.errors import StreamerError
 
 COMMANDS = (key, send, receive, encode, decode, info, bench, contours, upscale, train)
 
@@ -68,15 +62,3 @@ def build_app() -> typer.Typer:
         for command in commands:
             group.command(help=_keep_examples(command.__doc__ or ""))(command)
     return app
-
-
-def main() -> None:
-    # Before NumPy loads. No command multiplies large matrices, and idle threads add latency.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.getLogger("streamer").addHandler(SayHandler())
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Unwind, so that outputs close.
-    try:
-        build_app()(prog_name="streamer")
-    except StreamerError as error:
-        say(f"error: {error}")
-        sys.exit(1)

@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import TypeVar
 
 from streamer.text import printable
@@ -12,7 +13,8 @@ T = TypeVar("T")
 
 def say(text: str) -> None:
     """Print one line of plain text."""
-    print(printable(text), file=sys.stderr, flush=True)
+    with suppress(OSError):  # The terminal may be gone.
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 class SayHandler(logging.Handler):

@@ -19,6 +19,8 @@ def parse_bitrate(text: str) -> float:
     """Bits a second, from the likes of 600k, 0.6M, 600kbps and 600 kbit/s."""
     if not (match := _BITRATE.fullmatch(text.strip())):
         raise typer.BadParameter(f"{text!r} is not a bitrate such as 600k or 1.5M")
+    if re.search(r"kB(?!it)|B/s|Bps", text):
+        raise typer.BadParameter(f"{text!r} looks like bytes: give bits a second, such as 600k")
     bitrate = float(match[1]) * _MULTIPLIERS[match[2].lower()]
     if not MIN_BITRATE <= bitrate <= MAX_BITRATE:
         raise typer.BadParameter(f"{text!r} is not between 1k and 10G bits a second")

@@ -40,6 +40,16 @@ def _parse_size(text: str) -> tuple[int | None, int | None]:
     return width, height
 
 
+def _check_order(source: str, receiver: str) -> None:
+    """Neither is quoted back: one may be the camera's URL, with its password."""
+    # pathlib would raise for a name that is too long.
+    here, there = map(os.path.exists, (source, receiver))
+    if here and "://" in receiver:
+        raise typer.BadParameter("write the receiver as HOST:PORT, not as a URL")
+    if "://" in receiver or (there and not here and source != "-" and "://" not in source):
+        raise typer.BadParameter("the source comes first, and then the receiver as HOST:PORT")
+
+
 def _region_option(name: str, help: str) -> Any:
     return typer.Option(name, parser=_parse_region, metavar="X,Y,W,H", help=help)
 
@@ -99,7 +109,6 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads slow the start.
     from streamer.feeding import dated, in_real_time, link_encoder, send_all
     from streamer.framing import Framing
     from streamer.link.address import Address
@@ -118,8 +127,7 @@ def send(
         )
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
-    if "://" in receiver:  # Not quoted back: it may be the camera's URL, with its password.
-        raise typer.BadParameter("the source comes first, and then the receiver as HOST:PORT")
+    _check_order(source, receiver)
     address, key = Address.parse(receiver), load_key(key_file)
     agreed = None
     if base is not None:

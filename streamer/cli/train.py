@@ -1,6 +1,5 @@
 """`streamer train`: ADRC weights from the user's own pictures and videos."""
 
-import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -84,9 +83,6 @@ def train(
       streamer train yard.mp4 photos/*.png --every 25 --output mine
       streamer train --output mine --classes 7,56-63 --scheduler tcp://192.0.2.1:8786
     """
-    # Classes run side by side, and are too small to share among threads. Set before NumPy loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
     from codec.adrc import CLASSES, Threshold
     from streamer.media.sources.location import refuse_url
     from streamer.media.sources.source import open_source
@@ -131,8 +127,9 @@ def _stage_two(folder: "Folder", due: list[int], jobs: int | None, scheduler: st
     write_weights(folder)
     scarce = sum(folder.ledger.counts[index] < MIN_SAMPLES for index in {*due} - {*damaged})
     solved = len(due) - len(damaged) - scarce
+    noun = "class" if solved == 1 else "classes"
     say(
-        f"{folder.path / SSIM_WEIGHTS}: {solved} {'class' if solved == 1 else 'classes'} solved"
+        f"{folder.path / SSIM_WEIGHTS}: {solved} {noun} solved in this run"
         + (f", and {scarce} left bicubic for want of samples" if scarce else "")
     )
     if damaged:

@@ -99,8 +99,11 @@ class Dialer:
         if not self._may_greet.is_set():
             self._background.call(self._may_greet.set)
 
-    def flush(self, patience: float = inf) -> None:
-        """Wait until the newest frame is confirmed, or the receiver is silent for this long."""
+    def flush(self, patience: float = inf, *, despite_answers: bool = False) -> None:
+        """Wait until the newest frame is confirmed, or the receiver is silent for this long.
+
+        With `despite_answers`, the time counts even while the receiver is heard.
+        """
         flushed: Future[None] = Future()
         self._tell(self.outbound.hurry)
         self._tell(lambda: self._flushes.add(flushed))
@@ -109,7 +112,10 @@ class Dialer:
             self._background.check()
             if self._stopping:
                 raise StreamerError("the last frame was not delivered: the link was closed")
-            if time.monotonic() > max(began, self._heard_at) + patience:
+            if (
+                time.monotonic()
+                > max(began, -inf if despite_answers else self._heard_at) + patience
+            ):
                 self._tell(lambda: self._flushes.discard(flushed))
                 raise SilenceError(
                     f"the last frame was not delivered: no answer from {self._address} "

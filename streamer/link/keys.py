@@ -137,6 +137,11 @@ def parse_key(text: str, origin: str) -> Key | CameraKey:
 def load_key(path: Path | None = None) -> Key | CameraKey:
     """The key in this file, or else the one in the environment."""
     if path is not None:
+        is_key = _KEY.fullmatch(str(path)) or _CAMERA_KEY.fullmatch(str(path))
+        if is_key and not os.access(path, os.F_OK):
+            raise StreamerError(
+                f"that is a key, not the name of its file: put it in {KEY_VARIABLE}"
+            )
         return parse_key(_read_key_file(path), str(path))
     if text := os.environ.get(KEY_VARIABLE):
         return parse_key(text, KEY_VARIABLE)
@@ -173,4 +178,4 @@ def receiver_key(key: Key | CameraKey) -> Key:
 
 def _read_key_file(path: Path) -> str:
     lines = read_secret_file(path, "key").splitlines()
-    return "\n".join(line for line in lines if not line.lstrip().startswith("#"))
+    return "\n".join(line.partition("#")[0] for line in lines)

@@ -38,3 +38,14 @@ def test_bash_completes_commands_and_options(run_streamer, monkeypatch, typed, w
     monkeypatch.setenv("COMP_WORDS", typed)
     monkeypatch.setenv("COMP_CWORD", str(typed.count(" ")))
     assert run_streamer().stdout.decode().split() == [wanted]
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("argument", ["key", "--help"])
+def test_a_full_standard_output_is_one_line_of_error(argument, unbuffered, monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    with Path("/dev/full").open("wb") as full:
+        command = [sys.executable, "-m", "streamer", argument]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, timeout=60)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 1 and b"No space left" in line

@@ -98,6 +98,7 @@ def test_stopping_an_encode_leaves_a_sound_recording(run_streamer, tmp_path):
             time.sleep(0.02)
         process.send_signal(signal.SIGTERM)
         assert process.wait(30) == 130
-        assert b"Traceback" not in process.stderr.read()
+        (line,) = process.stderr.read().splitlines()
+        assert line.startswith(b"interrupted")
     result = run_streamer("info", path)
     assert (result.returncode, result.stderr) == (0, b"")

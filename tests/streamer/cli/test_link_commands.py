@@ -1,6 +1,7 @@
 """`key`, `send` and `receive`, each as a process of its own."""
 
 import re
+import time
 
 import numpy as np
 import pytest
@@ -143,3 +144,29 @@ def test_either_end_may_be_killed_and_started_again(start):
     finish(sender)
     assert b"replaced" in errors or b"went silent" in errors
     assert b"ended its stream" in errors
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        ("127.0.0.1:9 in.y4m", b"the source comes first"),
+        ("in.y4m udp://127.0.0.1:9", b"not as a URL"),
+    ],
+)
+def test_a_receiver_that_is_given_wrongly_gets_the_right_hint(start, arguments, hint):
+    sender = start(f"send {arguments}")
+    assert hint in sender.communicate(timeout=TIMEOUT)[1]
+    assert sender.returncode == 2
+
+
+def test_a_sender_that_is_stopped_delivers_the_frames_that_it_was_holding(start, tmp_path):
+    header = Y4M[: Y4M.index(b"FRAME")]
+    (tmp_path / "still.y4m").write_bytes(header + b"FRAME\n" + pixels(FRAMES[0]))
+    receiver, address = start_receiver(start, "--once -o -")
+    sender = start(f"send still.y4m {address} --loop")
+    receiver.stdout.read(30 * len(pixels(FRAMES[0])))
+    time.sleep(0.2)  # Into the next batch.
+    sender.terminate()
+    reports = [process.communicate(timeout=TIMEOUT)[1] for process in (receiver, sender)]
+    received, sent = (re.search(rb"': (\d+) frames", report)[1] for report in reports)
+    assert received == sent

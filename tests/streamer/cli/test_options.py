@@ -26,5 +26,11 @@ def test_bad_values_are_quoted_back(parse, text):
         parse(text)
 
 
+@pytest.mark.parametrize("text", ["600kB", "600 KB/s", "1MBps"])
+def test_a_rate_in_bytes_is_not_taken_for_bits(text):
+    with pytest.raises(typer.BadParameter, match="bytes"):
+        parse_bitrate(text)
+
+
 def test_the_limits_are_the_codecs():
     assert (options.MAX_BITRATE, options.MAX_THREADS) == (encoder.MAX_BITRATE, picture.MAX_THREADS)

@@ -57,7 +57,7 @@ def test_a_pipe_gets_every_frame_of_a_still_scene(start, tmp_path):
     assert video.count(b"FRAME\n") == length(tmp_path / "a.fsv") > 2 * RATE
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_blocked_outputs_hold_up_neither_a_recording_nor_the_end(start, tmp_path, stop):
     os.mkfifo(tmp_path / "unread.y4m")
     with socket.create_server(("127.0.0.1", 0)) as mute:

@@ -70,7 +70,7 @@ def test_trained_weights_beat_lanczos_on_another_picture(trained, tmp_path, run_
 def test_stage_two_resumes_with_the_classes_that_are_left(train, trained, tmp_path):
     (tmp_path / "run/solutions/007.bin").unlink()
     (tmp_path / "run/solutions/063.bin").write_bytes(b"x\x9c")
-    assert train("photo.png -o run --jobs 1").endswith(": 2 classes solved")
+    assert train("photo.png -o run --jobs 1").endswith(": 2 classes solved in this run")
     assert differing(table(tmp_path / "run"), table(trained / "run")) == []
 
 
@@ -81,7 +81,7 @@ def test_a_damaged_class_harms_no_other_and_is_retrained_alone(train, trained, t
     assert train("-o new --jobs 1", status=1).endswith("--classes 63")
     assert differing(table(tmp_path / "new"), table(trained / "run")) == [63]
     assert np.array_equal(table(tmp_path / "new")[63], BICUBIC * 4096)
-    assert train("photo.png -o new --classes 63 --jobs 1").endswith(": 1 class solved")
+    assert train("photo.png -o new --classes 63 --jobs 1").endswith(": 1 class solved in this run")
     assert differing(table(tmp_path / "new"), table(trained / "run")) == []
 
 

@@ -1,6 +1,7 @@
 import hashlib
 import hmac
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -54,7 +55,7 @@ def test_bad_names_are_refused(name):
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
 def test_key_files_as_editors_save_them(tmp_path, encoding):
     path = tmp_path / "key"
-    path.write_bytes(f"# the barn\r\n {KEY.export().upper()} \r\n\r\n".encode(encoding))
+    path.write_bytes(f"# the barn\r\n {KEY.export().upper()} # gate\r\n\r\n".encode(encoding))
     assert load_key(path) == KEY
 
 
@@ -71,6 +72,9 @@ def test_errors_name_the_cause_and_not_the_secret(tmp_path, monkeypatch):
     assert KEY.export()[:8] not in str(caught.value)
     with pytest.raises(StreamerError, match="No such file"):
         load_key(tmp_path / "absent")
+    with pytest.raises(StreamerError, match="not the name of its file") as caught:
+        load_key(Path(KEY.export()))
+    assert KEY.export()[:8] not in str(caught.value)
     monkeypatch.setenv("STREAMER_KEY", KEY.camera("yard").export())
     with pytest.raises(StreamerError, match="can only send"):
         load_receiver_key()
