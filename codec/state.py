@@ -101,8 +101,8 @@ class Timeline:
         """Move on to a new state, and keep those since `oldest`."""
         before = self.state
         if before is None or oldest == advance.state.number:
-            self.state = advance.state
-            self.forget_before(oldest)
+            self.state, self._size = advance.state, 0
+            self._links.clear()
             return
         self.forget_before(oldest)
         self.state = advance.state

@@ -136,3 +136,13 @@ def test_a_rewind_across_a_change_of_size():
         packet = encoder.encode(frame)
         assert read_header(packet).parent is not None
         assert same(decoder.decode(packet), encoder.picture)
+
+
+def test_a_new_stream_with_the_same_numbers_leaves_nothing_of_the_old_one():
+    old, decoder = RewindingEncoder(), OpenDecoder()
+    packets = [old.encode(frame) for frame in passing_frames(48, 32, 3)]
+    for packet in packets:
+        decoder.decode(packet)
+    decoder.decode(Encoder().encode(still_frame(48, 32, seed=1)))
+    with pytest.raises(MissingStateError):
+        decoder.decode(packets[2])
