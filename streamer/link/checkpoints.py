@@ -16,7 +16,7 @@ from typing import Self
 
 from codec import AgreedBase, CodecError, Frame
 from codec.agreed import read_agreed, write_agreed
-from streamer.link.worker import Worker
+from streamer.worker import Worker
 
 CACHE_VARIABLE = "STREAMER_CACHE"
 MAX_CACHE_BYTES = 256 << 20

@@ -25,7 +25,7 @@ from streamer.link.keys import CameraKey
 from streamer.link.outbound import Outbound
 from streamer.link.resolver import Resolver
 from streamer.link.statistics import Statistics, Totals
-from streamer.link.worker import Worker
+from streamer.worker import Worker
 
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.

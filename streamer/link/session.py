@@ -13,7 +13,7 @@ from streamer.link.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
 from streamer.link.inbound import Inbound
 from streamer.link.playout import Playout
 from streamer.link.statistics import Meter, Totals
-from streamer.link.worker import Worker
+from streamer.worker import Worker
 
 MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
 

@@ -4,13 +4,21 @@ import select
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
 import av
 
 from streamer.errors import StreamerError
+
+
+@contextmanager
+def naming_errors(name: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, av.FFmpegError) as error:
+        raise StreamerError(f"cannot write {name}: {error.strerror}") from None
 
 
 class Target:
@@ -37,12 +45,8 @@ class Target:
         elif path.stat().st_size and not self._overwrite:  # Pipes and empty files have no size.
             raise StreamerError(f"{path} already exists: add --overwrite to replace it")
 
-    @contextmanager
-    def naming_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, av.FFmpegError) as error:
-            raise StreamerError(f"cannot write {self._label}: {error.strerror}") from None
+    def naming_errors(self) -> AbstractContextManager[None]:
+        return naming_errors(self._label)
 
     def open(self) -> FileIO:
         if self._file is None:

@@ -6,17 +6,16 @@ import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from io import FileIO
 from pathlib import Path
 
 from codec import Frame
-from streamer.errors import StreamerError
 from streamer.media.outputs import RECORDING_SUFFIX, suffix_of
 from streamer.media.pattern import PathPattern
-from streamer.media.target import Target
+from streamer.media.target import Target, naming_errors
 from streamer.recording.creator import Creator
 from streamer.recording.destination import Destination, OutputWriter, Writer
 from streamer.recording.quota import Quota
@@ -25,14 +24,6 @@ from streamer.recording.segment_list import SegmentList
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
 MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
 MAX_NAME_BYTES = 255
-
-
-@contextmanager
-def _naming_errors(path: Path | str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StreamerError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _is_pipe(path: Path) -> bool:
@@ -56,7 +47,7 @@ class _File(OutputWriter):
         if self._segments and not self._has_frames:
             self._segments.note(self._path, self._written, finished=False)
         self._has_frames = True
-        with _naming_errors(self._path):
+        with naming_errors(self._path):
             if self._quota:
                 self._quota.grow(self._path, self._file.tell())
             if time.monotonic() > self._synced_at + SYNC_INTERVAL:
@@ -101,7 +92,7 @@ class Files(Destination):
         self._owner = owner + os.fsencode(pattern.rest)
         self._segments: SegmentList | None = None
         self._lock = threading.Lock()
-        with _naming_errors(target):
+        with naming_errors(target):
             sample = pattern.expand("a", datetime.now().astimezone())
             self.segment = None if _is_pipe(sample) and not pattern.has_name else segment
             self._check(sample)
@@ -119,12 +110,12 @@ class Files(Destination):
             Target(str(sample), self._creator.overwrite or self.segment is not None)
 
     def is_live(self, name: str, when: datetime) -> bool:
-        with _naming_errors(self.label):
+        with naming_errors(self.label):
             return not self.takes_records and _is_pipe(self._pattern.expand(name, when))
 
     def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
         wanted = self._pattern.expand(name, when)
-        with _naming_errors(wanted):
+        with naming_errors(wanted):
             if _is_pipe(wanted):
                 return OutputWriter(Target(str(wanted)), suffix_of(str(wanted)))
             self._pattern.root.mkdir(parents=True, exist_ok=True)

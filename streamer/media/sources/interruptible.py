@@ -7,10 +7,10 @@ signal breaks. So another thread does the waiting.
 import threading
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import Future, wait
-from contextlib import closing
-from queue import SimpleQueue
+from concurrent.futures import wait
 from typing import TypeVar
+
+from streamer.worker import Worker
 
 PARTING = 0.5  # Seconds for a reader to finish its frame and take leave of the server.
 SIGNAL_POLL = 0.2  # Seconds. A signal that comes just as a wait begins does not break it.
@@ -36,29 +36,17 @@ class _ExitDelay:
 
 def interruptible(items: Generator[T]) -> Generator[T]:
     """The same items, each made only when it is asked for."""
-    requests: SimpleQueue[Future[T] | None] = SimpleQueue()
-    closed = threading.Event()
-
-    def serve() -> None:
-        with closing(items):
-            while request := requests.get():
-                try:
-                    request.set_result(next(items))
-                except BaseException as error:
-                    request.set_exception(error)
-        closed.set()
-
+    reader = Worker("source")
     try:
-        threading.Thread(target=serve, name="source", daemon=True).start()
         while True:
-            answer: Future[T] = Future()
-            requests.put(answer)
+            answer = reader.submit(next, items)
             while not answer.done():
                 wait([answer], SIGNAL_POLL)
             if isinstance(answer.exception(), StopIteration):
                 return
             yield answer.result()
     finally:
-        requests.put(None)
-        if not closed.wait(PARTING):
+        closed = reader.submit(items.close)
+        reader.shutdown(wait=False)
+        if not wait([closed], PARTING).done:
             _until_exit.delay = _ExitDelay()

@@ -21,9 +21,11 @@ class Worker(Executor):
     def __init__(self, name: str) -> None:
         self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], object]] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+        self._has_begun = False
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        if self._thread.ident is None:
+        if not self._has_begun:
+            self._has_begun = True  # First, since Ctrl-C can break into `start`.
             self._thread.start()
         outcome: Future[T] = Future()
         self._jobs.put((outcome, partial(fn, *args, **kwargs)))
