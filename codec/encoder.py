@@ -18,7 +18,7 @@ from codec.packet import NUMBERS, PacketHeader
 from codec.persistence import Persistence, Plan, finest_useful_step
 from codec.picture import Picture, Workspace, blank_picture, load_frame
 from codec.presets import PRESETS
-from codec.rate import LOSSLESS_QUALITY, RateControl
+from codec.rate import LOSSLESS_QUALITY, RateControl, check_quality
 from codec.renewal import Renewal
 from codec.state import Advance, State, Timeline
 
@@ -55,13 +55,10 @@ class Encoder:
         bitrate: float | None = None,
         base: AgreedBase | None = None,
     ) -> None:
-        if quality is not None and not 0 <= quality <= 100:
-            raise ValueError(f"quality must be from 0 to 100, not {quality}")
+        check_quality(quality)
         if preset not in PRESETS:
             raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
-        self._preset = (
-            PRESETS[preset].lossless() if quality == LOSSLESS_QUALITY else PRESETS[preset]
-        )
+        self._lossy_preset = PRESETS[preset]
         if base is not None:
             check_type("base", base, AgreedBase)
         self._agreed = base
@@ -69,6 +66,7 @@ class Encoder:
         self._target = blank_picture((1, 1))
         self._persistence = Persistence(self._target, threads)
         self._rate = RateControl(quality, None)
+        self._set_quality(quality)
         self.bitrate = bitrate
         self._timeline = Timeline()
         self._number = 0
@@ -126,6 +124,10 @@ class Encoder:
             self._renewal.note(advance.state, self._target, is_base)
         self._number = (self._number + 1) % NUMBERS
         return data
+
+    def _set_quality(self, quality: float | None) -> None:
+        preset, self._rate.quality = self._lossy_preset, quality
+        self._preset = preset.lossless() if quality == LOSSLESS_QUALITY else preset
 
     def _load(self, frame: Frame) -> StreamHeader:
         preset = self._preset

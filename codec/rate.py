@@ -23,6 +23,11 @@ FASTEST_FALL = 24.0  # Step indices a second.
 HEAD_START = 20
 
 
+def check_quality(quality: float | None) -> None:
+    if quality is not None and not 0 <= quality <= 100:
+        raise ValueError(f"quality must be from 0 to 100, not {quality}")
+
+
 def step_for(quality: float) -> float:
     """Ten points of quality halve the step."""
     return 169 - 1.6 * quality

@@ -31,6 +31,16 @@ class RewindingEncoder(Encoder):
         self._agreed = base
 
     @property
+    def quality(self) -> float | None:
+        """It may be changed between any two frames. To or from lossless, that takes a base."""
+        return self._rate.quality
+
+    @quality.setter
+    def quality(self, quality: float | None) -> None:
+        self._set_quality(quality)
+        self._persistence.forget_errors()
+
+    @property
     def was_still(self) -> bool:
         """Whether the last packet shows nothing new, and at most sharpens the picture."""
         return not self._was_news

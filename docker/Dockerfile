@@ -2,6 +2,7 @@
 
 FROM python:3.11-bookworm AS build
 COPY pyproject.toml CMakeLists.txt README.md /source/
+COPY cmake /source/cmake
 COPY codec /source/codec
 COPY streamer /source/streamer
 RUN python -m venv /opt/streamer && /opt/streamer/bin/pip install --no-cache-dir /source

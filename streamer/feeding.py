@@ -3,13 +3,16 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from codec import AgreedBase, CodecError, Frame
 from codec.rate import DEFAULT_QUALITY
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.dialer import Dialer
+
+if TYPE_CHECKING:
+    from streamer.media.sources.jitter_buffer import Intake
 
 PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
 PARTING = 1.0  # Seconds that it waits in all, after Ctrl-C.
@@ -22,10 +25,12 @@ def link_encoder(
     threads: int,
     base: AgreedBase | None = None,
 ) -> RewindingEncoder:
+    return RewindingEncoder(link_quality(quality, bitrate), preset, threads, base=base)
+
+
+def link_quality(quality: float | None, bitrate: float | None) -> float | None:
     """The link always gives its encoder a bitrate, which alone would ask for the best picture."""
-    if quality is None and bitrate is None:
-        quality = DEFAULT_QUALITY
-    return RewindingEncoder(quality, preset, threads, base=base)
+    return DEFAULT_QUALITY if quality is None and bitrate is None else quality
 
 
 def in_real_time(frames: Iterable[Frame], dialer: Dialer) -> Iterator[Frame]:
@@ -44,19 +49,11 @@ def in_real_time(frames: Iterable[Frame], dialer: Dialer) -> Iterator[Frame]:
             origin = time.monotonic() - frame.timestamp
 
 
-def dated(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """Mark a live source's frames with the wall-clock time of its start."""
-    start = None
-    for frame in frames:
-        start = start or time.time() - frame.timestamp
-        yield replace(frame, format=replace(frame.format, start_time=start))
-
-
-def send_all(frames: Iterable[Frame], dialer: Dialer) -> None:
+def send_all(frames: Iterable[Frame], dialer: Dialer, intake: "Intake") -> None:
     """Offer frames as they come, and return when the receiver has the last."""
     try:
         for frame in frames:
-            dialer.offer(frame)
+            dialer.offer(frame, intake.arrived_at, intake.skipped)
         dialer.flush(PATIENCE)
     except KeyboardInterrupt:
         if dialer.is_connected:

@@ -11,13 +11,13 @@ from codec import Frame
 from codec.adrc import halve_frame
 from codec.frame import Plane, check_size
 from streamer.errors import StreamerError
+from streamer.media.decimation import Decimator
 
 Region: TypeAlias = tuple[int, int, int, int]
 """Left, top, width and height, in pixels of the source's first picture."""
 
 IGNORED_REFRESH = 60.0  # Seconds.
 MAX_FRAME_RATE = 1000
-EARLY = 0.15  # The share of its period by which a frame may come early, since cameras jitter.
 
 
 class Framing:
@@ -50,7 +50,7 @@ class Framing:
         self._crop = None if crop is None else _checked(crop)
         self._ignore, self._private = list(map(_checked, ignore)), list(map(_checked, private))
         self._first: tuple[int, int] | None = None
-        self._due = -math.inf
+        self.decimator = Decimator(fps)
         self._held: Frame | None = None
 
     def __call__(self, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -59,7 +59,7 @@ class Framing:
     def apply(self, frame: Frame) -> Frame | None:
         """None if the frame is dropped. The frame itself is not changed."""
         if self._fps is not None:
-            if not self._is_due(frame.timestamp, 1 / self._fps):
+            if not self.decimator.keeps(frame.timestamp):
                 return None
             rate = min(frame.format.frame_rate or MAX_FRAME_RATE, Fraction(self._fps))
             frame = replace(frame, format=replace(frame.format, frame_rate=Fraction(rate)))
@@ -71,13 +71,6 @@ class Framing:
         if self._size is not None:
             frame = _scaled(frame, *self._size)
         return halve_frame(frame) if self._half_size else frame
-
-    def _is_due(self, timestamp: float, period: float) -> bool:
-        if self._due - 2 * period < timestamp < self._due - EARLY * period:
-            return False
-        in_step = abs(timestamp - self._due) < period
-        self._due = (self._due if in_step else timestamp) + period
-        return True
 
     def _covered(self, source: Frame) -> Frame:
         frame = replace(source, y=source.y.copy(), u=source.u.copy(), v=source.v.copy())

@@ -24,6 +24,16 @@ using Shorts = int16_t __attribute__((vector_size(kBytes)));
 using Ints = int32_t __attribute__((vector_size(kBytes)));
 using Quad = int32_t __attribute__((vector_size(16)));
 
+// The lanes with these indices, counted through a and on through b.
+template <int... Index, class Vector>
+Vector shuffle(Vector a, Vector b) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, Index...);
+#else
+  return __builtin_shuffle(a, b, Vector{Index...});
+#endif
+}
+
 // Products of neighbouring lanes, added in pairs.
 inline Ints dot(Shorts a, Shorts b) {
 #if defined(__AVX2__)
@@ -66,10 +76,10 @@ template <int Distance>
 Shorts exchange(Shorts a) {
   constexpr int d = Distance;
 #if defined(__AVX2__)
-  return __builtin_shufflevector(a, a, 0 ^ d, 1 ^ d, 2 ^ d, 3 ^ d, 4 ^ d, 5 ^ d, 6 ^ d, 7 ^ d,
-                                 8 ^ d, 9 ^ d, 10 ^ d, 11 ^ d, 12 ^ d, 13 ^ d, 14 ^ d, 15 ^ d);
+  return shuffle<0 ^ d, 1 ^ d, 2 ^ d, 3 ^ d, 4 ^ d, 5 ^ d, 6 ^ d, 7 ^ d, 8 ^ d, 9 ^ d, 10 ^ d,
+                 11 ^ d, 12 ^ d, 13 ^ d, 14 ^ d, 15 ^ d>(a, a);
 #else
-  return __builtin_shufflevector(a, a, 0 ^ d, 1 ^ d, 2 ^ d, 3 ^ d, 4 ^ d, 5 ^ d, 6 ^ d, 7 ^ d);
+  return shuffle<0 ^ d, 1 ^ d, 2 ^ d, 3 ^ d, 4 ^ d, 5 ^ d, 6 ^ d, 7 ^ d>(a, a);
 #endif
 }
 
@@ -165,7 +175,7 @@ class Sums {
     using simd::Quad;
     Quad quads[2];
     std::memcpy(quads, part_, sizeof quads);
-    const Quad pairs = quads[side] + __builtin_shufflevector(quads[side], quads[side], 2, 3, 0, 1);
+    const Quad pairs = quads[side] + simd::shuffle<2, 3, 0, 1>(quads[side], quads[side]);
     return pairs[0] + pairs[1];
   }
   int total() const { return half(0) + half(1); }

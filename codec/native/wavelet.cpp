@@ -46,10 +46,10 @@ void transpose(int32_t* square) {
       std::array<Quad, 4> rows;
       for (int i = 0; i < 4; ++i) rows[i] = load<Quad>(corner + i * Pitch);
       for (int round = 0; round < 2; ++round)
-        rows = {__builtin_shufflevector(rows[0], rows[2], 0, 4, 1, 5),
-                __builtin_shufflevector(rows[0], rows[2], 2, 6, 3, 7),
-                __builtin_shufflevector(rows[1], rows[3], 0, 4, 1, 5),
-                __builtin_shufflevector(rows[1], rows[3], 2, 6, 3, 7)};
+        rows = {simd::shuffle<0, 4, 1, 5>(rows[0], rows[2]),
+                simd::shuffle<2, 6, 3, 7>(rows[0], rows[2]),
+                simd::shuffle<0, 4, 1, 5>(rows[1], rows[3]),
+                simd::shuffle<2, 6, 3, 7>(rows[1], rows[3])};
       return rows;
     };
     for (int y = 0; y < N; y += 4)

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from streamer.bench.measuring import Measurement
-from streamer.bench.peers import JPEG, X264, Trial
+from streamer.bench.peers import JPEG, X264, X264_SSIM, Peer, Trial
 from streamer.bench.timing import Series
 
-SAME_PSNR = 0.1  # dB.
-SAME_SSIM = 0.005
+SAME_QUALITY = 0.1  # dB.
 SAME_SIZE = 0.05  # A smaller difference is called a draw.
 FEW_SHOWN = 0.9  # Below this share of the frames, the verdict says so.
+MONTH = 30 * 86_400  # Seconds.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Figures:
     repairs_kbps: float
     headers_kbps: float
     return_kbps: float
+    gb_per_month: float
 
     first_picture_ms: float
     latency_p50_ms: float | None
@@ -65,9 +67,15 @@ class Figures:
     psnr_db: float | None
     ssim: float | None
     x264_kbps: float | None
+    x264_wire_kbps: float | None
     x264_psnr_db: float | None
     x264_ssim: float | None
+    x264_for_ssim_kbps: float | None
+    x264_for_ssim_wire_kbps: float | None
+    x264_for_ssim_psnr_db: float | None
+    x264_for_ssim_ssim: float | None
     jpeg_kbps: float | None
+    jpeg_wire_kbps: float | None
     jpeg_psnr_db: float | None
     jpeg_ssim: float | None
     verdict: str | None
@@ -86,10 +94,18 @@ def summarize(measurement: Measurement) -> Figures:
     video, (profile, path, settings, _), run, timing, score, peers, *_ = measurement
     coding, network, decoding = timing.stages.T
     shown = len(run.showings)
-    x264, jpeg = peers.get(X264.name), peers.get(JPEG.name)
 
     def kbps(size: float) -> float:
         return round(size / 125 / run.seconds, 2)
+
+    def peer_figures(prefix: str, peer: Peer) -> dict[str, Any]:
+        trial = peers.get(peer.name)
+        return {
+            f"{prefix}_kbps": trial and kbps(trial.frame_bytes * shown),
+            f"{prefix}_wire_kbps": trial and kbps(trial.wire_bytes(path.loss) * shown),
+            f"{prefix}_psnr_db": trial and _finite(trial.psnr, 2),
+            f"{prefix}_ssim": trial and _finite(trial.ssim, 4),
+        }
 
     return Figures(
         video=video,
@@ -111,6 +127,7 @@ def summarize(measurement: Measurement) -> Figures:
         repairs_kbps=kbps(run.wire.repairs),
         headers_kbps=kbps(run.wire.headers),
         return_kbps=kbps(run.return_bytes),
+        gb_per_month=round((run.wire.total + run.return_bytes) / run.seconds * MONTH / 1e9, 2),
         first_picture_ms=round(1000 * run.showings[0].at, 1),
         latency_p50_ms=_ms(timing.latencies, 50),
         latency_p95_ms=_ms(timing.latencies, 95),
@@ -133,50 +150,58 @@ def summarize(measurement: Measurement) -> Figures:
         payload_kbps=kbps(run.payload_bytes),
         psnr_db=_finite(score.psnr, 2),
         ssim=_finite(score.ssim, 4),
-        x264_kbps=kbps(x264.frame_bytes * shown) if x264 else None,
-        x264_psnr_db=_finite(x264.psnr, 2) if x264 else None,
-        x264_ssim=_finite(x264.ssim, 4) if x264 else None,
-        jpeg_kbps=kbps(jpeg.frame_bytes * shown) if jpeg else None,
-        jpeg_psnr_db=_finite(jpeg.psnr, 2) if jpeg else None,
-        jpeg_ssim=_finite(jpeg.ssim, 4) if jpeg else None,
+        **peer_figures("x264", X264),
+        **peer_figures("x264_for_ssim", X264_SSIM),
+        **peer_figures("jpeg", JPEG),
         verdict=_verdict(measurement) if peers else None,
     )
 
 
 def _verdict(measurement: Measurement) -> str:
-    run, psnr = measurement.run, measurement.score.psnr
-    shown = len(run.showings)
+    run, score, timing = measurement.run, measurement.score, measurement.timing
+    shown, loss = len(run.showings), measurement.setup.path.loss
+    ours = Trial(run.payload_bytes / shown, score.psnr, score.ssim, {})
     sentences = [
-        against(name, trial, run.payload_bytes / shown, psnr)
-        for name, trial in measurement.peers.items()
+        against(peer, trial, ours, run.wire.total / shown / trial.wire_bytes(loss))
+        for peer in (X264, X264_SSIM, JPEG)
+        if (trial := measurement.peers.get(peer.name))
     ]
-    x264 = measurement.peers[X264.name]
-    if abs(x264.psnr - psnr) <= SAME_PSNR and x264.ssim > measurement.score.ssim + SAME_SSIM:
-        sentences.insert(1, "At that PSNR, x264 has the better SSIM.")
-    elif x264.psnr > psnr + SAME_PSNR and x264.frame_bytes * shown < run.wire.total:
-        sentences.insert(1, "That better picture takes fewer bits than streamer put on the wire.")
-    extra = run.wire.total / run.payload_bytes - 1
-    sentences.append(f"That is payload against payload; on the wire this link adds {extra:.0%}.")
     if shown < FEW_SHOWN * len(run.offers):
         sentences.append(
             f"Only {shown / len(run.offers):.0%} of the frames were shown, and only those are "
             "compared: the link or the processor had no room for the rest."
         )
+    if timing.freezes:
+        frozen = sum(freeze.seconds for freeze in timing.freezes)
+        sentences.append(f"Streamer's picture was frozen for {frozen:.1f} s of the run.")
     return " ".join(sentences)
 
 
-def against(name: str, peer: Trial, frame_bytes: float, psnr: float) -> str:
-    """One sentence on how we stand, with this mean size of frame and this PSNR."""
-    ratio = frame_bytes / peer.frame_bytes
-    if peer.psnr != psnr and abs(peer.psnr - psnr) > SAME_PSNR:
-        reached = "an exact copy" if peer.psnr == math.inf else f"{peer.psnr:.1f} dB"
-        times = f"{1 / ratio:.{0 if ratio < 0.1 else 2}f}"
-        nearest = f"its nearest setting gives {reached} for {times} times streamer's bits"
-        if peer.psnr > psnr and ratio > 1:
-            return f"{name} wins: {nearest}, and that is the better picture."
-        return f"{name} cannot go as {'low' if peer.psnr > psnr else 'high'} in PSNR: {nearest}."
-    if abs(ratio - 1) < SAME_SIZE:
-        return f"A draw with {name}: the same PSNR takes about as many bits."
-    if ratio > 1:
-        return f"{name} wins: streamer needs {ratio - 1:.0%} more bits for the same PSNR."
-    return f"Streamer beats {name}, with {min(1 - ratio, 0.99):.0%} fewer bits for the same PSNR."
+def against(peer: Peer, theirs: Trial, ours: Trial, wire_ratio: float) -> str:
+    """One sentence on how we stand. `wire_ratio` is our bytes on the wire over theirs."""
+    name, measure = peer.name.split()[0], "SSIM" if peer is X264_SSIM else "PSNR"
+    their_quality, our_quality = (peer.measure(t.psnr, t.ssim) for t in (theirs, ours))
+    if their_quality != our_quality and abs(their_quality - our_quality) > SAME_QUALITY:
+        reached = f"{theirs.ssim:.3f}" if peer is X264_SSIM else f"{theirs.psnr:.1f} dB"
+        nearest = (
+            f"its nearest setting gives {'an exact copy' if theirs.psnr == math.inf else reached} "
+            f"for {1 / wire_ratio:.{0 if wire_ratio < 0.1 else 2}f} times streamer's wire rate"
+        )
+        is_better = their_quality > our_quality
+        if is_better and wire_ratio > 1:
+            return f"By {measure}, {name} wins: {nearest}, and that is the better picture."
+        return f"{name} cannot go as {'low' if is_better else 'high'} in {measure}: {nearest}."
+    if abs(wire_ratio - 1) < SAME_SIZE:
+        outcome = f"it is a draw with {name}: streamer sends"
+    else:
+        outcome = (
+            f"{name} wins: streamer sends" if wire_ratio > 1 else f"streamer beats {name}, with"
+        )
+    return (
+        f"At the same {measure}, {outcome} {_more(wire_ratio)} bits on the wire "
+        f"({_more(ours.frame_bytes / theirs.frame_bytes)} of payload)."
+    )
+
+
+def _more(ratio: float) -> str:
+    return f"{ratio - 1:.0%} more" if ratio > 1 else f"{min(1 - ratio, 0.99):.0%} fewer"

@@ -1,13 +1,14 @@
 """One measurement from end to end: the run, then its pictures, then the peers."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol, TypeVar
 
 from codec import Frame
 from streamer.bench.channel import NetworkPath
 from streamer.bench.footage import Footage
 from streamer.bench.judging import Score, replay, sample
-from streamer.bench.peers import JPEG, X264, Peer, Trial, match, try_setting
+from streamer.bench.peers import JPEG, X264, X264_SSIM, Peer, Trial, match, try_setting
 from streamer.bench.run import Run, Settings, run_link
 from streamer.bench.spool import Spool
 from streamer.bench.stills import Moment, details, overview
@@ -59,6 +60,7 @@ def measure(footage: Footage, setup: Setup, progress: Progress) -> Measurement:
     moments = []
     for title, (number, original, ours) in kept.items():
         theirs = {name: trial.pictures[number] for name, trial in peers.items()}
+        theirs.pop(X264_SSIM.name, None)
         moments.append(Moment(title, original.timestamp, details(original, ours, theirs)))
     peers = {name: trial._replace(pictures={}) for name, trial in peers.items()}
     picture = overview(next(iter(kept.values())).shown)
@@ -90,8 +92,12 @@ def _compare(footage: Footage, ours: Score, kept: set[int], progress: Progress) 
         numbered_frames = progress(numbered, len(numbers), f"{peer.name} at {setting:g}")
         return try_setting(peer, setting, numbered_frames, ours.sampled, kept)
 
-    x264 = match(X264, ours.psnr, lambda crf: attempt(X264, crf, shown, footage.pick(shown)))
+    def matched(peer: Peer, numbers: list[int], read: Callable[[], Iterable[Frame]]) -> Trial:
+        target = peer.measure(ours.psnr, ours.ssim)
+        return match(peer, target, lambda setting: attempt(peer, setting, numbers, read()))
+
+    h264 = [X264] if math.isnan(ours.ssim) else [X264, X264_SSIM]
+    peers = {peer.name: matched(peer, shown, lambda: footage.pick(shown)) for peer in h264}
     with Spool[Frame]() as stills:
         stills.extend(footage.pick(few))
-        jpeg = match(JPEG, ours.psnr, lambda q: attempt(JPEG, q, few, stills))
-    return {X264.name: x264, JPEG.name: jpeg}
+        return peers | {JPEG.name: matched(JPEG, few, lambda: stills)}

@@ -29,8 +29,9 @@ Latency runs from a frame being given to the sender until it is decoded, so a ca
 add their own. Every rate is taken over the whole run, the handshake and the base included.</p>
 <p>PSNR and SSIM are of luma, in the frames that were shown. x264 (veryfast, zerolatency, one key
 frame) coded those same frames, and JPEG a sample of {SAMPLE_FRAMES}, on which SSIM is taken too.
-Their figures are interpolated to streamer's PSNR, and their pictures are from the nearest setting
-that was tried. Neither crossed the link: they pay for no headers, parity or repairs.</p>
+x264 is tuned for PSNR and brought to streamer's PSNR, and then tuned for SSIM and brought to its
+SSIM. The peers' pictures are from the nearest setting that was tried. They did not cross the link:
+their wire rate adds RTP, SRTP, UDP and IP headers, and one resend for each loss.</p>
 </footer>"""
 
 
@@ -102,10 +103,13 @@ def _image(kind: str, data: bytes, alt: str) -> str:
 
 def _headlines(f: Figures) -> str:
     quality = "exact" if f.psnr_db is None else f"{f.psnr_db:.1f} <small>dB</small>"
+    frozen = f"{f.frozen_seconds:.1f} <small>s</small>"
     tiles = {
         "on the wire": f"{f.wire_kbps:,.0f} <small>kbit/s</small>",
-        "median latency": f"{number(f.latency_p50_ms)} <small>ms</small>",
+        "a month, both ways": f"{f.gb_per_month:,.1f} <small>GB</small>",
+        "latency, p95": f"{number(f.latency_p95_ms)} <small>ms</small>",
         "of frames shown": f"{100 * f.frames_shown // f.frames}<small>%</small>",
+        f"frozen, in {f.freezes} {'freeze' if f.freezes == 1 else 'freezes'}": frozen,
         "PSNR": quality,
     }
     items = "".join(f"<li><strong>{value}</strong>{name}</li>" for name, value in tiles.items())
@@ -149,10 +153,10 @@ def _section(place: int, measurement: Measurement) -> str:
 def _contents(measurements: Sequence[Measurement]) -> str:
     rows = ""
     for place, f in enumerate(map(summarize, measurements)):
-        values = f.wire_kbps, f.latency_p50_ms, f.payload_kbps, f.x264_kbps
+        values = f.wire_kbps, f.x264_wire_kbps, f.latency_p95_ms, f.freezes
         rows += f'<tr><td><a href="#run{place}">{escape(report.title(f))}, {f.profile}</a></td>'
         rows += "".join(f"<td>{number(value)}</td>" for value in values) + "</tr>"
-    headings = "Run", "wire kbit/s", "p50 ms", "payload kbit/s", "x264 kbit/s"
+    headings = "Run", "wire kbit/s", "x264's", "p95 ms", "freezes"
     return f"<nav><table><tr>{''.join(f'<th>{h}</th>' for h in headings)}</tr>{rows}</table></nav>"
 
 

@@ -1,9 +1,10 @@
-"""What x264 and JPEG spend on the same frames, for the same PSNR."""
+"""What x264 and JPEG spend on the same frames, for the same quality."""
 
 import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import av
@@ -16,10 +17,37 @@ from streamer.media.timeline import FALLBACK_RATE
 
 MAX_TRIALS = 6  # Each codes all the frames.
 # In dB.
+USUAL_PSNR = 38.0
+SSIM_MARGIN = 23.0  # Roughly PSNR less SSIM.
 MATCH = 0.03  # A trial this close is taken as it is.
 BRACKET = 1.5  # Between two trials this far apart, the logarithm of the size is nearly straight.
 
+# A peer's wire is the leanest that is encrypted: SRTP, with no extensions and no parity.
+RTP_PAYLOAD = 1200  # Bytes.
+RTP_OVERHEAD = 20 + 8 + 12 + 10  # IPv4, UDP, RTP, and SRTP's tag.
+
 _START_CODE, _SEI = b"\0\0\1", 6
+
+
+class Trial(NamedTuple):
+    frame_bytes: float  # The mean.
+    psnr: float
+    ssim: float
+    pictures: dict[int, Frame]
+    packets: float = 1.0  # Of RTP, in the mean frame.
+
+    def wire_bytes(self, loss: float) -> float:
+        """Of the mean frame, if each lost packet is sent again and nothing else is."""
+        return (self.frame_bytes + RTP_OVERHEAD * self.packets) / (1 - loss)
+
+
+def by_psnr(psnr: float, ssim: float) -> float:
+    return psnr
+
+
+def by_ssim(psnr: float, ssim: float) -> float:
+    """In dB, and moved to where PSNR lies, so that one search serves both."""
+    return math.inf if ssim >= 1 else SSIM_MARGIN - 10 * math.log10(1 - ssim)
 
 
 class Peer(NamedTuple):
@@ -36,27 +64,37 @@ class Peer(NamedTuple):
     usual: float  # A setting that gives about USUAL_PSNR.
     digits: int  # Of a setting, after the point.
     lossless: float | None
+    measure: Callable[[float, float], float] = by_psnr  # What it is tuned for, and judged by.
 
 
-USUAL_PSNR = 38.0
-# One key frame and one thread are x264's cheapest, and are what our own stream has.
+def _x264_options(tuning: str, crf: float) -> dict[str, str]:
+    """One key frame and one thread are x264's cheapest, and are what our own stream has."""
+    return {
+        "preset": "veryfast",
+        "tune": f"{tuning},zerolatency",
+        "crf": f"{crf:g}",
+        "x264-params": "keyint=infinite",
+    }
+
+
 X264 = Peer(
     name="x264",
     encoder="libx264",
     decoder="h264",
     pixel_format="yuv420p",
-    options=lambda crf: {
-        "preset": "veryfast",
-        "tune": "zerolatency",
-        "crf": f"{crf:g}",
-        "x264-params": "keyint=infinite",
-    },
+    options=partial(_x264_options, "psnr"),
     finest=1,
     coarsest=51,
     guess=lambda crf, gain: crf - gain / 0.6,
     usual=26,
     digits=1,
     lossless=0,
+)
+X264_SSIM = X264._replace(
+    name="x264 for SSIM",
+    options=partial(_x264_options, "ssim"),
+    guess=lambda crf, gain: crf - gain / 0.45,
+    measure=by_ssim,
 )
 # The samples go in unconverted, so that a change of range adds no error.
 JPEG = Peer(
@@ -72,13 +110,6 @@ JPEG = Peer(
     digits=0,
     lossless=None,
 )
-
-
-class Trial(NamedTuple):
-    frame_bytes: float  # The mean.
-    psnr: float
-    ssim: float
-    pictures: dict[int, Frame]
 
 
 class _Coder:
@@ -110,7 +141,7 @@ class _Coder:
             for plane, like in zip(decoded.planes, (frame.y, frame.u, frame.v), strict=True)
         )
         size = packet.size
-        if self._peer is X264 and self._count == 1:  # Its note of its own options is no picture.
+        if self._peer.decoder == "h264" and self._count == 1:  # Its note of options is no picture.
             units = bytes(packet).split(_START_CODE)[1:]
             size -= sum(len(_START_CODE + unit) for unit in units if unit[0] & 31 == _SEI)
         return size, replace(frame, y=y[: frame.height], u=u, v=v)
@@ -124,61 +155,66 @@ def try_setting(
     kept: Collection[int],
 ) -> Trial:
     """Code numbered frames. SSIM is taken on the `sampled` ones, and the `kept` are returned."""
-    score, total, pictures, coder = Score(sampled), 0, {}, None
+    score, total, packets, pictures, coder = Score(sampled), 0, 0, {}, None
     for number, frame in frames:
         if coder is None or coder.shape != frame.y.shape:
             coder = _Coder(peer, setting, frame)
         size, copy = coder.code(frame)
-        total += size
+        total, packets = total + size, packets + math.ceil(size / RTP_PAYLOAD)
         score.add(number, frame, copy)
         if number in kept:
             pictures[number] = copy
-    return Trial(total / len(score.errors), score.psnr, score.ssim, pictures)
+    count = len(score.errors)
+    return Trial(total / count, score.psnr, score.ssim, pictures, packets / count)
 
 
-def match(peer: Peer, psnr: float, attempt: Callable[[float], Trial]) -> Trial:
-    """The peer at this PSNR, interpolated between two trials. If it is out of reach, the nearest.
+def match(peer: Peer, target: float, attempt: Callable[[float], Trial]) -> Trial:
+    """The peer where its measure has this value, interpolated between two trials.
 
-    The pictures are those of the nearest trial.
+    If that is out of reach, the nearest trial. The pictures are the nearest's in any case.
     """
-    if psnr == math.inf:
+    if target == math.inf:
         return attempt(peer.finest if peer.lossless is None else peer.lossless)
     trials: dict[float, Trial] = {}
-    setting = _allowed(peer, peer.guess(peer.usual, psnr - USUAL_PSNR))
+    excess: dict[float, float] = {}  # Of each setting's quality over the target, in dB.
+    setting = _allowed(peer, peer.guess(peer.usual, target - USUAL_PSNR))
     while setting not in trials and len(trials) < MAX_TRIALS:
         trials[setting] = trial = attempt(setting)
-        if abs(trial.psnr - psnr) <= MATCH:
+        excess[setting] = peer.measure(trial.psnr, trial.ssim) - target
+        if abs(excess[setting]) <= MATCH:
             return trial
-        fine = max((s for s, t in trials.items() if t.psnr > psnr), default=None)
-        coarse = min((s for s, t in trials.items() if t.psnr < psnr), default=None)
+        fine = max((s for s in trials if excess[s] > 0), default=None)
+        coarse = min((s for s in trials if excess[s] < 0), default=None)
         if fine is None or coarse is None:
             # Aim past the mark, and further each time, so that the next trial is on its other side.
-            gain = min(max(psnr - trial.psnr, -USUAL_PSNR), USUAL_PSNR)
+            gain = min(max(-excess[setting], -USUAL_PSNR), USUAL_PSNR)
             gain += math.copysign(BRACKET / 4 * len(trials) ** 2, gain)
             least = setting - math.copysign(10**-peer.digits, gain)
             setting = _allowed(peer, (min if gain > 0 else max)(least, peer.guess(setting, gain)))
-        elif trials[fine].psnr - trials[coarse].psnr <= BRACKET:
+        elif excess[fine] - excess[coarse] <= BRACKET:
             break
         else:
-            share = _share(trials[coarse], trials[fine], psnr) or 0.5
+            share = excess[coarse] / (excess[coarse] - excess[fine]) or 0.5
             setting = _allowed(peer, coarse + share * (fine - coarse))
-    return _interpolate(list(trials.values()), psnr)
+    return _interpolate([(excess[setting], trial) for setting, trial in trials.items()])
 
 
 def _allowed(peer: Peer, setting: float) -> float:
     return round(min(max(setting, peer.finest), peer.coarsest), peer.digits)
 
 
-def _share(below: Trial, above: Trial, psnr: float) -> float:
-    return (psnr - below.psnr) / (above.psnr - below.psnr)
-
-
-def _interpolate(trials: list[Trial], psnr: float) -> Trial:
-    trials = sorted(trials, key=lambda trial: (abs(trial.psnr - psnr), trial.frame_bytes))
-    below = next((trial for trial in trials if trial.psnr < psnr), None)
-    above = next((trial for trial in trials if trial.psnr > psnr), None)
-    if below is None or above is None:
-        return trials[0]
-    share = _share(below, above, psnr)
-    size = below.frame_bytes * (above.frame_bytes / below.frame_bytes) ** share
-    return Trial(size, psnr, below.ssim + share * (above.ssim - below.ssim), trials[0].pictures)
+def _interpolate(trials: list[tuple[float, Trial]]) -> Trial:
+    """Each comes with its excess over the target."""
+    trials = sorted(trials, key=lambda pair: (abs(pair[0]), pair[1].frame_bytes))
+    under, below = next((pair for pair in trials if pair[0] < 0), trials[0])
+    over, above = next((pair for pair in trials if pair[0] > 0), trials[0])
+    if not under < 0 < over < math.inf:
+        return trials[0][1]
+    share = under / (under - over)
+    return Trial(
+        below.frame_bytes * (above.frame_bytes / below.frame_bytes) ** share,
+        below.psnr + share * (above.psnr - below.psnr),
+        1 - (1 - below.ssim) * ((1 - above.ssim) / (1 - below.ssim or 1)) ** share,
+        trials[0][1].pictures,
+        below.packets + share * (above.packets - below.packets),
+    )

@@ -61,7 +61,8 @@ def bandwidth_sheet(f: Figures) -> Sheet:
         "on the wire": f.wire_kbps,
     }
     rows = [[name, number(kbps, 1), f"{kbps / f.wire_kbps:.0%}"] for name, kbps in parts.items()]
-    note = f"The receiver sent {f.return_kbps:,.1f} kbit/s back."
+    note = f"The receiver sent {f.return_kbps:,.1f} kbit/s back. "
+    note += f"Both ways together make {f.gb_per_month:,.1f} GB a month."
     if (start := f.first_picture_ms / 1000 / f.seconds) > LONG_START:
         note += f" The first picture took {start:.0%} of this run: a longer one gives truer rates."
     return Sheet(["Bandwidth", "kbit/s", "share"], rows, note)
@@ -96,17 +97,25 @@ def continuity_sheet(f: Figures) -> Sheet:
 
 
 def quality_sheet(f: Figures) -> Sheet:
+    for_ssim = f.x264_for_ssim_psnr_db, f.x264_for_ssim_ssim
     codecs = [
-        ("streamer", f.payload_kbps, f.psnr_db, f.ssim),
-        ("x264", f.x264_kbps, f.x264_psnr_db, f.x264_ssim),
-        ("JPEG", f.jpeg_kbps, f.jpeg_psnr_db, f.jpeg_ssim),
+        ("streamer", f.wire_kbps, f.payload_kbps, f.psnr_db, f.ssim),
+        ("x264 for PSNR", f.x264_wire_kbps, f.x264_kbps, f.x264_psnr_db, f.x264_ssim),
+        ("x264 for SSIM", f.x264_for_ssim_wire_kbps, f.x264_for_ssim_kbps, *for_ssim),
+        ("JPEG", f.jpeg_wire_kbps, f.jpeg_kbps, f.jpeg_psnr_db, f.jpeg_ssim),
     ]
     rows = [
-        [name, number(kbps, 1), "exact" if psnr is None else number(psnr, 1), number(ssim, 3)]
-        for name, kbps, psnr, ssim in codecs
+        [
+            name,
+            number(wire, 1),
+            number(kbps, 1),
+            number(psnr, 1) if psnr else "exact",
+            number(ssim, 3),
+        ]
+        for name, wire, kbps, psnr, ssim in codecs
         if kbps is not None
     ]
-    return Sheet(["Payload", "kbit/s", "PSNR dB", "SSIM"], rows)
+    return Sheet(["kbit/s", "wire", "payload", "PSNR dB", "SSIM"], rows)
 
 
 def as_table(measurement: Measurement) -> RenderableType:

@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import datetime
 from typing import TypeVar
 
 from streamer.text import printable
@@ -17,11 +18,26 @@ def say(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
+def say_with_time(text: str) -> None:
+    """For what happens while a link runs, which may be read weeks later."""
+    say(f"{datetime.now().astimezone():%Y-%m-%d %H:%M:%S %z} {text}")
+
+
+def put_times_on_warnings() -> None:
+    for handler in logging.getLogger("streamer").handlers:
+        if isinstance(handler, SayHandler):
+            handler.say = say_with_time
+
+
 class SayHandler(logging.Handler):
     """Shows what the layers below the command line log."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.say = say
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"{record.levelname.lower()}: {record.getMessage()}")
+        self.say(f"{record.levelname.lower()}: {record.getMessage()}")
 
 
 def progress(iterable: Iterable[T], total: int | None, label: str) -> Iterator[T]:

@@ -45,6 +45,7 @@ def decode(
     from streamer.media.fsv.playback import Playback
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.tally import Tally
+    from streamer.media.timeline import retimed
     from streamer.media.weights import read_weights
 
     refuse_same_file(recording, target)
@@ -54,6 +55,7 @@ def decode(
         open_output(target, overwrite=overwrite, weights=read_weights(weights_file)) as output,
     ):
         for frame, packet, decoder in progress(playback, playback.count_frames(), "decoding"):
+            frame = retimed(frame, playback.time)
             output.write(frame, packet, decoder)
             tally.add(frame, packet)
     say(f"{recording}: {tally}")

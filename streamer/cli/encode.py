@@ -69,4 +69,4 @@ def encode(
                 raise StreamerError(f"cannot encode {frames.label}: {error}") from None
             output.write(decoder.decode(packet), packet, decoder)
             tally.add(frame, packet)
-    say(f"{target}: {tally}")
+    say(f"{target}: {tally}, {tally.rate(output.recorded_bytes)}")

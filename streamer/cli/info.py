@@ -19,6 +19,6 @@ def info(recording: Recording, threads: Threads = 1) -> None:
     inventory = Inventory()
     with Playback(Path(recording), threads) as playback:
         for played in progress(playback, playback.count_frames(), "reading"):
-            inventory.add(played)
+            inventory.add(played, playback.time)
     print(printable(recording), *inventory.describe(playback), sep="\n")
     playback.raise_if_damaged()

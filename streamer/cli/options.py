@@ -72,7 +72,7 @@ def parse_preset(text: str) -> str:
     return name
 
 
-SOURCE_HELP = "A video, a folder of pictures, a device, a URL, or '-' for piped Y4M."
+SOURCE_HELP = "A video, a folder of pictures, a device, a URL, or '-' for a pipe."
 
 SourceOptions = Annotated[
     list[Any] | None,
@@ -145,7 +145,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that
 Recording = Annotated[str, typer.Argument(metavar="IN.fsv", help="The recording to read.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 PictureIn = Annotated[
-    str, typer.Argument(metavar="IN", help="A picture, a video, or '-' for piped Y4M.")
+    str, typer.Argument(metavar="IN", help="A picture, a video, or '-' for a pipe.")
 ]
 PictureOut = Annotated[
     str,

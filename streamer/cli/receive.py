@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.console import say
+from streamer.cli.console import put_times_on_warnings, say, say_with_time
 from streamer.cli.key import KeyFile
 from streamer.cli.options import (
     Base,
@@ -122,7 +122,7 @@ def receive(
         segment=segment,
         max_disk=max_disk,
         weights=weights,
-        notify=say,
+        notify=say_with_time,
         owner=key.pin(),
         alone=not (view or view_listen),
         stop=lambda: listener.stop(),
@@ -132,10 +132,13 @@ def receive(
     def open_sink(name: str) -> Fanout:
         return Fanout(name, outlets, listener.stop if once else lambda: None)
 
+    put_times_on_warnings()
     with ExitStack() as stack:
         stack.enter_context(outputs)
         udp = stack.enter_context(bind(address))
-        listener = Listener(udp, key, open_sink, threads, say, agreed, cache_folder(), denied or ())
+        listener = Listener(
+            udp, key, open_sink, threads, say_with_time, agreed, cache_folder(), denied or ()
+        )
         news = [f"listening on {listener.address}"]
         if view or view_listen:
             from streamer.viewer import Viewer, load_token

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from streamer.cli.console import say
+from streamer.cli.console import put_times_on_warnings, say, say_with_time
 from streamer.cli.key import KeyFile
 from streamer.cli.options import (
     SOURCE_HELP,
@@ -71,13 +71,19 @@ def send(
         ),
     ] = None,
     source_options: SourceOptions = None,
-    loop: Annotated[bool, typer.Option("--loop", help="Repeat a file without end.")] = False,
+    loop: Annotated[
+        bool, typer.Option("--loop", help="Repeat a file without end, or poll a snapshot URL.")
+    ] = False,
     pace: Annotated[
         bool, typer.Option("--pace", help="Send a pipe at its frame rate, not as it comes.")
     ] = False,
     fps: Annotated[
         float | None,
-        typer.Option("--fps", metavar="RATE", help="Send at most this many frames a second."),
+        typer.Option(
+            "--fps",
+            metavar="RATE",
+            help="Send at most this many frames a second. A snapshot URL is polled at it, or at 1.",
+        ),
     ] = None,
     crop: Annotated[Any, _region_option("--crop", "Send only this region of the source.")] = None,
     size: Annotated[
@@ -109,7 +115,7 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
-    from streamer.feeding import dated, in_real_time, link_encoder, send_all
+    from streamer.feeding import in_real_time, link_encoder, send_all
     from streamer.framing import Framing
     from streamer.link.address import Address
     from streamer.link.checkpoints import cache_folder
@@ -135,22 +141,30 @@ def send(
 
         agreed = read_base(base)
     encoder = link_encoder(quality, bitrate, preset, threads, agreed)
-    dialer = Dialer(address, sender_key(key, name), encoder, bitrate, say, cache_folder())
+    dialer = Dialer(address, sender_key(key, name), encoder, bitrate, say_with_time, cache_folder())
     dialer.hold_hello()
+    put_times_on_warnings()
     with suppress(KeyboardInterrupt), ExitStack() as stack, dialer:
         # These load during the handshake.
         from streamer.cli.status import open_log, reporting
+        from streamer.media.decimation import Decimator
+        from streamer.media.sources.jitter_buffer import Intake
         from streamer.media.sources.source import open_source
 
         options = dict(source_options or ())
-        video = stack.enter_context(open_source(source, loop=loop, options=options, retry=True))
+        video = stack.enter_context(
+            open_source(source, loop=loop, options=options, retry=True, real_time=not pace, fps=fps)
+        )
+        if video.is_polled:  # Answers come unevenly, and each was asked for.
+            framing.decimator = Decimator(None)
         mention_audio(video)
         stack.enter_context(
             reporting(lambda: [dialer.statistics()], stack.enter_context(open_log(log)))
         )
-        is_live = video.is_live and not pace
-        frames = dated(framing(video)) if is_live else in_real_time(framing(video), dialer)
-        send_all(frames, dialer)
+        if video.is_live and not pace:
+            send_all(framing(video), dialer, video.intake)
+        else:
+            send_all(in_real_time(framing(video), dialer), dialer, Intake(video.label))
 
     from streamer.cli.status import summary
 

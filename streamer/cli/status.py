@@ -1,21 +1,22 @@
 """What `send` and `receive` tell of the link: a live table, a log, and a summary at the end."""
 
 import json
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import asdict
+from io import FileIO
 from pathlib import Path
-from typing import TextIO
 
 from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from streamer.cli.console import say
+from streamer.cli.console import say_with_time
 from streamer.errors import StreamerError
 from streamer.link.statistics import Statistics
 from streamer.text import printable
@@ -24,18 +25,18 @@ INTERVAL = 1.0  # Seconds.
 
 
 @contextmanager
-def reporting(read: Callable[[], Sequence[Statistics]], log: TextIO | None) -> Iterator[None]:
+def reporting(read: Callable[[], Sequence[Statistics]], log: "Log | None") -> Iterator[None]:
     """The table is shown only on a terminal."""
     stop, console = threading.Event(), Console(stderr=True)
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
 
     def report() -> None:
-        file = log
         while True:
             stopping, streams = stop.wait(INTERVAL), read()
             if live.is_started:
                 live.update(_table(streams), refresh=True)
-            file = file and _append(file, streams)
+            if log:
+                log.append(streams)
             if stopping:
                 return
 
@@ -49,12 +50,41 @@ def reporting(read: Callable[[], Sequence[Statistics]], log: TextIO | None) -> I
         yield
 
 
-@contextmanager
-def open_log(path: Path | None) -> Iterator[TextIO | None]:
+class Log:
+    """Appends to whatever file has its name, so it can be rotated by renaming or by truncating."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._is_failing = path, False
+        self._file = FileIO(path, "a")
+
+    def append(self, streams: Sequence[Statistics]) -> None:
+        now = round(time.time(), 3)
+        lines = "".join(json.dumps({"time": now, **asdict(each)}) + "\n" for each in streams)
+        try:
+            if not self._is_current():
+                old, self._file = self._file, FileIO(self._path, "a")
+                old.close()
+            self._file.write(lines.encode())
+            self._is_failing = False
+        except OSError as error:
+            if not self._is_failing:
+                say_with_time(f"warning: cannot write {self._path}: {error.strerror}; still trying")
+            self._is_failing = True
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _is_current(self) -> bool:
+        try:
+            return os.path.samestat(self._path.stat(), os.fstat(self._file.fileno()))
+        except FileNotFoundError:
+            return False
+
+
+def open_log(path: Path | None) -> AbstractContextManager[Log | None]:
     """Lines are appended, so the file must be new or a log already."""
     if path is None:
-        yield None
-        return
+        return nullcontext()
     try:
         if path.is_file():
             with path.open("rb") as old:
@@ -62,12 +92,9 @@ def open_log(path: Path | None) -> Iterator[TextIO | None]:
                     raise StreamerError(
                         f"{path} is not a log of statistics: give --log another name"
                     )
-        file = path.open("a", encoding="ascii")
+        return closing(Log(path))
     except OSError as error:
         raise StreamerError(f"cannot write {path}: {error.strerror}") from None
-    with ExitStack() as stack:
-        stack.enter_context(suppress(OSError))  # A failure was reported when it happened.
-        yield stack.enter_context(file)
 
 
 def summary(figures: Statistics) -> str:
@@ -77,21 +104,11 @@ def summary(figures: Statistics) -> str:
     parts.append(f"{figures.wire_bytes / 1000:,.0f} kB on the wire")
     if figures.seconds >= 1:
         parts[-1] += f" ({figures.wire_bytes / 125 / figures.seconds:,.0f} kbit/s)"
+    parts.append(f"{figures.return_bytes / 1000:,.0f} kB back")
     parts.append(f"{figures.lost_datagrams / max(figures.datagrams, 1):.1%} loss")
     if figures.latency_p50_ms is not None:
         parts.append(f"latency {figures.latency_p50_ms:.0f} ms (p95 {figures.latency_p95_ms:.0f})")
     return f"{figures.name!r}: " + ", ".join(parts)
-
-
-def _append(log: TextIO, streams: Sequence[Statistics]) -> TextIO | None:
-    try:
-        for figures in streams:
-            log.write(json.dumps({"time": round(time.time(), 3), **asdict(figures)}) + "\n")
-        log.flush()
-    except OSError as error:
-        say(f"warning: cannot write {log.name}: {error.strerror}; going on without it")
-        return None
-    return log
 
 
 def _table(streams: Sequence[Statistics]) -> Table:

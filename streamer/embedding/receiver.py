@@ -3,6 +3,7 @@
 import asyncio
 import atexit
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from codec.frame import check_type
+from streamer.embedding.endpoint import Endpoint
 from streamer.embedding.inbox import Inbox
 from streamer.embedding.received import ReceivedFrame
 from streamer.link.address import DEFAULT_PORT, Address, bind
@@ -23,7 +25,7 @@ from streamer.outlets import Fanout, Outlet
 log = logging.getLogger(__name__)
 
 
-class Receiver:
+class Receiver(Endpoint):
     """Receives from any number of cameras on the UDP address `listen`, until it is closed.
 
     Read it with `for`, `async for` or `read`. A slow reader gets each camera's newest frame, and
@@ -76,6 +78,7 @@ class Receiver:
             self._listener.when_stopped(self._inbox.close)
             stack.enter_context(self._listener)
             self._resources = stack.pop_all()
+        self._process = os.getpid()
         atexit.register(self.close)  # So that outputs are finished.
 
     def __enter__(self) -> Self:
@@ -97,16 +100,19 @@ class Receiver:
 
     def statistics(self) -> dict[str, Statistics]:
         """By name, for each camera that has connected so far."""
+        self._check_process()
         return {camera.name: camera for camera in self._listener.statistics()}
 
     def deny(self, name: str) -> None:
         """Shut a camera out, now and for as long as this receiver runs."""
+        self._check_process()
         self._listener.deny(name)
 
     def close(self) -> None:
         """Safe from any thread. Loops that are reading end."""
         atexit.unregister(self.close)
-        self._resources.close()
+        if not self._is_inherited:  # The outputs are the parent's to finish.
+            self._resources.close()
 
     def read(self, timeout: float | None = None) -> ReceivedFrame:
         """Raises TimeoutError after `timeout` seconds, and EOFError once the receiver is closed."""
@@ -154,6 +160,7 @@ class Receiver:
         return frame
 
     def _take(self, wake: Callable[[], object]) -> ReceivedFrame | None:
+        self._check_process()
         try:
             letter = self._inbox.take(wake)
         except EOFError:

@@ -3,6 +3,7 @@
 import atexit
 import logging
 import math
+import os
 import sys
 import threading
 import time
@@ -17,14 +18,18 @@ from numpy.typing import NDArray
 from codec import Frame, VideoFormat
 from codec.colour import from_array
 from codec.frame import check_type
+from codec.rate import check_quality
+from streamer.embedding.endpoint import Endpoint
 from streamer.errors import StreamerError
-from streamer.feeding import link_encoder
+from streamer.feeding import link_encoder, link_quality
 from streamer.framing import Framing, Region
 from streamer.link.address import Address
 from streamer.link.checkpoints import cache_folder
 from streamer.link.dialer import Dialer
 from streamer.link.keys import given_key, sender_key
+from streamer.link.outbound import checked_cap
 from streamer.link.statistics import Statistics
+from streamer.media.wall_clock import WallClock
 
 if TYPE_CHECKING:
     import av
@@ -34,7 +39,7 @@ LINGER = 5.0  # Seconds that closing waits for a silent receiver to confirm the 
 log = logging.getLogger(__name__)
 
 
-class Sender:
+class Sender(Endpoint):
     """Sends one camera's pictures to the receiver at `address`, which is "HOST:PORT".
 
     It dials in the background, for as long as it takes and again after any outage, until it is
@@ -60,8 +65,8 @@ class Sender:
         half_size: bool = False,
     ) -> None:
         check_type("address", address, str)
-        if bitrate is not None and (isinstance(bitrate, str) or not 0 < bitrate < math.inf):
-            raise ValueError(f"bitrate must be a number of bits a second, not {bitrate!r}")
+        _check_bitrate(bitrate)
+        self._bitrate, self._quality = bitrate, quality
         self._framing = Framing(
             fps=fps, size=size, crop=crop, ignore=ignore, private=private, half_size=half_size
         )
@@ -77,9 +82,11 @@ class Sender:
         )
         self._lock = threading.Lock()
         self._began: float | None = None
-        self._start_time: float | None = None
+        self._origin: float | None = None  # When the timestamp was zero.
+        self._wall_clock = WallClock()
         self._closed = False
         self._dialer.__enter__()
+        self._process = os.getpid()
         atexit.register(self._abandon)  # Python cannot shut down under a thread that is coding.
 
     def __enter__(self) -> Self:
@@ -91,9 +98,39 @@ class Sender:
     @property
     def connected(self) -> bool:
         """Whether the receiver is answering."""
+        self._check_process()
         return self._dialer.is_connected
 
+    @property
+    def bitrate(self) -> float | None:
+        """The cap in bits a second, or None. Setting it takes effect with the next picture."""
+        return self._bitrate
+
+    @bitrate.setter
+    def bitrate(self, bitrate: float | None) -> None:
+        _check_bitrate(bitrate)
+        self._bitrate = bitrate
+        self._apply_rate()
+
+    @property
+    def quality(self) -> float | None:
+        """From 0 to 100, or None. Setting it takes effect with the next picture."""
+        return self._quality
+
+    @quality.setter
+    def quality(self, quality: float | None) -> None:
+        check_quality(quality)
+        self._quality = quality
+        self._apply_rate()
+
+    def _apply_rate(self) -> None:
+        if self._process is not None:  # A subclass may set either before the link exists.
+            self._check_process()
+            with self._lock:
+                self._dialer.set_rate(link_quality(self._quality, self._bitrate), self._bitrate)
+
     def statistics(self) -> Statistics:
+        self._check_process()
         return self._dialer.statistics()
 
     def send(
@@ -111,6 +148,7 @@ class Sender:
         """
         if order not in ("bgr", "rgb"):
             raise ValueError(f"order must be 'bgr' or 'rgb', not {order!r}")
+        self._check_process()
         now = time.monotonic()
         frame, own_time = _as_frame(picture, order)
         with self._lock:
@@ -121,8 +159,8 @@ class Sender:
                 timestamp = round(now - self._began, 3) if own_time is None else own_time
             frame = replace(frame, timestamp=timestamp)
             if frame.format.start_time is None:
-                self._start_time = self._start_time or time.time() - timestamp
-                frame = replace(frame, format=replace(frame.format, start_time=self._start_time))
+                self._origin = self._origin or now - timestamp
+                frame = self._wall_clock.date(frame, self._origin)
             if framed := self._framing.apply(frame):
                 self._dialer.offer(framed)
 
@@ -131,6 +169,7 @@ class Sender:
 
         Raises TimeoutError if it is silent for `timeout` seconds.
         """
+        self._check_process()
         self._dialer.flush(math.inf if timeout is None else timeout)
 
     def close(self) -> None:
@@ -142,6 +181,8 @@ class Sender:
 
     def _close(self, linger: bool) -> None:
         atexit.unregister(self._abandon)
+        if self._is_inherited:  # The stream is the parent's to end.
+            return
         with self._lock:
             if self._closed:
                 return
@@ -153,6 +194,12 @@ class Sender:
             log.warning("%s", error)
         finally:
             self._dialer.__exit__()
+
+
+def _check_bitrate(bitrate: float | None) -> None:
+    if bitrate is not None and (isinstance(bitrate, str) or not 0 < bitrate < math.inf):
+        raise ValueError(f"bitrate must be a number of bits a second, not {bitrate!r}")
+    checked_cap(bitrate)
 
 
 def _as_frame(picture: object, order: Literal["bgr", "rgb"]) -> tuple[Frame, float | None]:

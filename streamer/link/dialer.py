@@ -57,7 +57,7 @@ class Dialer:
         self._base, self._resolver = encoder.base, Resolver(address)
         self._shelf = None if cache is None else Shelf(cache, "sender", key.pin, key.name)
         self.outbound = Outbound(encoder, cap, self._shelf.save if self._shelf else None, key.name)
-        self._return_bytes = 0
+        self._return_bytes = self._skipped = 0
         self.is_connected = False
         self._stream, self._session = secrets.token_bytes(8), b""
         self._background = Background(self._run, "link")
@@ -91,13 +91,20 @@ class Dialer:
         """Before entering: shake hands, but take no camera's place until a frame is offered."""
         self._may_greet.clear()
 
-    def offer(self, frame: Frame) -> None:
-        """Send this frame, unless a newer one comes before the link has room. Never blocks."""
+    def offer(self, frame: Frame, arrived_at: float | None = None, skipped: int = 0) -> None:
+        """Send this frame, unless a newer one comes before the link has room. Never blocks.
+
+        Its latency counts from `arrived_at`. `skipped` is all that its source has left out so far.
+        """
         self._background.check()
-        now = time.monotonic()
-        self._tell(lambda: self.outbound.offer(frame, now))
+        since, self._skipped = arrived_at or time.monotonic(), skipped
+        self._tell(lambda: self.outbound.offer(frame, since))
         if not self._may_greet.is_set():
             self._background.call(self._may_greet.set)
+
+    def set_rate(self, quality: float | None, cap: float | None) -> None:
+        """From the next frame on. The caller has checked both."""
+        self._tell(lambda: self.outbound.set_rate(quality, cap, time.monotonic()))
 
     def flush(self, patience: float = inf, *, despite_answers: bool = False) -> None:
         """Wait until the newest frame is confirmed, or the receiver is silent for this long.
@@ -171,7 +178,7 @@ class Dialer:
         counts, wire = self.outbound.counts, self.outbound.wire
         totals = Totals(
             frames=counts.offered - counts.dropped,
-            dropped_frames=counts.dropped,
+            dropped_frames=counts.dropped + self._skipped,
             wire_bytes=wire.traffic.total,
             return_bytes=self._return_bytes,
             datagrams=wire.reported,

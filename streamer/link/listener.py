@@ -26,6 +26,7 @@ from streamer.link.port import Port
 from streamer.link.quic_settings import configure
 from streamer.link.session import Session
 from streamer.link.statistics import Meter, Statistics
+from streamer.text import duration
 
 # All in seconds.
 SILENCE = 2.0  # After which a camera no longer counts as connected.
@@ -246,7 +247,8 @@ class Listener:
             OpenDecoder(self._threads), sink, (self._base, checkpoint), keep, self._observe
         )
         meter = self._meter(name)
-        session = Session(hello.stream, checkpoint.digest if checkpoint else b"", playout, meter)
+        digest = checkpoint.digest if checkpoint else b""
+        session = Session(hello.stream, digest, playout, meter, self._notify)
         self._sessions[name] = session
         self._notify(f"{name!r} connected from {connection.peer}")
         if mismatch := base_mismatch(hello.base, self._base_digest):
@@ -260,7 +262,7 @@ class Listener:
             keep(playout.frame)
         if playout.rejection:
             self._notify(f"{name!r} sent what cannot be decoded: {playout.rejection}")
-        self._notify(f"{name!r} {_farewell(closed)}")
+        self._notify(f"{name!r} {_farewell(closed, time.monotonic() - session.heard_at)}")
         sink.close(ended=closed.reason == Reason.ENDED)
 
     def _meter(self, name: str) -> Meter:
@@ -280,7 +282,7 @@ class Listener:
         connection.send_control(Welcome(session.identity, self._base_digest, session.checkpoint))
 
 
-def _farewell(closed: ClosedError) -> str:
+def _farewell(closed: ClosedError, silence: float) -> str:
     match closed.reason:
         case Reason.ENDED:
             return "ended its stream"
@@ -291,6 +293,6 @@ def _farewell(closed: ClosedError) -> str:
         case Reason.REFUSED:
             return "was shut out"
         case Reason.LOST:
-            return "went silent"
+            return f"went silent {duration(silence)} ago"
         case _:
             return "disconnected"

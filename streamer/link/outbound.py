@@ -62,6 +62,14 @@ class _Sent(NamedTuple):
     offered_at: float
 
 
+def checked_cap(cap: float | None) -> float:
+    if cap is not None and cap < MIN_CAP:
+        raise StreamerError(
+            f"a bitrate of {cap:g} bit/s is too low for the link: the least is {MIN_CAP // 1000}k"
+        )
+    return min(cap or PEAK_RATE, PEAK_RATE)
+
+
 class Outbound:
     """One stream, from frames to datagrams. It outlives any one connection.
 
@@ -77,13 +85,8 @@ class Outbound:
         keep: Callable[[Frame], None] | None = None,
         name: str = "",
     ) -> None:
-        if cap is not None and cap < MIN_CAP:
-            raise StreamerError(
-                f"a bitrate of {cap:g} bit/s is too low for the link: "
-                f"the least is {MIN_CAP // 1000}k"
-            )
         self.counts, self.meter = SendCounts(), Meter(name)
-        self.wire = Transmitter(min(cap or PEAK_RATE, PEAK_RATE))
+        self.wire = Transmitter(checked_cap(cap))
         self._encoder, self._keep = encoder, keep
 
         self._offer: _Offer | None = None  # The newest. It is kept, to be coded again after a loss.
@@ -94,6 +97,7 @@ class Outbound:
         self._spacing = 0.0  # What the receiver asks for.
         self._interval = 0.04  # Between the frames that are coded, smoothed.
         self._confirmed: int | None = None  # For the encoder, once it is idle.
+        self._quality = encoder.quality  # Likewise.
         self._recovery: Callable[[], None] | None = encoder.rewind  # Likewise.
         self._rejections = 0
         self._has_picture = False  # Whether the receiver has confirmed any.
@@ -118,6 +122,10 @@ class Outbound:
         self._offer, self._offer_due, self._offer_taken = _Offer(frame, now), True, False
         self._hurried = False
 
+    def set_rate(self, quality: float | None, cap: float | None, now: float) -> None:
+        self._quality = quality
+        self.wire.set_cap(checked_cap(cap), now)
+
     def hurry(self) -> None:
         """Let no frame offered so far wait for company."""
         self._hurried = True
@@ -128,6 +136,8 @@ class Outbound:
             return None
         if self._confirmed is not None:
             self._encoder.confirm(self._confirmed)
+        if self._quality != self._encoder.quality:
+            self._encoder.quality = self._quality
         afresh = self._recovery is not None
         if self._recovery is not None:
             self._recovery()

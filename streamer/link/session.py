@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import time
+from collections.abc import Callable
 from typing import Final
 
 from streamer.link.bundle import Timing
@@ -13,6 +14,7 @@ from streamer.link.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
 from streamer.link.inbound import Inbound
 from streamer.link.playout import Playout
 from streamer.link.statistics import Meter, Totals
+from streamer.text import duration
 from streamer.worker import Worker
 
 MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
@@ -21,7 +23,15 @@ MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the fir
 class Session:
     """It decodes on a thread of its own, so it holds up no other camera."""
 
-    def __init__(self, stream: bytes, checkpoint: bytes, playout: Playout, meter: Meter) -> None:
+    def __init__(
+        self,
+        stream: bytes,
+        checkpoint: bytes,
+        playout: Playout,
+        meter: Meter,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._notify = notify
         self.stream: Final = stream  # The sender's name for it.
         self.identity: Final = secrets.token_bytes(8)
         self.checkpoint: Final = checkpoint
@@ -90,6 +100,8 @@ class Session:
         if self._decoding and self._decoding.done():
             inbound.finish(self._decoding.result(), loop.time())
             self._decoding = None
+            if gap := self._meter.note_picture(loop.time()):
+                self._notify(f"{self._meter.name!r} is back after a gap of {duration(gap)}")
             if self._timing is not None:
                 self._meter.note_latency(loop.time() - self._timing.offered_at, loop.time())
         if not self._decoding and (delivery := inbound.take()) is not None:

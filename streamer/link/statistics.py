@@ -3,6 +3,7 @@
 import threading
 from collections import Counter, deque
 from dataclasses import dataclass
+from math import inf
 from statistics import median
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ SAMPLE_INTERVAL = 0.2
 # A peer's times may be false, so these two bound the histogram.
 LONGEST_EXACT = 5.0  # A longer latency is counted to a tenth of a second,
 LONGEST_LATENCY = 60.0  # and one longer than this as this.
+GAP, GAP_INTERVALS = 3.0, 3  # A wait for a picture is a gap past this, and so many of the last.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,7 @@ class Meter:
         self._lock = threading.Lock()
         self._began: float | None = None
         self._last = 0.0
+        self._shown_at, self._wait = inf, 0.0
         self._samples: deque[tuple[float, Totals]] = deque(maxlen=2 + int(RECENT / SAMPLE_INTERVAL))
         self._latencies: deque[tuple[float, float]] = deque(maxlen=256)
         self._histogram: Counter[int] = Counter()  # By the millisecond.
@@ -68,6 +71,11 @@ class Meter:
                 self._samples.append((now, totals))
             self._began = now if self._began is None else self._began
             self.totals, self._last = totals, now
+
+    def note_picture(self, now: float) -> float | None:
+        """Returns the length of the gap that it ends, if it ends one."""
+        usual, self._wait, self._shown_at = self._wait, max(0, now - self._shown_at), now
+        return self._wait if self._wait > max(GAP, GAP_INTERVALS * usual) else None
 
     def note_latency(self, seconds: float, now: float) -> None:
         ms = 1000 * min(max(0, seconds), LONGEST_LATENCY)

@@ -139,6 +139,11 @@ class Transmitter:
         self.traffic.headers += size
         self.pacer.spend(size, now)
 
+    def set_cap(self, cap: float, now: float) -> None:
+        """A higher one is grown into, as a path that has become faster is."""
+        self.path.cap, self.path.rate = cap, min(self.path.rate, cap)
+        self._follow_path(now)
+
     def forget_path(self, now: float) -> None:
         """For a new receiver, whose clock and reports have nothing to do with the last one's."""
         self.ledger, self.path = Ledger[Part](), Congestion(self.path.cap)

@@ -1,8 +1,6 @@
 """Where decoded frames go. The target's extension chooses the format."""
 
-from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -11,16 +9,11 @@ from codec.adrc import Weights, restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.fsv.recorder import Recorder
-from streamer.media.h264 import H264Writer
+from streamer.media.h264_file import MAX_INDEXED_FRAMES, MkvWriter, Mp4Writer
 from streamer.media.target import Target
 from streamer.media.y4m import Y4mWriter
 
-_OPENERS: dict[str, Callable[[Target, Frame], Y4mWriter | H264Writer]] = {
-    ".mp4": partial(H264Writer, muxer="mp4"),
-    ".mkv": partial(H264Writer, muxer="matroska"),
-    ".y4m": Y4mWriter,
-}
-VIDEO_SUFFIXES = tuple(_OPENERS)
+VIDEO_SUFFIXES = (".mp4", ".mkv", ".y4m")
 RECORDING_SUFFIX = ".fsv"
 
 
@@ -36,14 +29,25 @@ def suffix_of(target: str) -> str:
 
 
 class Output:
-    """Creates or replaces its file with the first frame, so an early failure costs nothing."""
+    """Creates or replaces its file with the first frame, so an early failure costs nothing.
 
-    def __init__(self, target: Target, suffix: str, weights: Weights | None = None) -> None:
+    An MP4 of more than `indexed_frames` stays in fragments.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        suffix: str,
+        weights: Weights | None = None,
+        indexed_frames: int = MAX_INDEXED_FRAMES,
+    ) -> None:
+        self.recorded_bytes = 0
+        self._indexed_frames = indexed_frames
         self._target = target
         self._suffix = suffix
         self._weights = weights
         self._recorder = Recorder()
-        self._writer: Y4mWriter | H264Writer | None = None
+        self._writer: Y4mWriter | MkvWriter | Mp4Writer | None = None
 
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         """Call this right after `decoder.decode(packet)` has returned `frame`."""
@@ -55,18 +59,24 @@ class Output:
     def write_frame(self, frame: Frame) -> None:
         """Write a frame that came from no packet. A recording cannot take one."""
         with self._target.naming_errors():
-            self._writer = self._writer or _OPENERS[self._suffix](self._target, frame)
+            self._writer = self._writer or self._open(frame)
             self._writer.write(frame)
 
     def write_records(self, records: bytes) -> None:
         """Append what a `Recorder` packed."""
         with self._target.naming_errors():
             self._target.write(records)
+        self.recorded_bytes += len(records)
+
+    def _open(self, first: Frame) -> Y4mWriter | MkvWriter | Mp4Writer:
+        if self._suffix == ".mp4":
+            return Mp4Writer(self._target, first, self._indexed_frames)
+        return (MkvWriter if self._suffix == ".mkv" else Y4mWriter)(self._target, first)
 
     def close(self) -> None:
         writer, self._writer = self._writer, None
         with self._target.naming_errors(), closing(self._target):
-            if isinstance(writer, H264Writer):
+            if isinstance(writer, MkvWriter | Mp4Writer):
                 writer.close()
 
     def __enter__(self) -> Self:

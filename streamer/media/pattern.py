@@ -1,5 +1,6 @@
 """Paths and URLs that hold {name} and time patterns."""
 
+import os
 import re
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ MUXERS = {"rtsp": "rtsp", "rtmp": "flv"}  # By a URL's scheme.
 # The letters of strftime that give no slash, and the same kind of text on every system.
 _FIELD = re.compile(r"\{name\}|%[%aAbBdFGHIjmMpsSTuUVwWyYzZ]")
 _URL_FIELD = re.compile(rf"(?!%[0-9a-fA-F]{{2}})(?:{_FIELD.pattern})")  # %d0 is a URL's escape.
+_SHAPES = {"": "", "%%": "%", NAME: "[^/~]+"} | {f"%{c}": "[^/~]+?" for c in "aAbBFpTzZ"}
 _URL = re.compile(r"([a-z][a-z0-9+]+):(?=/)|(rtsp|rtmp):", re.IGNORECASE)
 
 
@@ -67,6 +69,16 @@ class PathPattern(_Pattern):
             lambda field: escape_name(name) if field[0] == NAME else when.strftime(field[0]),
             self.rest,
         )
+
+    def could_give(self, path: str) -> bool:
+        """Whether a path from `root` is of this pattern, perhaps with a number to make it free."""
+        stem, suffix = os.path.splitext(self.rest)  # noqa: PTH122 - it is no path yet
+        literals, fields = _FIELD.split(stem), [*_FIELD.findall(stem), ""]
+        shape = "".join(
+            re.escape(literal) + _SHAPES.get(field, "[0-9]+")
+            for literal, field in zip(literals, fields, strict=True)
+        )
+        return bool(re.fullmatch(rf"{shape}(~[0-9]+)?{re.escape(suffix)}", path))
 
 
 class UrlPattern(_Pattern):

@@ -17,7 +17,9 @@ class Tally:
         self.seconds = self._timeline.place(frame.timestamp, rate) + float(1 / rate)
         self.packet_bytes += len(packet)
 
+    def rate(self, size: int) -> str:
+        return f"{size / 125 / self.seconds if self.frames else 0:,.1f} kbit/s"
+
     def __str__(self) -> str:
-        kbit = self.packet_bytes / 125 / self.seconds if self.frames else 0
         noun = "frame" if self.frames == 1 else "frames"
-        return f"{self.frames:,} {noun}, {self.seconds:.2f} s, {kbit:,.1f} kbit/s"
+        return f"{self.frames:,} {noun}, {self.seconds:.2f} s"

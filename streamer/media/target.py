@@ -1,6 +1,9 @@
 """The file or pipe behind an output: checked at once, but untouched until there is data."""
 
+import errno
+import os
 import select
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,12 +16,36 @@ import av
 from streamer.errors import StreamerError
 
 
+class DiskFullError(StreamerError):
+    """Removing files may cure it."""
+
+
 @contextmanager
 def naming_errors(name: Path | str) -> Iterator[None]:
     try:
         yield
     except (OSError, av.FFmpegError) as error:
-        raise StreamerError(f"cannot write {name}: {error.strerror}") from None
+        kind = DiskFullError if error.errno in (errno.ENOSPC, errno.EDQUOT) else StreamerError
+        raise kind(f"cannot write {name}: {error.strerror}") from None
+
+
+def sync(descriptor: int) -> None:
+    """Have it outlast a power cut, where the file system can promise that."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+
+
+def sync_folder(folder: Path) -> None:
+    """A new file's name is no part of the file."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            sync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 class Target:
@@ -57,7 +84,9 @@ class Target:
         if self._path is None:
             return FileIO(sys.stdout.fileno(), "w", closefd=False)
         with suppress(FileExistsError):
-            return FileIO(self._path, "x")
+            file = FileIO(self._path, "x")
+            sync_folder(self._path.parent)
+            return file
         self._check()  # Hours may have passed.
         return FileIO(self._path, "w")
 
@@ -70,6 +99,11 @@ class Target:
             else:
                 rest = rest[written:]
 
+    def sync(self) -> None:
+        if self._path and self._file and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
+            sync(self._file.fileno())
+
     def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
+        if self._file is not None and not self._file.closed:
+            with self._file:
+                self.sync()

@@ -18,6 +18,7 @@ from streamer.media.pictures import color_range, fill, from_av, shown_size, to_a
 from streamer.media.target import Target
 from streamer.media.timeline import FALLBACK_RATE
 
+SIGNATURE = b"YUV4MPEG2"
 MAX_LINE = 1024  # Bytes in a header line.
 
 _SAMPLING = re.compile(r"(mono|411|420|422|444)(?:jpeg|mpeg2|paldv|p?(9|10|12|14|16))?")
@@ -66,9 +67,10 @@ def _read_planes(pipe: FileIO, planes: list[Plane]) -> bool:
     return True
 
 
-def read_y4m(pipe: FileIO, label: str) -> Generator[Frame]:
-    words = pipe.readline(MAX_LINE).decode("ascii", "replace").split()
-    if words[:1] != ["YUV4MPEG2"]:
+def read_y4m(pipe: FileIO, label: str, head: bytes = b"") -> Generator[Frame]:
+    """`head` was read from the pipe already."""
+    words = (head + pipe.readline(MAX_LINE)).decode("ascii", "replace").split()
+    if words[:1] != [SIGNATURE.decode()]:
         raise StreamerError(f"{label} is not Y4M: make it with ffmpeg -i VIDEO -f yuv4mpegpipe -")
     try:
         picture, format = _parse_header(words[1:])

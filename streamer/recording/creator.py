@@ -8,6 +8,8 @@ from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
+from streamer.media.target import sync_folder
+
 MAX_TRIES = 100
 DIGITS = 6  # Names sort by age for 19 years of ten-minute segments.
 
@@ -21,6 +23,14 @@ def _free_name(path: Path) -> Path:
     taken = [numbered.fullmatch(other.name) for other in path.parent.iterdir()]
     last = max((int(match[1] or 1) for match in taken if match), default=int(os.path.lexists(path)))
     return path.with_stem(f"{path.stem}~{last + 1:0{DIGITS}}") if last else path
+
+
+def make_folder(folder: Path) -> None:
+    """With its parents, and so that a power cut does not take them."""
+    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in new:
+        sync_folder(each.parent)
 
 
 class Creator:
@@ -39,11 +49,13 @@ class Creator:
         for _ in range(MAX_TRIES):
             # Another writer may take the name, and the quota may remove a folder that is empty.
             with suppress(FileExistsError, FileNotFoundError):
-                wanted.parent.mkdir(parents=True, exist_ok=True)
+                make_folder(wanted.parent)
                 path = _free_name(wanted)
                 if self.overwrite:
                     self._claim(path)
-                return path, FileIO(path, "x")
+                file = FileIO(path, "x")
+                sync_folder(path.parent)
+                return path, file
         raise OSError(errno.EEXIST, "a file is in the way")
 
     def _claim(self, path: Path) -> bool:

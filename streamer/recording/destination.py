@@ -4,8 +4,11 @@ from datetime import datetime
 from typing import Protocol
 
 from codec import Frame
+from streamer.media.h264_file import MAX_INDEXED_FRAMES
 from streamer.media.outputs import Output, suffix_of
 from streamer.media.target import Target
+
+INDEXED_FRAMES = 15_000  # For an MP4 that has no end in sight.
 
 
 class Writer(Protocol):
@@ -46,8 +49,9 @@ class Destination:
 
 
 class OutputWriter:
-    def __init__(self, target: Target, suffix: str) -> None:
-        self._output = Output(target, suffix)
+    def __init__(self, target: Target, suffix: str, *, is_segment: bool = False) -> None:
+        frames = MAX_INDEXED_FRAMES if is_segment else INDEXED_FRAMES
+        self._output = Output(target, suffix, indexed_frames=frames)
 
     def write(self, item: Frame | bytes) -> None:
         if isinstance(item, Frame):

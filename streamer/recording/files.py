@@ -6,8 +6,8 @@ import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from io import FileIO
 from pathlib import Path
@@ -15,10 +15,10 @@ from pathlib import Path
 from codec import Frame
 from streamer.media.outputs import RECORDING_SUFFIX, suffix_of
 from streamer.media.pattern import PathPattern
-from streamer.media.target import Target, naming_errors
-from streamer.recording.creator import Creator
+from streamer.media.target import DiskFullError, Target, naming_errors
+from streamer.recording.creator import Creator, make_folder
 from streamer.recording.destination import Destination, OutputWriter, Writer
-from streamer.recording.quota import Quota
+from streamer.recording.quota import Quota, reserve
 from streamer.recording.segment_list import SegmentList
 
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
@@ -30,28 +30,41 @@ def _is_pipe(path: Path) -> bool:
     return path.is_fifo() or path.is_char_device()
 
 
+@contextmanager
+def _making_room(quota: Quota | None, segments: SegmentList | None) -> Iterator[None]:
+    """A disk may refuse though it shows free space, as under a user's quota."""
+    try:
+        yield
+    except DiskFullError:
+        if quota and segments:
+            quota.make_room(segments, at_least_one=True)
+        raise
+
+
 class _File(OutputWriter):
     """A regular file. If it is a segment, it is noted in `segments`."""
 
     def __init__(
         self, path: Path, file: FileIO, segments: SegmentList | None, quota: Quota | None
     ) -> None:
-        super().__init__(Target(str(path), file=file), suffix_of(str(path)))
+        self._target = Target(str(path), file=file)
+        super().__init__(self._target, suffix_of(str(path)), is_segment=segments is not None)
         self._path, self._file, self._segments, self._quota = path, file, segments, quota
         self._written = os.fstat(file.fileno())
         self._synced_at = time.monotonic()
         self._has_frames = False
 
     def write(self, item: Frame | bytes) -> None:
-        super().write(item)
+        with _making_room(self._quota, self._segments):
+            super().write(item)
         if self._segments and not self._has_frames:
             self._segments.note(self._path, self._written, finished=False)
         self._has_frames = True
         with naming_errors(self._path):
-            if self._quota:
-                self._quota.grow(self._path, self._file.tell())
+            if self._quota and self._segments:
+                self._quota.grow(self._segments, self._path, self._file.tell())
             if time.monotonic() > self._synced_at + SYNC_INTERVAL:
-                os.fsync(self._file.fileno())
+                self._target.sync()
                 self._synced_at = time.monotonic()
 
     def close(self) -> None:
@@ -115,12 +128,13 @@ class Files(Destination):
 
     def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
         wanted = self._pattern.expand(name, when)
-        with naming_errors(wanted):
+        with _making_room(self._quota, self._segments), naming_errors(wanted):
             if _is_pipe(wanted):
                 return OutputWriter(Target(str(wanted)), suffix_of(str(wanted)))
-            self._pattern.root.mkdir(parents=True, exist_ok=True)
+            make_folder(self._pattern.root)
             segments = self._open_list() if self.segment else None
-            if is_retry and shutil.disk_usage(self._pattern.root).free < MIN_FREE_BYTES:
+            disk = shutil.disk_usage(self._pattern.root)
+            if is_retry and disk.free < min(MIN_FREE_BYTES, reserve(disk.total) // 2):
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             is_literal = not (self.per_camera or self.per_connection)
             path, file = self._creator.create(wanted, may_be_empty=is_literal)
@@ -133,6 +147,11 @@ class Files(Destination):
             if self._segments is None:
                 self._segments = SegmentList(self._pattern.root, self._owner)
                 if self._quota:
+                    if count := self._segments.adopt(self._pattern.could_give):
+                        self._notify(
+                            f"--max-disk now counts {count:,} more in {self._pattern.root}: "
+                            "segments of this pattern from another key, or another run"
+                        )
                     self._quota.add(self._segments, self._segments.entries())
                     for later in self._segments.later_lists():
                         self._notify(
@@ -140,7 +159,8 @@ class Files(Destination):
                             "removes the segments that it lists"
                         )
         if self._quota:
-            self._quota.trim()  # This may be what makes room on a full disk.
+            self._quota.trim()
+            self._quota.make_room(self._segments)
         return self._segments
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from codec.adrc import Weights, restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.fsv.recorder import Recorder
-from streamer.media.timeline import MIN_STEP, Timeline
+from streamer.media.timeline import MIN_STEP, Timeline, retimed
 from streamer.recording.backlog import Backlog
 from streamer.recording.destination import Destination, Writer
 
@@ -59,6 +59,8 @@ class Lane:
         self._piece: _Piece | None = None
         self._next: _Piece | None = None
         self._timeline, self._cut_at = Timeline(), inf
+        self._has_left, self._written_at = False, 0.0
+        self._start_time: float | None = None
         # Of the lane's thread.
         self._open: tuple[_Piece, Writer] | None = None
         self._working_since = 0.0
@@ -89,7 +91,8 @@ class Lane:
                 return
             self._piece, self._timeline = _Piece(self.camera), Timeline()
             self._cut_at = self._destination.segment or inf
-        seconds = self._timeline.place(frame.timestamp, frame.format.frame_rate) + MIN_STEP
+        frame = self._retimed(frame)
+        seconds = frame.timestamp + MIN_STEP
         if self._backlog.full:
             self._piece.recorder.skip()
             self._next, self._lost = None, True
@@ -100,6 +103,14 @@ class Lane:
             self._notify(
                 f"{self._destination.label} is too slow: it loses frames of {self.camera!r}"
             )
+
+    def _retimed(self, frame: Frame) -> Frame:
+        """A live sender that starts again has a new clock. The time that it was away is kept."""
+        now, start_time = time.monotonic(), frame.format.start_time
+        if self._has_left and start_time not in (None, self._start_time):
+            self._timeline.resume(frame.timestamp, now - self._written_at)
+        self._has_left, self._start_time, self._written_at = False, start_time, now
+        return retimed(frame, self._timeline.place(frame.timestamp, frame.format.frame_rate))
 
     def _cut(
         self, seconds: float, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
@@ -128,7 +139,7 @@ class Lane:
         if self._destination.per_connection:
             self._backlog.put((self._piece or _Piece(self.camera or ""), None))
             self._piece = self._next = None
-        self.camera = None
+        self.camera, self._has_left = None, True
 
     def finish(self) -> None:
         """Have the backlog written, and the writer closed."""

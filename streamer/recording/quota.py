@@ -1,5 +1,6 @@
-"""Keeps the segments of all outputs under one size, by removing the oldest."""
+"""Keeps all outputs' segments under one size and within their disk, by removing the oldest."""
 
+import shutil
 import threading
 import time
 from bisect import insort
@@ -10,6 +11,13 @@ from pathlib import Path
 from streamer.recording.segment_list import Entry, SegmentList
 
 RECOUNT_INTERVAL = 60.0  # Seconds for which a segment that the user took away may still count.
+MAX_RESERVE, RESERVE_SHARE = 64 << 20, 0.1
+LOOK_BYTES = 16 << 10  # The disk is looked at again when a segment has grown by this much.
+
+
+def reserve(disk_bytes: int) -> int:
+    """The bytes to keep free, so that no write fails while old segments could make room."""
+    return min(MAX_RESERVE, round(RESERVE_SHARE * disk_bytes))
 
 
 class Quota:
@@ -30,10 +38,29 @@ class Quota:
                 insort(self._finished, (entry, segments), key=lambda pair: pair[0].modified_ns)
                 self._finished_bytes += entry.size
 
-    def grow(self, path: Path, size: int) -> None:
+    def grow(self, segments: SegmentList, path: Path, size: int) -> None:
         with self._lock:
-            self._growing[path] = size
+            before, self._growing[path] = self._growing.get(path, 0), size
         self.trim()
+        if size // LOOK_BYTES != before // LOOK_BYTES:
+            self.make_room(segments)
+
+    def make_room(self, segments: SegmentList, *, at_least_one: bool = False) -> None:
+        """Remove the oldest from the disk that these lie on, while it is nearly full."""
+        while at_least_one or _is_nearly_full(segments.folder):
+            with self._lock:
+                there = (pair for pair in self._finished if pair[1].device == segments.device)
+                oldest = next(there, None)
+                if oldest is None or (len(self._finished) == 1 and not self._growing):
+                    return
+                self._finished.remove(oldest)
+                self._finished_bytes -= oldest[0].size
+            self._say_once(
+                f"the disk of {segments.folder} fills before --max-disk is reached, "
+                "so the oldest segments are removed sooner"
+            )
+            self._remove(*oldest)
+            at_least_one = False
 
     def release(self, path: Path) -> None:
         with self._lock:
@@ -43,13 +70,15 @@ class Quota:
         if self._excess() > 0 and time.monotonic() > self._counted_at + RECOUNT_INTERVAL:
             self._recount()
         while oldest := self._take_oldest():
-            entry, segments = oldest
-            try:
-                segments.remove(entry)
-            except OSError as error:
-                self._say_once(f"cannot remove old segments in {segments.folder}: {error.strerror}")
+            self._remove(*oldest)
         if self._excess() > self._finished_bytes:
             self._say_once("the open segments alone exceed --max-disk: shorten --segment")
+
+    def _remove(self, entry: Entry, segments: SegmentList) -> None:
+        try:
+            segments.remove(entry)
+        except OSError as error:
+            self._say_once(f"cannot remove old segments in {segments.folder}: {error.strerror}")
 
     def _excess(self) -> int:
         return self._finished_bytes + sum(self._growing.copy().values()) - self._limit
@@ -75,3 +104,11 @@ class Quota:
         if line not in self._said:
             self._said.add(line)
             self._notify(line)
+
+
+def _is_nearly_full(folder: Path) -> bool:
+    try:
+        disk = shutil.disk_usage(folder)
+    except OSError:
+        return False
+    return disk.free < reserve(disk.total)

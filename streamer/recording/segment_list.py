@@ -7,12 +7,14 @@ import os
 import re
 import stat
 import threading
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from io import FileIO
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+
+from streamer.media.target import sync, sync_folder
 
 PREFIX = ".streamer-segments"
 VERSION = 1  # In the file's name, so that no version reads another's.
@@ -46,6 +48,19 @@ def _line(entry: Entry) -> bytes:
     return b"\n" + json.dumps(entry._asdict()).encode()
 
 
+def _lock(path: Path, flags: int = 0) -> FileIO | None:
+    """The file, unless a running receiver has it."""
+    file = FileIO(os.open(path, os.O_RDWR | os.O_NOFOLLOW | os.O_NONBLOCK | flags, 0o644), "r+")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        return None
+    except OSError:  # This file system has no locks.
+        pass
+    return file
+
+
 class SegmentList:
     """Receivers of different `owner` keep different lists, as do two that run at once."""
 
@@ -54,28 +69,44 @@ class SegmentList:
         self._lock = threading.Lock()
         self._owner = hashlib.sha256(owner).hexdigest()[:12]
         self._file = self._claim()
-        self._entries: dict[str, Entry] = {}
-        for entry in {entry.path: entry for entry in _parse(self._file.readall())}.values():
-            if entry.finished:
-                if self.is_present(entry):
-                    self._entries[entry.path] = entry
-            elif self.is_intact(entry) and (final := self._look(entry.path, finished=True)):
-                self._entries[entry.path] = final
+        self.device = os.fstat(self._file.fileno()).st_dev
+        self._entries = self._read(self._file)
         self._rewrite()
+        sync_folder(folder)
 
     def _claim(self) -> FileIO:
-        for slot in count(1):
-            path = self.folder / f"{PREFIX}{VERSION}-{self._owner}-{slot}"
-            file = FileIO(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644), "r+")
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                file.close()
-                continue
-            except OSError:  # This file system has no locks.
-                pass
-            break
-        return file
+        paths = (self.folder / f"{PREFIX}{VERSION}-{self._owner}-{slot}" for slot in count(1))
+        return next(filter(None, (_lock(path, os.O_CREAT) for path in paths)))
+
+    def _read(self, file: FileIO) -> dict[str, Entry]:
+        """The segments that are still there."""
+        entries = {}
+        for entry in {entry.path: entry for entry in _parse(file.readall())}.values():
+            if entry.finished:
+                if self.is_present(entry):
+                    entries[entry.path] = entry
+            elif self.is_intact(entry) and (final := self._look(entry.path, finished=True)):
+                entries[entry.path] = final
+        return entries
+
+    def adopt(self, fits: Callable[[str], bool]) -> int:
+        """Take over each list that no receiver has open, if its paths fit. Counts the segments.
+
+        Its name tells nothing, since that is a digest of a key which may be gone.
+        """
+        before = len(self._entries)
+        for path in sorted(self.folder.glob(f"{PREFIX}{VERSION}-*")):
+            with suppress(OSError):
+                if os.path.samestat(path.stat(), os.fstat(self._file.fileno())):
+                    continue
+                with _lock(path) or nullcontext() as file:
+                    if file and (entries := self._read(file)) and all(map(fits, entries)):
+                        with self._lock:
+                            self._entries = entries | self._entries
+                            self._rewrite()
+                        if not self._is_behind:
+                            path.unlink()
+        return len(self._entries) - before
 
     def later_lists(self) -> Iterator[Path]:
         """The owner's lists of a later version."""
@@ -158,5 +189,6 @@ class SegmentList:
     def _write(self, lines: bytes) -> None:
         try:
             self._is_behind = self._file.write(lines) != len(lines)
+            sync(self._file.fileno())
         except OSError:  # The entries are safe in memory until there is room again.
             self._is_behind = True

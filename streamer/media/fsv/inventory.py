@@ -2,15 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 from codec import Frame
 from codec.report import PacketReport
 from streamer.media.fsv.playback import Playback, Played
 from streamer.media.tally import Tally
-
-LAST_DATE = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+from streamer.media.timeline import date_of, retimed
 
 
 def _row(label: str, *cells: str) -> str:
@@ -30,8 +29,6 @@ def _picture(frame: Frame) -> str:
     if format.pixel_aspect != 1:
         facts.append("pixel aspect {}:{}".format(*format.pixel_aspect.as_integer_ratio()))
     facts.append("full range" if format.full_range else "limited range")
-    if format.start_time is not None and 0 <= format.start_time < LAST_DATE:
-        facts.append(f"begun {datetime.fromtimestamp(format.start_time, UTC):%Y-%m-%d %X} UTC")
     return ", ".join(facts)
 
 
@@ -70,21 +67,40 @@ class Inventory:
     def __init__(self) -> None:
         self._tally = Tally()
         self._pictures: dict[str, None] = {}  # A set that keeps its order.
+        self._begun: datetime | None = None
+        self._start_time: float | None = None
+        self._offset: float | None = None  # Of the timestamps, from the file's time.
+        self._is_first_stream = True
         self._bases = _Group("bases")
         self._differences = _Group("difference frames")
 
-    def add(self, played: Played) -> None:
-        self._tally.add(played.frame, played.packet)
+    def add(self, played: Played, time: float) -> None:
+        """`time` is the frame's in the file."""
+        self._tally.add(retimed(played.frame, time), played.packet)
+        self._date(played.frame, time)
         report = played.decoder.report()
         (self._bases if report.is_base else self._differences).add(report)
         if report.is_base or not self._pictures:  # Only a base changes the format.
             self._pictures[_picture(played.frame)] = None
 
+    def _date(self, frame: Frame, time: float) -> None:
+        """If the sender's clock was set while its timestamps ran on, the later word holds."""
+        self._is_first_stream &= (
+            self._offset is None or abs(frame.timestamp - time - self._offset) < 1e-3
+        )
+        self._offset = frame.timestamp - time
+        if self._is_first_stream and frame.format.start_time != self._start_time:
+            self._start_time = frame.format.start_time
+            self._begun = date_of(replace(frame, timestamp=self._offset))
+
     def describe(self, playback: Playback) -> Iterator[str]:
         """The lines of the summary, once `playback` has been read to its end."""
         yield from (f"  {picture}" for picture in self._pictures)
-        yield f"  {self._tally}"
-        yield f"  {playback.size:,} bytes"
+        if self._begun:
+            yield f"  begun {self._begun:%Y-%m-%d %X} UTC"
+        tally = self._tally
+        yield f"  {tally}, {tally.rate(playback.size)}"
+        yield f"  {playback.size:,} bytes, of which {tally.packet_bytes:,} are packets"
         yield ""
         yield _row("", "bits", "of file", "blocks", "of area")
         file_bits = 8 * playback.size

@@ -97,6 +97,8 @@ class Playback:
         self.snapshot_bytes = 0
         self.agreed_bytes = 0
         self.lost_bytes = 0
+        self.time = 0.0
+        """Of the newest frame, in seconds from the file's first."""
         self._damaged = False  # A last record that was cut short, as by a power cut, is no damage.
 
     def _walk(self, offset: int) -> Iterator[tuple[layout.Mark | layout.Record, int]]:
@@ -125,7 +127,7 @@ class Playback:
             if time >= self._end:
                 break
             if time >= self._start:
-                frames += 1
+                frames, self.time = frames + 1, time
                 yield played
         if frames:
             return

@@ -1,9 +1,11 @@
-"""Where a source is, and how PyAV opens it: a file, a V4L2 device or a URL."""
+"""Where a source is, and how PyAV opens it: a file, a pipe, a V4L2 device or a URL."""
 
+import errno
 import re
-import ssl
 import stat
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +14,27 @@ from av.container import InputContainer
 
 from codec.frame import MAX_PIXELS
 from streamer.errors import StreamerError
+from streamer.media.sources import v4l2
+from streamer.media.sources.byte_stream import CHUNK_BYTES, ByteStream
+from streamer.media.sources.streams import parse_frame_rate
+from streamer.media.sources.tls import tls_options
 
-TIMEOUT = 10.0  # Seconds, for a device or a URL to open, and for each packet of its video.
+TIMEOUT = 10.0  # Seconds, for a device or a URL to open, and for each of its pictures.
 # FFmpeg allocates nothing larger. The margin lets a near miss be refused with its size.
 SIZE_LIMIT = {"max_pixels": str(2 * MAX_PIXELS)}
-DEVICE_OPTIONS = ("video_size", "framerate", "input_format", "pixel_format", "standard", "channel")
-NONBLOCK = "+4"  # AVFMT_FLAG_NONBLOCK, which has no name. No time-out interrupts a blocked device.
 TLS_SCHEMES = ("https", "rtsps", "rtmps", "tls")
+QUICK_PROBE = {"analyzeduration": "1000000"}  # Microseconds. FFmpeg would take up to 5 s.
+RTSP_OPTIONS = {
+    "rtsp_flags": "prefer_tcp",  # Over UDP, a lost packet smears the picture until a key frame.
+    # With a second stream set up, FFmpeg takes times from RTCP, which follows a wall clock.
+    "allowed_media_types": "video",
+    "analyzeduration": "500000",
+}
 
 # PyAV 18 refuses a file with a tag that is not UTF-8, unless told so. 19 has no such argument.
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__[:3] == "18." else {}
 _URL = re.compile(r"([a-z][a-z0-9+.-]*)://(.*)", re.IGNORECASE | re.DOTALL)
+_NAMES_CONTAINER = re.compile(r"[^?#]*\.(m3u8?|mpd|mp4|mov|mkv|webm|ts|flv|avi)([?#].*)?", re.I)
 
 
 def _without_secrets(scheme: str, rest: str) -> str:
@@ -40,10 +52,12 @@ def _file_type(name: str) -> int | None:
         return None
 
 
-def _tls_options() -> dict[str, str]:
-    """PyAV 19 checks certificates unasked, and 18 does not. Python knows the system's roots."""
-    roots = ssl.get_default_verify_paths().cafile
-    return {"tls_verify": "1"} | ({"ca_file": roots} if roots else {})
+def _body(response: InputContainer) -> Iterator[bytes]:
+    try:
+        yield from filter(None, map(bytes, response.demux()))
+    except OSError as error:  # With no length stated, FFmpeg may take the end for an error.
+        if response.size or error.errno != errno.EIO:
+            raise
 
 
 def refuse_url(path: Path, activity: str) -> None:
@@ -53,13 +67,15 @@ def refuse_url(path: Path, activity: str) -> None:
 
 
 class Location:
-    """`label` is the name to show: it holds no password."""
+    """`label` is the name to show: it holds no password. `pipe` is the source, if it is open."""
 
-    def __init__(self, name: str, options: Mapping[str, str] = {}) -> None:
+    def __init__(
+        self, name: str, options: Mapping[str, str] = {}, pipe: ByteStream | None = None
+    ) -> None:
         if not name:
             raise StreamerError("the source's name is empty")
-        url, kind = _URL.fullmatch(name.strip()), _file_type(name)
-        self._name, self._options, self.label = name, options, name
+        url, kind = _URL.fullmatch(name.strip()), stat.S_IFIFO if pipe else _file_type(name)
+        self._name, self._options, self._pipe, self.label = name, options, pipe, name
         self.is_url = url is not None
         self._is_tls = url is not None and url[1].lower() in TLS_SCHEMES
         self.checks_certificate = self._is_tls and options.get("tls_verify") not in ("0", "false")
@@ -71,30 +87,51 @@ class Location:
             self.label = _without_secrets(url[1].lower(), url[2])
         elif kind is None:  # It may be a mistyped URL.
             self.label = re.sub(r":.*@.*", ":...", name, flags=re.DOTALL)
-        if self.is_device and (unknown := options.keys() - DEVICE_OPTIONS):
+        if self.is_device and (unknown := options.keys() - v4l2.OPTIONS):
             raise StreamerError(  # FFmpeg would pass over it in silence.
-                f"a device has no option {min(unknown)}: it takes {', '.join(DEVICE_OPTIONS)}"
+                f"a device has no option {min(unknown)}: it takes {', '.join(v4l2.OPTIONS)}"
             )
+        self._is_http = self.is_url and self._name.startswith(("http:", "https:"))
+        self.may_lack_container = self.is_pipe or (
+            self._is_http and not _NAMES_CONTAINER.fullmatch(self._name)
+        )
+        stated = options.get("framerate") if self.may_lack_container else None
+        self.frame_rate = None if stated is None else parse_frame_rate(stated)
+        """The user's word, for video that has no times."""
 
-    def open(self) -> InputContainer:
-        name, format = self._name, None
+    def open(self, stream: ByteStream | None = None) -> InputContainer:
+        """`stream` is what `open_bytes` gave, if FFmpeg is to go on with that."""
+        if stream is not None:
+            return self._open(stream, None, QUICK_PROBE)
         if self.is_device:
-            format, options = "v4l2", {"fflags": NONBLOCK}
-        elif self.is_url:
-            # Over UDP, a lost packet smears the picture until the next key frame.
-            options = {"rtsp_flags": "prefer_tcp"}
-            if name.startswith("http"):  # Or a slow camera's first 20 frames outlast the time-out.
-                options = {"fpsprobesize": "0"}
-            if self._is_tls:
-                options |= _tls_options()
+            return self._open(self._name, "v4l2", v4l2.device_options(self._name, self._options))
+        if self._is_http:  # Or a slow camera's first 20 frames outlast the time-out.
+            return self._open(self._name, None, {"fpsprobesize": "0"})
+        if self.is_url:
+            return self._open(self._name, None, RTSP_OPTIONS if self._name[:4] == "rtsp" else {})
+        # Left alone, FFmpeg takes a colon for a protocol and a percent sign for a series.
+        return self._open(f"file:{self._name}", None, {"pattern_type": "none"})
+
+    @contextmanager
+    def open_bytes(self) -> Iterator[ByteStream]:
+        """For a pipe or an HTTP URL. FFmpeg still does the login, redirects and TLS."""
+        if self._pipe:
+            yield self._pipe
+        elif self.is_pipe:
+            with FileIO(self._name) as pipe:
+                yield ByteStream.of(pipe)
         else:
-            # Left alone, FFmpeg takes a colon for a protocol and a percent sign for a series.
-            name, options = f"file:{name}", {"pattern_type": "none"}
+            with self._open(self._name, "data", {"raw_packet_size": str(CHUNK_BYTES)}) as response:
+                yield ByteStream(_body(response), response.size)
+
+    def _open(
+        self, source: str | ByteStream, format: str | None, options: dict[str, str]
+    ) -> InputContainer:
         container: InputContainer = av.open(
-            name,
+            source,
             "r",
             format,
-            SIZE_LIMIT | options | dict(self._options),
+            SIZE_LIMIT | options | (tls_options() if self._is_tls else {}) | dict(self._options),
             timeout=TIMEOUT if self.is_device or self.is_url else None,
             **_ANY_TAGS,
         )

@@ -4,12 +4,11 @@ import logging
 import time
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import replace
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
-from streamer.media.pictures import from_av
-from streamer.media.sources.reader import Reader, SourceAbsentError
+from streamer.media.sources.failures import SourceAbsentError
+from streamer.media.sources.reader import Reader
 
 FIRST_PAUSE = 0.5  # Seconds before trying again. It doubles with each failure.
 LONGEST_PAUSE = 5.0
@@ -22,25 +21,20 @@ def reconnecting(reader: Reader, loop: bool) -> Generator[Frame]:
 
     Before the first frame, a fault that waiting cannot cure is raised, such as a wrong password.
     """
-    last: tuple[float, float] | None = None  # The newest frame's timestamp, and when it came.
-    pause, said = FIRST_PAUSE, ""
+    pause, said, has_begun = FIRST_PAUSE, "", False
     while True:
-        offset = None
         try:
-            with closing(reader.read(from_av, loop)) as frames:
+            with closing(reader.frames(loop)) as frames:
                 for frame in frames:
-                    if offset is None:
-                        offset = last[0] + time.monotonic() - last[1] if last else 0.0
-                        if said:
-                            log.warning("%s is giving video now", reader.label)
-                        pause, said = FIRST_PAUSE, ""
-                    last = offset + frame.timestamp, time.monotonic()
-                    yield replace(frame, timestamp=last[0]) if offset else frame
+                    if said:
+                        log.warning("%s is giving video now", reader.label)
+                    pause, said, has_begun = FIRST_PAUSE, "", True
+                    yield frame
             if not reader.is_live:
                 return
             cause = f"{reader.label} ended its stream"
         except StreamerError as error:
-            if not (reader.is_live if last else isinstance(error, SourceAbsentError)):
+            if not (reader.is_live if has_begun else isinstance(error, SourceAbsentError)):
                 raise
             cause = str(error)
         if cause != said:

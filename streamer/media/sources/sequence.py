@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Generator, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from fractions import Fraction
@@ -13,11 +13,10 @@ from codec.frame import Frame
 from streamer.errors import StreamerError
 from streamer.media.pictures import from_av
 from streamer.media.sources.reader import Reader
-from streamer.media.sources.streams import MAX_FRAME_RATE
+from streamer.media.sources.streams import parse_frame_rate
 from streamer.media.timeline import FALLBACK_RATE
 
 PICTURE_SUFFIXES = (".avif", ".bmp", ".jpeg", ".jpg", ".png", ".ppm", ".tif", ".tiff", ".webp")
-SLOWEST_SEQUENCE = Fraction(1, 86_400)  # Frames a second.
 
 log = logging.getLogger(__name__)
 
@@ -57,11 +56,7 @@ def sequence_files(name: str) -> list[str]:
 
 
 def sequence_rate(options: Mapping[str, str]) -> Fraction:
-    text = options.get("framerate", str(FALLBACK_RATE))
-    with suppress(ValueError, ZeroDivisionError):
-        if SLOWEST_SEQUENCE <= (rate := Fraction(text)) <= MAX_FRAME_RATE:
-            return rate
-    raise StreamerError(f"{text!r} is not a frame rate such as 10, 0.5 or 30000/1001")
+    return parse_frame_rate(options.get("framerate", str(FALLBACK_RATE)))
 
 
 def read_sequence(files: list[str], rate: Fraction, loop: bool) -> Generator[Frame]:

@@ -1,6 +1,7 @@
 """Which of a container's streams is the video, and what the container says of it."""
 
 import struct
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -12,6 +13,7 @@ from codec.frame import check_size
 from streamer.errors import StreamerError
 
 MAX_FRAME_RATE = 500  # A higher figure is the container's clock, not a rate.
+MIN_FRAME_RATE = Fraction(1, 86_400)
 
 
 class _Ratio(Protocol):
@@ -35,6 +37,13 @@ def format_name(container: InputContainer) -> str:
 def frame_rate(stream: av.VideoStream) -> Fraction | None:
     rates = map(known_ratio, (stream.average_rate, stream.guessed_rate))
     return next((rate for rate in rates if rate and rate <= MAX_FRAME_RATE), None)
+
+
+def parse_frame_rate(text: str) -> Fraction:
+    with suppress(ValueError, ZeroDivisionError):
+        if MIN_FRAME_RATE <= (rate := Fraction(text)) <= MAX_FRAME_RATE:
+            return rate
+    raise StreamerError(f"{text!r} is not a frame rate such as 10, 0.5 or 30000/1001")
 
 
 def choose_video(container: InputContainer, label: str) -> av.VideoStream:

@@ -54,14 +54,16 @@ def test_stages_add_up_and_the_delay_is_the_networks(lossy):
 def test_peers_stand_at_our_psnr(lossy):
     f = summarize(lossy)
     assert (f.x264_psnr_db, f.jpeg_psnr_db) == pytest.approx((f.psnr_db,) * 2, abs=0.05)
-    assert f.jpeg_kbps > f.x264_kbps > 0
+    assert f.x264_for_ssim_ssim == pytest.approx(f.ssim, abs=2e-4)
+    assert f.jpeg_wire_kbps > f.jpeg_kbps > f.x264_kbps > 0
+    assert f.gb_per_month == pytest.approx(0.324 * (f.wire_kbps + f.return_kbps), abs=0.02)
 
 
 def test_a_better_picture_within_our_wire_rate_is_not_passed_over(lossy):
-    size = 0.99 * lossy.run.wire.total / len(lossy.run.showings)
-    x264 = lossy.peers["x264"]._replace(psnr=lossy.score.psnr + 5, frame_bytes=size)
+    size = 0.99 * 0.9 * lossy.run.wire.total / len(lossy.run.showings) - 50
+    x264 = lossy.peers["x264"]._replace(psnr=lossy.score.psnr + 5, frame_bytes=size, packets=1)
     verdict = summarize(lossy._replace(peers={"x264": x264})).verdict
-    assert "fewer bits than streamer put on the wire" in verdict
+    assert "x264 wins" in verdict and "the better picture" in verdict
 
 
 def test_frames_are_paired_rightly_when_some_are_dropped_and_the_size_changes():

@@ -1,10 +1,12 @@
 import math
+from itertools import islice
 
 import pytest
 
 from streamer.bench.figures import against
-from streamer.bench.peers import JPEG, MAX_TRIALS, X264, Trial, match, try_setting
+from streamer.bench.peers import JPEG, MAX_TRIALS, X264, X264_SSIM, Trial, match, try_setting
 from streamer.media.scene import generated_scene
+from streamer.media.sources.source import open_source
 
 
 def ideal(crf):
@@ -48,15 +50,29 @@ def test_x264_is_not_charged_for_its_note_of_options():
 
 
 @pytest.mark.parametrize(
-    ("size", "psnr", "words"),
+    ("wire", "psnr", "words"),
     [
-        (700, 38, "beats x264, with 30% fewer"),
-        (1020, 38, "A draw"),
-        (1500, 38, "x264 wins: streamer needs 50% more"),
-        (1250, 30, "x264 wins: its nearest setting gives 38.0 dB for 0.80 times"),
-        (500, 30, "cannot go as low"),
-        (4000, math.inf, "cannot go as high"),
+        (0.8, 38, "beats x264, with 20% fewer bits on the wire (30% fewer of payload)"),
+        (1.02, 38, "a draw"),
+        (1.5, 38, "x264 wins: streamer sends 50% more bits on the wire (30% fewer of payload)"),
+        (1.25, 30, "x264 wins: its nearest setting gives 38.0 dB for 0.80 times"),
+        (0.5, 30, "cannot go as low"),
+        (4, math.inf, "cannot go as high"),
     ],
 )
-def test_the_verdict_is_plain_whoever_wins(size, psnr, words):
-    assert words in against("x264", Trial(1000, 38, 0.9, {}), size, psnr)
+def test_the_verdict_goes_by_the_wire_and_is_plain_whoever_wins(wire, psnr, words):
+    assert words in against(X264, Trial(1000, 38, 0.9, {}), Trial(700, psnr, 0.9, {}), wire)
+
+
+def test_a_peer_pays_for_its_headers_and_its_losses():
+    assert Trial(1500, 38, 0.9, {}, packets=2).wire_bytes(0.2) == (1500 + 2 * 50) / 0.8
+
+
+@pytest.mark.parametrize(("peer", "other"), [(X264, X264_SSIM), (X264_SSIM, X264)])
+def test_each_tuning_of_x264_is_the_better_by_its_own_measure(shared, peer, other):
+    with open_source(str(shared / "clips/vtest.avi")) as source:
+        frames = list(enumerate(islice(source, 30)))
+    own = try_setting(peer, 30, frames, {9, 29}, ())
+    rival, target = other._replace(measure=peer.measure), peer.measure(own.psnr, own.ssim)
+    found = match(rival, target, lambda crf: try_setting(other, crf, frames, {9, 29}, ()))
+    assert own.frame_bytes < found.frame_bytes

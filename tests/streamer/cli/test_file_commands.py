@@ -62,7 +62,7 @@ def test_info_accounts_for_the_whole_file(run_streamer, recording):
     ("arguments", "cause"),
     [
         (["encode", "absent.mp4", "a.fsv", "--overwrite"], "cannot read absent.mp4: No such file"),
-        (["encode", "-", "a.fsv", "--overwrite"], "standard input is not Y4M"),
+        (["encode", "-", "a.fsv", "--overwrite"], "standard input ended before its first frame"),
         (["encode", "-", "a.fsv"], "a.fsv already exists"),
         (["encode", "a.fsv", "b.mp4"], "b.mp4 must end in .fsv"),
         (["decode", "a.fsv", "./a.fsv", "--overwrite"], "a.fsv is the input"),

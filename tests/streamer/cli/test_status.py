@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,9 @@ from streamer import Receiver, Sender
 from streamer.cli.options import parse_bytes, parse_duration
 from streamer.cli.status import open_log
 from streamer.errors import StreamerError
+from streamer.link.statistics import Meter
+
+FIGURES = Meter("yard").read(True, 0)
 
 
 def test_receive_logs_each_camera_and_ends_with_a_summary(tmp_path, monkeypatch):
@@ -40,6 +44,7 @@ def test_receive_logs_each_camera_and_ends_with_a_summary(tmp_path, monkeypatch)
     assert 0 < last["wire_bytes"] < sent.wire_bytes
     assert last["latency_p50_ms"] is not None
     assert f"{name!r}: 4 frames" in said
+    assert re.search(r"^20\d\d-\d\d-\d\d \d\d:\d\d:\d\d [+-]\d{4} .* connected from", said, re.M)
     assert receiver.returncode == 0
 
 
@@ -60,11 +65,21 @@ def test_a_log_is_added_to_and_no_other_file_is(tmp_path):
     path = tmp_path / "file"
     for _ in range(2):
         with open_log(path) as log:
-            log.write('{"time": 1}\n')
+            log.append([FIGURES])
     assert len(path.read_text().splitlines()) == 2
     path.write_text("precious")
     with pytest.raises(StreamerError, match="not a log"), open_log(path):
         pass
+
+
+def test_a_log_can_be_rotated(tmp_path):
+    path = tmp_path / "log"
+    with open_log(path) as log:
+        for rotate in lambda: path.rename(tmp_path / "old"), lambda: path.write_text(""):
+            log.append([FIGURES])
+            rotate()
+        log.append([FIGURES])
+    assert [json.loads(each.read_text())["name"] for each in tmp_path.iterdir()] == ["yard"] * 2
 
 
 def test_durations_and_sizes():

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from fractions import Fraction
+from itertools import count
 from pathlib import Path
 
 import av
@@ -225,3 +226,49 @@ def test_ends_outlive_the_main_thread_and_are_closed_at_exit(tmp_path):
     assert (done.returncode, done.stderr) == (0, b"")
     with av.open(path) as video:
         assert len(list(video.decode(video=0))) == 3
+
+
+def test_bitrate_and_quality_take_effect_while_it_runs(receiver):
+    def shown(camera, scene):
+        for _ in range(8):
+            camera.send(picture := texture(48, 64, scene), next(seconds))
+            frame = receiver.read(PATIENCE)
+        return psnr(frame.grey(), picture)
+
+    seconds = count(0, 0.1)
+    with Sender(receiver.address, quality=20) as camera:
+        coarse = shown(camera, 0)
+        camera.quality = 80
+        fine = shown(camera, 0)
+        camera.bitrate = 12e3
+        assert shown(camera, 1) + 5 < fine > coarse + 5
+        for name, wrong in ("quality", 101), ("bitrate", "30k"), ("bitrate", 30):
+            with pytest.raises((ValueError, StreamerError), match=name):
+                setattr(camera, name, wrong)
+        assert (camera.quality, camera.bitrate) == (80, 12e3)
+        with pytest.warns(UserWarning, match="setting fps has no effect"):
+            camera.fps = 5
+
+
+FORKING_PROGRAM = """
+import os, sys, numpy, streamer
+picture = numpy.zeros((16, 16), "u1")
+with streamer.Receiver("127.0.0.1:0") as receiver, streamer.Sender(receiver.address) as sender:
+    if not (child := os.fork()):
+        for use in lambda: sender.send(picture), sender.flush, lambda: receiver.read(5):
+            try:
+                use()
+            except streamer.StreamerError as error:
+                print(error)
+        sys.exit()
+    assert os.waitpid(child, 0)[1] == 0
+    sender.send(picture)
+    receiver.read(20)
+"""
+
+
+def test_an_end_that_is_inherited_through_fork_says_so_and_the_parents_goes_on():
+    command = [sys.executable, "-c", FORKING_PROGRAM]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.count("inherited through fork") == 3

@@ -24,3 +24,11 @@ def test_recent_figures_follow_the_stream_and_totals_stay():
 def test_a_stream_that_never_connected():
     figures = Meter("yard").read(False, 5)
     assert (figures.seconds, figures.kbps, figures.latency_p95_ms) == (0, 0, None)
+
+
+def test_a_gap_is_a_wait_far_longer_than_the_cameras_usual():
+    meter = Meter("yard")
+    moments = 0, 0.04, 0.5, 12.5, 12.6, 72.6, 132.6
+    assert [meter.note_picture(now) for now in moments] == pytest.approx(
+        [None] * 3 + [12, None, 60, None]
+    )

@@ -5,12 +5,15 @@ import os
 import shutil
 import threading
 import time
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from ends import until
 from footage import coded, pixels, read_video
 from lossy import with_losses
 
+from codec import VideoFormat
 from streamer.errors import StreamerError
 from streamer.link.listener import RefusedError
 from streamer.media.fsv.playback import Playback
@@ -154,8 +157,8 @@ def test_the_limit_removes_the_oldest_segments(tmp_path):
 
 def test_the_limit_reaches_earlier_runs_and_spares_all_that_is_not_its_own(tmp_path):
     record("{name}/a.fsv", 20, segment=0.2)
-    record("{name}/a.fsv", 5, segment=0.2, owner=b"another receiver")
-    own, replaced, grown, linked, foreign = sorted(tmp_path.glob("yard/*"))
+    record("{name}/a%%.fsv", 5, segment=0.2, owner=b"another receiver")
+    foreign, own, replaced, grown, linked = sorted(tmp_path.glob("yard/*"))
     copied = shutil.copy2(own, tmp_path / "yard/a~000006.fsv")
     before = replaced.stat()
     replaced.write_bytes(bytes(before.st_size))
@@ -164,9 +167,83 @@ def test_the_limit_reaches_earlier_runs_and_spares_all_that_is_not_its_own(tmp_p
     linked.symlink_to(linked.rename(tmp_path / "kept.fsv"))
     said = []
     record("{name}/a.fsv", 10, segment=0.2, max_disk=1, notify=said.append)
-    spared = [path.name for path in (replaced, grown, linked, foreign, copied)]
+    spared = [path.name for path in (foreign, replaced, grown, linked, copied)]
     assert names(tmp_path / "yard") == [*spared, "a~000008.fsv"]
     assert said == ["the open segments alone exceed --max-disk: shorten --segment"]
+
+
+def test_the_limit_takes_over_the_segments_of_an_earlier_key(tmp_path):
+    record("{name}/%Y-%b/a.fsv", 20, segment=0.2, owner=b"old")
+    said = []
+    record("{name}/%Y-%b/a.fsv", 5, segment=0.2, max_disk=1, owner=b"new", notify=said.append)
+    assert names(tmp_path, "yard/*/*") == ["a~000005.fsv"]
+    assert "now counts 4 more" in said[0] and len(names(tmp_path, ".streamer-*")) == 1
+
+
+def test_a_disk_that_fills_below_the_limit_loses_old_segments_and_no_new_frames(
+    tmp_path, monkeypatch
+):
+    def used():
+        return sum(path.stat().st_size for path in tmp_path.glob("few/*.fsv"))
+
+    record("all/{name}.fsv", 100, segment=0.2)
+    total = sum(path.stat().st_size for path in tmp_path.glob("all/*.fsv")) // 2
+    monkeypatch.setattr(
+        shutil, "disk_usage", lambda _: SimpleNamespace(total=total, free=total - used())
+    )
+    said = []
+    given = record("few/{name}.fsv", 100, segment=0.2, max_disk=1 << 30, notify=said.append)
+    kept = play(*sorted(tmp_path.glob("few/*.fsv")))
+    assert 25 < len(kept) < 60 and kept == given[-len(kept) :]
+    assert len(said) == 1 and "fills before --max-disk" in said[0]
+
+
+def test_a_disk_that_refuses_for_all_its_free_space_is_given_room_too(tmp_path, monkeypatch):
+    def refuse(target, data):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    record("{name}.fsv", 15, segment=0.2)
+    monkeypatch.setattr(Target, "write", refuse)
+    with Outputs(["{name}.fsv"], segment=0.2, max_disk=1 << 30) as outputs:
+        feed(outputs, scene(1))
+    assert names(tmp_path) == ["yard~000002.fsv", "yard~000003.fsv"]
+
+
+@pytest.mark.parametrize("kind", ["fsv", "mp4", "mkv"])
+def test_each_segment_its_name_and_the_list_are_synced(tmp_path, monkeypatch, kind):
+    synced = {}
+    monkeypatch.setattr(os, "fsync", lambda fd: synced.update({os.fstat(fd).st_ino: os.fstat(fd)}))
+    record(f"{{name}}/a.{kind}", segment=0.2)
+    for path in (tmp_path, *tmp_path.rglob("*")):
+        assert synced[path.stat().st_ino].st_size == path.stat().st_size
+
+
+def test_the_time_that_a_live_sender_took_to_restart_is_kept(tmp_path, run_streamer):
+    with Outputs(["a.fsv", "a.mkv"]) as outputs:
+        for start_time in 1e9, 5.0:  # The second has lost the date.
+            format = VideoFormat(start_time=start_time)
+            feed(outputs, coded(replace(f, format=format) for f in generated_scene(64, 36, 2)))
+            time.sleep(0.5)
+    assert run_streamer("decode", "a.fsv", "b.mkv").returncode == 0
+    times, again = ([picture.time for picture in read_video(f"{name}.mkv")] for name in "ab")
+    assert times == pytest.approx(again, abs=2e-3) and times[2] - times[1] >= 0.5
+
+
+def test_info_gives_a_segments_own_date_and_the_rate_of_its_bytes(tmp_path, run_streamer):
+    def dated(frame):  # The clock is set during the second segment.
+        start_time = 1_800_000_000 if frame.timestamp > 0.3 else 9
+        return replace(
+            frame,
+            timestamp=100 * frame.timestamp,
+            format=VideoFormat(frame_rate=0.25, start_time=start_time),
+        )
+
+    with Outputs(["a.fsv"], segment=20) as outputs:
+        feed(outputs, coded(map(dated, generated_scene(64, 36, 10))))
+    text = run_streamer("info", "a~000002.fsv").stdout.decode()
+    assert "begun 2027-01-15 08:00:24 UTC" in text
+    size = (tmp_path / "a~000002.fsv").stat().st_size
+    assert f"4 frames, 16.00 s, {size / 125 / 16:.1f} kbit/s" in text
 
 
 def test_two_receivers_at_once_keep_to_their_own_segments(tmp_path):

@@ -14,15 +14,16 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
 from datetime import datetime
 from ipaddress import ip_address
 from itertools import islice
+from pathlib import Path
 from urllib.parse import quote
 
 import av
 import numpy as np
 import pytest
+from cameras import answer, silence
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -31,61 +32,14 @@ from PIL import Image
 
 from streamer.errors import StreamerError
 from streamer.link.keys import Key
-from streamer.media.sources import location, reconnect
+from streamer.media.sources import location
 from streamer.media.sources.location import Location
 from streamer.media.sources.source import open_source
+from streamer.media.sources.track import demuxed
+from streamer.media.sources.v4l2 import device_options
 
-TIMEOUT = 1.0
 PASSWORD = "s/e#c%r?t"
 FRAMES = 12  # In each connection.
-
-
-@pytest.fixture(autouse=True)
-def impatience(monkeypatch):
-    monkeypatch.setattr(location, "TIMEOUT", TIMEOUT)
-    monkeypatch.setattr(reconnect, "FIRST_PAUSE", 0.05)
-
-
-@pytest.fixture
-def camera():
-    """Serves each connection by the next of some functions. Refuses any before `delay`."""
-    threads = []
-
-    def serve(server, visits, delay):
-        time.sleep(delay)
-        with server, suppress(OSError):
-            server.listen()
-            for visit in visits:
-                with server.accept()[0] as peer, suppress(OSError):
-                    peer.settimeout(10)
-                    visit(peer)
-
-    def start(*visits, delay=0):
-        server = socket.socket()
-        server.bind(("127.0.0.1", 0))
-        server.settimeout(10)
-        if not delay:
-            server.listen()
-        threads.append(threading.Thread(target=serve, args=(server, visits, delay)))
-        threads[-1].start()
-        return f"127.0.0.1:{server.getsockname()[1]}"
-
-    yield start
-    for thread in threads:
-        thread.join()
-
-
-def silence(peer):
-    while peer.recv(4096):
-        pass
-
-
-def answer(status, body=b""):
-    def visit(peer):
-        peer.recv(4096)
-        peer.sendall(f"HTTP/1.1 {status}\r\nContent-Length: {len(body)}\r\n\r\n".encode() + body)
-
-    return visit
 
 
 def mjpeg(peer, interval=0.01, count=FRAMES):
@@ -110,13 +64,14 @@ def has_password(request, challenge):
     return md5(md5("admin", "cam", PASSWORD), "1234", md5(method, uri)) in request
 
 
-def greet(peer, challenge):
+def greet(peer, challenge, extra, asked):
     """Answers RTSP up to PLAY. Returns the client's port, if it asked for UDP."""
-    sdp = "v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
+    sdp = "v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n" + extra
     request, transport = "", "RTP/AVP/TCP;unicast;interleaved=0-1"
     while not request.startswith("PLAY"):
         if not (request := peer.recv(4096).decode()):
             raise ConnectionResetError
+        asked.append(request.split()[0])
         status, body = "200 OK", sdp if request.startswith("DESCRIBE") else ""
         if challenge and not has_password(request, challenge):
             status, body = f"401 Unauthorized\r\nWWW-Authenticate: {challenge}", ""
@@ -129,16 +84,21 @@ def greet(peer, challenge):
     return int(port[1]) if (port := re.search("client_port=([0-9]+)", transport)) else None
 
 
-def rtsp(peer, challenge=None):
+def rtsp(peer, challenge=None, extra="", asked=None, stamp=lambda index: index / 25):
     """H.264 in RTP, with one NAL unit a packet. Returns whether it went by UDP."""
-    port = greet(peer, challenge)
+    port = greet(peer, challenge, extra, [] if asked is None else asked)
     encoder, number = av.CodecContext.create("libx264", "w"), 0
     encoder.width, encoder.height, encoder.pix_fmt, encoder.framerate = 96, 64, "yuv420p", 25
     encoder.options = {"tune": "zerolatency", "threads": "1"}
     for index in range(60):
         (packet,) = encoder.encode(av.VideoFrame.from_ndarray(greys(1, 96, 64)[0], "rgb24"))
         for unit in re.split(b"\0?\0\0\1", bytes(packet))[1:]:
-            rtp = struct.pack(">BBHII", 0x80, 96, number := number + 1, 3600 * index, 1) + unit
+            rtp = (
+                struct.pack(
+                    ">BBHII", 0x80, 96, number := number + 1, round(90_000 * stamp(index)), 1
+                )
+                + unit
+            )
             if port:
                 with socket.socket(type=socket.SOCK_DGRAM) as udp:
                     udp.sendto(rtp, ("127.0.0.1", port))
@@ -158,7 +118,7 @@ def test_a_camera_may_come_late_hang_up_and_fall_silent(camera, caplog, scheme, 
         assert source.is_live
         steps = np.diff([frame.timestamp for frame in islice(source, 2 * count + 3)])
     assert steps.min() > 0
-    assert steps.max() > 0.9 * TIMEOUT
+    assert steps.max() > 0.9 * location.TIMEOUT
     assert "Connection refused; trying again" in caplog.messages[0]
     assert f"{scheme}://{place} was silent for 1 s; trying again" in caplog.messages
     assert caplog.text.count("is giving video now") == 3
@@ -209,11 +169,16 @@ def test_a_certificate_is_checked_unless_the_user_says_not(
 
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate := write_certificate(tmp_path / "cam.pem"))
-    url = f"{scheme}://{camera(*[visit] * 4)}/"
+    url = f"{scheme}://{camera(*[visit] * 5)}/"
     with pytest.raises(StreamerError, match="ca_file=FILE"):
         frames()
     assert frames(ca_file=certificate) == frames(tls_verify="0") == 3
     monkeypatch.setenv("SSL_CERT_FILE", certificate)
+    assert frames() == 3
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "absent"))
+    monkeypatch.setenv("SSL_CERT_DIR", str(roots := tmp_path / "roots"))
+    roots.mkdir()
+    (roots / "0a1b2c3d.0").write_bytes(Path(certificate).read_bytes().split(b"-----BEGIN PRIV")[0])
     assert frames() == 3
 
 
@@ -275,6 +240,47 @@ def test_a_busy_camera_is_tried_again_but_a_wrong_password_is_not(camera):
     place = camera(answer("503 Busy"), answer("401 Unauthorized"))
     with pytest.raises(StreamerError, match="401"):
         open_source(f"http://{place}/", retry=True)
+
+
+def test_a_camera_with_too_many_clients_is_waited_for(camera, caplog):
+    def refuse(peer):
+        number = re.search("CSeq: [0-9]+", peer.recv(4096).decode())[0]
+        peer.sendall(f"RTSP/1.0 453 Not Enough Bandwidth\r\n{number}\r\n\r\n".encode())
+
+    with open_source(f"rtsp://{camera(refuse, rtsp)}/", retry=True) as source:
+        assert next(iter(source))
+    assert "too many clients" in caplog.messages[0]
+
+
+def test_sound_is_not_set_up_so_that_rtcp_cannot_move_the_clock(camera):
+    asked = []
+    place = camera(
+        lambda peer: rtsp(peer, extra="m=audio 0 RTP/AVP 0\r\na=control:a\r\n", asked=asked)
+    )
+    with open_source(f"rtsp://{place}/") as source:
+        assert next(iter(source))
+    assert asked.count("SETUP") == 1
+
+
+@pytest.mark.parametrize("step", [7200, -600])
+def test_a_step_of_a_cameras_clock_is_left_out_and_the_date_is_ours(camera, step):
+    place = camera(lambda peer: rtsp(peer, stamp=lambda i: 1000 + i / 25 + step * (i > 30)))
+    with open_source(f"rtsp://{place}/") as source:
+        frames = list(islice(source, 55))
+    assert frames[-1].timestamp == pytest.approx(54 / 25, abs=1)
+    assert frames[0].format.start_time == pytest.approx(time.time(), abs=30)
+
+
+def test_packets_that_never_decode_are_no_video(camera):
+    def babble(peer):
+        peer.recv(4096)
+        peer.sendall(b"HTTP/1.0 200 OK\r\n\r\n--b\r\n\r\n")
+        for _ in range(200):
+            peer.sendall(b"\xff\xd8\xff\xfe\0\4no\xff\xd9")
+            time.sleep(0.05)
+
+    with pytest.raises(StreamerError, match="nothing that can be decoded for 1 s"):
+        open_source(f"http://{camera(babble)}/")
 
 
 def test_a_file_behind_a_url_ends(camera, tmp_path):
@@ -342,3 +348,29 @@ def test_a_device_gets_its_options_and_is_waited_for(tmp_path, monkeypatch, capl
     assert "No such file" in caplog.messages[0] and "silent" in caplog.messages[2]
     with pytest.raises(StreamerError, match="no option size: it takes video_size"):
         open_source("/dev/video99", options={"size": "32x16"})
+
+
+def test_a_device_keeps_its_format_unless_the_user_chooses(tmp_path, monkeypatch):
+    def ioctl(_descriptor, request, argument):
+        assert (request, len(argument)) == (0xC0D05604, 208)  # As linux/videodev2.h has them.
+        return argument[:16] + b"MJPG" + argument[20:]
+
+    monkeypatch.setattr("fcntl.ioctl", ioctl)
+    assert device_options("/dev/null", {"video_size": "64x48"})["input_format"] == "mjpeg"
+    assert "input_format" not in device_options("/dev/null", {"pixel_format": "gray"})
+
+
+def test_a_devices_frames_are_copied_out_of_its_buffers(tmp_path):
+    device = Device(av.open(write_video(tmp_path / "a.mkv", greys(1))))
+    (own,) = device._packets
+    copy = next(iter(demuxed(device, "cam", is_live=True, is_device=True).packets))
+    assert bytes(copy) == bytes(own) and copy.buffer_ptr != own.buffer_ptr
+
+
+def test_a_device_that_cannot_stream_points_to_the_raspberry_pis_program(monkeypatch):
+    def refuse(*_, **__):
+        raise av.ArgumentError(errno.EINVAL, os.strerror(errno.EINVAL))
+
+    monkeypatch.setattr(av, "open", refuse)
+    with pytest.raises(StreamerError, match="rpicam-vid"):
+        open_source("/dev/video99", retry=True)

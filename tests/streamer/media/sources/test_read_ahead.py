@@ -5,8 +5,10 @@ import sys
 import threading
 
 import pytest
+from ends import until
 
-from streamer.media.sources.interruptible import interruptible
+from streamer.media.sources import read_ahead
+from streamer.media.sources.read_ahead import ReadAhead, Unit
 from streamer.media.sources.source import open_source
 
 # The C library's exit is slowed and Python's hastened, to open wide the moment between the two.
@@ -29,26 +31,29 @@ except KeyboardInterrupt:
 """
 
 
-def test_items_are_made_on_demand_and_closing_reaches_their_maker():
+def test_it_reads_only_so_far_ahead_and_closing_reaches_the_source(monkeypatch):
+    monkeypatch.setattr(read_ahead, "MAX_BYTES", 3 * read_ahead.UNIT_BYTES)
     events = []
 
     def numbers():
         try:
             for number in range(9):
                 events.append(number)
-                yield number
+                yield Unit(number, 0, None)
         finally:
             events.append("closed")
 
-    items = interruptible(numbers())
-    assert (next(items), next(items)) == (0, 1)
-    items.close()
-    assert events == [0, 1, "closed"]
+    source = ReadAhead(numbers())
+    source.wait_until_open()
+    until(lambda: source.is_full)
+    assert [unit.item for unit in source.take()] == [0, 1, 2]
+    source.close()
+    until(lambda: events == [0, 1, 2, "closed"])
 
 
 def test_ctrl_c_ends_the_wait_for_a_named_pipe(tmp_path):
     def stay_silent():
-        with pipe.open("wb"):  # This returns once FFmpeg has the other end.
+        with pipe.open("wb"):  # This returns once the reader has the other end.
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             was_prompt.append(interrupted.wait(10))
 
