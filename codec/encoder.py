@@ -126,7 +126,8 @@ class Encoder:
         return data
 
     def _set_quality(self, quality: float | None) -> None:
-        preset, self._rate.quality = self._lossy_preset, quality
+        self._rate.set_quality(quality)
+        preset = self._lossy_preset
         self._preset = preset.lossless() if quality == LOSSLESS_QUALITY else preset
 
     def _load(self, frame: Frame) -> StreamHeader:

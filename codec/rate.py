@@ -47,6 +47,10 @@ class RateControl:
         self._interval = FIRST_INTERVAL
         self._load: float | None = None  # Mean bits a second, as if coded at step index 0.
 
+    def set_quality(self, quality: float | None) -> None:
+        """The step goes there at once, and not by its slow fall."""
+        self.quality, self._step, self._load = quality, 0.0, None
+
     @property
     def finest(self) -> float:
         if self.quality == LOSSLESS_QUALITY:
