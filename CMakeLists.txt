@@ -20,11 +20,12 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS codec/native/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS codec/native/*/*.cpp)
 
 # The same sources are built once for each instruction set, and codec/native/__init__.py picks one.
 function(add_kernels name)
   nanobind_add_module(${name} NOMINSIZE LTO NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
+  target_include_directories(${name} PRIVATE codec/native)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Every machine must give the same bytes: sums wrap, and no multiply is fused with an add.
   target_compile_options(${name} PRIVATE -O3 -fwrapv -ffp-contract=off -Wall -Wextra ${ARGN})

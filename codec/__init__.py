@@ -3,7 +3,7 @@
 The names in `__all__` are public. Every submodule is internal.
 """
 
-from codec.agreed import AgreedBase
+from codec.bitstream.agreed import AgreedBase
 from codec.decoder import Decoder
 from codec.encoder import Encoder
 from codec.errors import CodecError, MissingStateError

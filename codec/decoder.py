@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.agreed import AgreedBase, agreed_state
-from codec.base import BaseCoding
-from codec.difference import DifferenceCoding
+from codec.bitstream.agreed import AgreedBase, agreed_state
+from codec.bitstream.header import MICROSECONDS, StreamHeader
+from codec.bitstream.packet import PacketHeader, check_holds, unpack
+from codec.bitstream.picture import Workspace
+from codec.bitstream.report import PacketReport, make_report
+from codec.bitstream.state import Advance, History, State
 from codec.errors import CodecError, MissingStateError
 from codec.frame import MAX_SECONDS, Frame, check_type
-from codec.header import MICROSECONDS, StreamHeader
 from codec.native import kernels
-from codec.packet import PacketHeader, check_holds, unpack
-from codec.picture import Workspace
-from codec.report import PacketReport, make_report
-from codec.state import Advance, State, Timeline
+from codec.reconstruction.base import BaseCoding
+from codec.reconstruction.difference import DifferenceCoding
 
 
 class Decoder:
@@ -30,7 +30,7 @@ class Decoder:
             check_type("base", base, AgreedBase)
         self._agreed = base
         self._work = Workspace((1, 1), threads)
-        self._timeline = Timeline()
+        self._history = History()
         self._abandoned: list[State] = []
         self._all_new = self._follows_gap = False
         self._report: Callable[[], PacketReport] | None = None
@@ -43,19 +43,19 @@ class Decoder:
         """
         packet = packet if type(packet) is bytes else bytes(memoryview(packet))
         header, payload = unpack(packet)
-        abandoned = [] if header.parent is None else self._timeline.rewind(header.parent)
+        abandoned = [] if header.parent is None else self._history.rewind(header.parent)
         reader = kernels.Reader(payload)
         try:
             advance, blocks = self._reconstruct(header, reader)
         except OverflowError:  # The reader ran out, before any picture was changed.
-            self._timeline.resume(abandoned)
+            self._history.resume(abandoned)
             raise CodecError(f"packet {header.number} is cut short, or damaged") from None
         state = advance.state
         if not check_holds(packet, state.digest) or abs(state.time / MICROSECONDS) >= MAX_SECONDS:
             advance.undo()
-            self._timeline.resume(abandoned)
+            self._history.resume(abandoned)
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
-        self._timeline.add(advance, header.oldest)
+        self._history.add(advance, header.oldest)
         self._abandoned = [link.advance.state for link in abandoned]
         self._all_new = header.parent is None or self._follows_gap
         self._follows_gap = False
@@ -75,9 +75,9 @@ class Decoder:
         return changed | self._all_new
 
     def _newest(self) -> State:
-        if self._timeline.state is None:
+        if self._history.state is None:
             raise MissingStateError("nothing has been decoded yet")
-        return self._timeline.state
+        return self._history.state
 
     def _reconstruct(
         self, header: PacketHeader, reader: kernels.Reader
@@ -86,7 +86,7 @@ class Decoder:
             base = BaseCoding(header.stream, header.step or 0, self._workspace(header.stream))
             base.read(reader)
             return Advance(base.finish(header)), base.blocks
-        parent = self._timeline.state
+        parent = self._history.state
         if header.stream is not None:
             if self._agreed is None or self._agreed.digest != header.agreed:
                 raise MissingStateError("the stream starts from an agreed base that is not held")

@@ -6,21 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import packet
-from codec.agreed import AgreedBase, agreed_state
-from codec.base import BaseCoding
-from codec.difference import DifferenceCoding
-from codec.fractal import LARGEST_RANGE, SMALLEST_RANGE
+from codec.analysis.adaptive_quant import AdaptiveQuant, Plan, finest_useful_step
+from codec.analysis.mode_decision import encode_base, encode_difference, search_blocks
+from codec.analysis.presets import PRESETS
+from codec.analysis.ratecontrol import LOSSLESS_QUALITY, RateControl, check_quality
+from codec.analysis.scenecut import SceneCut
+from codec.bitstream import packet
+from codec.bitstream.agreed import AgreedBase, agreed_state
+from codec.bitstream.header import CELL, MICROSECONDS, StreamHeader, Tool
+from codec.bitstream.packet import NUMBERS, PacketHeader
+from codec.bitstream.picture import Picture, Workspace, blank_picture, load_frame
+from codec.bitstream.state import Advance, History, State
 from codec.frame import Frame, check_type
-from codec.header import CELL, MICROSECONDS, StreamHeader, Tool
 from codec.native import kernels
-from codec.packet import NUMBERS, PacketHeader
-from codec.persistence import Persistence, Plan, finest_useful_step
-from codec.picture import Picture, Workspace, blank_picture, load_frame
-from codec.presets import PRESETS
-from codec.rate import LOSSLESS_QUALITY, RateControl, check_quality
-from codec.renewal import Renewal
-from codec.state import Advance, State, Timeline
+from codec.reconstruction.base import BaseCoding
+from codec.reconstruction.difference import DifferenceCoding
+from codec.reconstruction.fractal import LARGEST_RANGE, SMALLEST_RANGE
 
 MAX_BITRATE = 1e10
 MAX_ATTEMPTS = 4  # At fitting a packet to the bitrate.
@@ -64,15 +65,15 @@ class Encoder:
         self._agreed = base
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
-        self._persistence = Persistence(self._target, threads)
+        self._adaptive_quant = AdaptiveQuant(self._target, threads)
         self._rate = RateControl(quality, None)
         self._set_quality(quality)
         self.bitrate = bitrate
-        self._timeline = Timeline()
+        self._history = History()
         self._number = 0
         self._was_news = True
         self._domains: kernels.DomainIndex | None = None
-        self._renewal = Renewal()
+        self._scenecut = SceneCut()
 
     @property
     def bitrate(self) -> float | None:
@@ -90,9 +91,9 @@ class Encoder:
     @property
     def picture(self) -> Frame:
         """Exactly what the decoder will show for the last packet."""
-        if self._timeline.state is None:
+        if self._history.state is None:
             raise ValueError("no frame has been encoded yet")
-        return self._timeline.state.frame()
+        return self._history.state.frame()
 
     def has_room(self, timestamp: float) -> bool:
         """Whether a frame at this time fits the bitrate. Below quality 100, one always does."""
@@ -103,25 +104,25 @@ class Encoder:
         check_type("frame", frame, Frame)
         stream = self._load(frame)
         time = round(frame.timestamp * MICROSECONDS)
-        self._rate.noise_step = self._persistence.noise_step
+        self._rate.noise_step = self._adaptive_quant.noise_step
         step = self._rate.start_frame(frame.timestamp)
-        parent = self._timeline.state
+        parent = self._history.state
         coded = None
-        if parent is not None and parent.stream == stream and not self._renewal.worn_out:
+        if parent is not None and parent.stream == stream and not self._scenecut.worn_out:
             change = time - parent.time - parent.interval
             header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
             may_cut = self._agreed is None
             coded = self._encode_frame(
-                parent, header, step, lambda novel: self._renewal.is_cut(novel) and may_cut
+                parent, header, step, lambda novel: self._scenecut.is_cut(novel) and may_cut
             )
         header, payload, advance, step, self._was_news = coded or self._encode_base(
             stream, time, step
         )
-        self._timeline.add(advance, header.oldest)
+        self._history.add(advance, header.oldest)
         data, is_base = packet.pack(header, payload, advance.state.digest), header.parent is None
         self._rate.finish_frame(step, len(data), is_base)
         if self._agreed is None:
-            self._renewal.note(advance.state, self._target, is_base)
+            self._scenecut.note(advance.state, self._target, is_base)
         self._number = (self._number + 1) % NUMBERS
         return data
 
@@ -144,7 +145,7 @@ class Encoder:
     def _forget_scene(self, picture: Picture) -> None:
         """Drop what was learnt about another base."""
         self._domains = None
-        self._persistence = Persistence(picture, self._work.threads)
+        self._adaptive_quant = AdaptiveQuant(picture, self._work.threads)
 
     def _oldest(self) -> int:
         """The oldest state that a later packet may name."""
@@ -161,7 +162,7 @@ class Encoder:
         for attempt in range(MAX_ATTEMPTS):
             fine = max(step + self._preset.base_offset, min(step, floor))
             coding = BaseCoding(stream, fine, self._work)
-            payload = coding.encode(self._target, self._preset)
+            payload = encode_base(coding, self._target, self._preset)
             coarser = self._rate.coarser(step, len(payload), is_base=True)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
@@ -187,10 +188,10 @@ class Encoder:
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
-            novel_share = coding.search(self._target, plan, domains, self._preset)
+            novel_share = search_blocks(coding, self._target, plan, domains, self._preset)
             if is_cut(novel_share):
                 return None
-            payload = coding.encode(self._target, plan, self._preset)
+            payload = encode_difference(coding, self._target, plan, self._preset)
             coarser = self._rate.coarser(step, len(payload or b""), is_base)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
@@ -205,14 +206,16 @@ class Encoder:
 
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
-            return self._persistence.plain()
-        return self._persistence.plan(self._target, parent, step, evenly=self.bitrate is not None)
+            return self._adaptive_quant.plain()
+        return self._adaptive_quant.plan(
+            self._target, parent, step, evenly=self.bitrate is not None
+        )
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""
         tools = self._preset.tools
         stale = Tool.INTAKE in tools and self._number % INDEX_FRAMES == 0
-        if self._preset.haste == 1 and (self._domains is None or stale):
+        if self._preset.early_exit == 1 and (self._domains is None or stale):
             sizes = (CELL, CELL) if Tool.MOTION in tools else (SMALLEST_RANGE, LARGEST_RANGE)
             self._domains = kernels.DomainIndex(state.base, *sizes)
         return self._domains

@@ -120,3 +120,7 @@ class Frame:
     @property
     def height(self) -> int:
         return int(self.y.shape[0])
+
+
+def same_pixels(a: Frame, b: Frame) -> bool:
+    return a is b or all(map(np.array_equal, (a.y, a.u, a.v), (b.y, b.u, b.v)))

@@ -1,12 +1,12 @@
 """A decoder whose state can be looked at, written out and put back."""
 
-from codec.agreed import AgreedBase
+from codec.bitstream.agreed import AgreedBase
+from codec.bitstream.report import PacketReport
+from codec.bitstream.snapshot import read_snapshot, write_snapshot
+from codec.bitstream.state import History
 from codec.decoder import Decoder
 from codec.errors import MissingStateError
 from codec.frame import Frame
-from codec.report import PacketReport
-from codec.snapshot import read_snapshot, write_snapshot
-from codec.state import Timeline
 
 
 class OpenDecoder(Decoder):
@@ -29,18 +29,18 @@ class OpenDecoder(Decoder):
 
     def holds(self, number: int) -> bool:
         """Whether the state after a packet is still held."""
-        return self._timeline.holds(number)
+        return self._history.holds(number)
 
     def snapshot(self, number: int | None = None) -> bytes:
         """The newest state, or the one after packet `number`, as bytes for `restore`."""
         newest = self._newest()
         number = newest.number if number is None else number
-        with self._timeline.visiting(number) as state:
+        with self._history.visiting(number) as state:
             return write_snapshot(state)
 
     def restore(self, snapshot: bytes) -> None:
         """Replace all that is held by a snapshot's state. Raises CodecError if it is damaged."""
-        self._timeline = Timeline(read_snapshot(bytes(memoryview(snapshot))))
+        self._history = History(read_snapshot(bytes(memoryview(snapshot))))
         self._all_new = self._follows_gap = True
 
     def withhold(self) -> None:

@@ -1,15 +1,15 @@
 """The encoder of a link that loses packets."""
 
-from codec.agreed import AgreedBase
+from codec.analysis.adaptive_quant import finest_useful_step
+from codec.analysis.ratecontrol import DEFAULT_QUALITY, step_for
+from codec.analysis.scenecut import CUT_SHARE
+from codec.bitstream.agreed import AgreedBase
+from codec.bitstream.header import StreamHeader, Tool
+from codec.bitstream.packet import NUMBERS
+from codec.bitstream.state import History
 from codec.encoder import Coded, Encoder
 from codec.frame import Frame
-from codec.header import StreamHeader, Tool
-from codec.packet import NUMBERS
-from codec.persistence import finest_useful_step
-from codec.rate import DEFAULT_QUALITY, step_for
-from codec.renewal import CUT_SHARE
-from codec.residual import MAX_STEP
-from codec.state import Timeline
+from codec.reconstruction.residual import MAX_STEP
 
 # Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
 CHECKPOINT_MARGIN = 6
@@ -38,7 +38,7 @@ class RewindingEncoder(Encoder):
     @quality.setter
     def quality(self, quality: float | None) -> None:
         self._set_quality(quality)
-        self._persistence.forget_errors()
+        self._adaptive_quant.forget_errors()
 
     @property
     def was_still(self) -> bool:
@@ -48,7 +48,7 @@ class RewindingEncoder(Encoder):
     @property
     def history_full(self) -> bool:
         """Whether so much is unconfirmed that `encode` would first have to `rewind`."""
-        return self._timeline.full or (self._number - self._oldest()) % NUMBERS >= NUMBERS // 2
+        return self._history.full or (self._number - self._oldest()) % NUMBERS >= NUMBERS // 2
 
     def encode(self, frame: Frame) -> bytes:
         if self.history_full:
@@ -59,17 +59,17 @@ class RewindingEncoder(Encoder):
 
     def confirm(self, number: int) -> None:
         """Note that the receiver has decoded a packet. One that `rewind` abandoned is ignored."""
-        if self._timeline.holds(number):
-            self._timeline.forget_before(number)
+        if self._history.holds(number):
+            self._history.forget_before(number)
             self._confirmed, self._checkpoint = True, None
 
     def rewind(self) -> None:
         """Build the next packet on the newest confirmed state, or start a base if there is none."""
-        if self._confirmed and (oldest := self._timeline.oldest) is not None:
-            if self._timeline.state is None or self._timeline.state.base is not oldest.base:
+        if self._confirmed and (oldest := self._history.oldest) is not None:
+            if self._history.state is None or self._history.state.base is not oldest.base:
                 self._forget_scene(oldest.picture)
-            self._timeline.rewind(oldest.number)
-            self._persistence.forget_errors()
+            self._history.rewind(oldest.number)
+            self._adaptive_quant.forget_errors()
         else:
             self.restart(self._checkpoint)
 
@@ -79,10 +79,10 @@ class RewindingEncoder(Encoder):
         `checkpoint` is a picture decoded earlier, which the decoder has as its `base`. If it shows
         the same scene at the same size, the next packet is only the difference from it.
         """
-        self._timeline, self._confirmed, self._checkpoint = Timeline(), False, checkpoint
+        self._history, self._confirmed, self._checkpoint = History(), False, checkpoint
 
     def _oldest(self) -> int:
-        oldest = self._timeline.oldest
+        oldest = self._history.oldest
         return self._number if oldest is None else oldest.number
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> Coded:
@@ -91,7 +91,7 @@ class RewindingEncoder(Encoder):
     def _resume(self, stream: StreamHeader, time: int, step: int) -> Coded | None:
         """The difference from the checkpoint, if there is one and it shows this scene."""
         checkpoint = self._checkpoint
-        if checkpoint is None or self._timeline.state is not None:
+        if checkpoint is None or self._history.state is not None:
             return None
         if checkpoint.picture.y.shape != (stream.height, stream.width):
             return None

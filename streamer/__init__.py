@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
-    from streamer.embedding.received import ReceivedFrame
-    from streamer.embedding.receiver import Receiver
-    from streamer.embedding.sender import Sender
-    from streamer.link.statistics import Statistics
+    from streamer.link.protocol.statistics import Statistics
+    from streamer.receiver.api import Receiver
+    from streamer.receiver.received_frame import ReceivedFrame
+    from streamer.sender.api import Sender
 
 __all__ = ["ReceivedFrame", "Receiver", "Sender", "Statistics", "StreamerError"]
 
 # Each is loaded at its first use, so that the commands start quickly.
 _HOMES = {
-    "ReceivedFrame": "embedding.received",
-    "Receiver": "embedding.receiver",
-    "Sender": "embedding.sender",
-    "Statistics": "link.statistics",
+    "ReceivedFrame": "receiver.received_frame",
+    "Receiver": "receiver.api",
+    "Sender": "sender.api",
+    "Statistics": "link.protocol.statistics",
 }
 
 if not TYPE_CHECKING:

@@ -7,3 +7,7 @@ class StreamerError(Exception):
 
 class SilenceError(StreamerError, TimeoutError):
     """The other end has not answered in time."""
+
+
+class RefusedError(Exception):
+    """A receiver has no use for a camera that connects. The sender is shown the message."""

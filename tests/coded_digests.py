@@ -11,8 +11,8 @@ import numpy as np
 from scenes import passing_frames, texture
 
 from codec import Decoder, Encoder
-from codec.adrc import halve_frame, restore_size
 from codec.colour import from_array, to_array
+from codec.methods.adrc import halve_frame, restore_size
 
 SETTINGS = {
     "default": {},

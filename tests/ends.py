@@ -3,12 +3,12 @@
 import time
 from queue import Queue
 
-from codec.packet import read_header
+from codec.bitstream.packet import read_header
 from codec.rewinding import RewindingEncoder
-from streamer.link.address import Address, bind
-from streamer.link.dialer import Dialer
-from streamer.link.keys import Key
-from streamer.link.listener import Listener
+from streamer.link.transport.address import Address, bind
+from streamer.link.transport.dialer import Dialer
+from streamer.link.transport.keys import Key
+from streamer.link.transport.listener import Listener
 from streamer.media.scene import generated_scene
 
 KEY = Key.generate()

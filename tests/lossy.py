@@ -1,7 +1,7 @@
 """A stream as a receiver's outlets get it over a link that loses packets."""
 
+from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
 from codec.rewinding import RewindingEncoder
 
 

@@ -11,14 +11,14 @@ from random import Random
 import numpy as np
 
 from codec import AgreedBase
+from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, NetworkPath
-from streamer.link.datagrams import DATAGRAM_OVERHEAD, parse_datagram
-from streamer.link.inbound import Inbound
-from streamer.link.outbound import Outbound
-from streamer.link.playout import Playout
+from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, parse_datagram
+from streamer.link.protocol.inbound import Inbound
+from streamer.link.protocol.outbound import Outbound
+from streamer.link.protocol.playout import Playout
 
 CODING_TIME, DECODING_TIME = 0.008, 0.003
 REDIAL_TIME = 1.5

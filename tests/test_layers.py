@@ -1,12 +1,14 @@
-"""Imports run one way."""
+"""A folder says what its files may touch. These tests hold those lines."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+NATIVE = ROOT / "codec/native"
 
 
 def module_name(path):
@@ -31,21 +33,69 @@ def within(name, packages):
     return any(f"{name}.".startswith(f"{package}.") for package in packages.split())
 
 
+def streamer(folders):
+    return " ".join(f"streamer.{folder}" for folder in folders.split())
+
+
+ENDS = "sender receiver bench methods"
+CODERS = "codec.encoder codec.decoder codec.rewinding codec.open_decoder"
+
+
 @pytest.mark.parametrize(
-    ("package", "forbidden"),
+    ("packages", "forbidden"),
     [
         ("codec", "streamer av aioquic asyncio socket time"),
-        ("streamer.link", "streamer.media streamer.recording streamer.viewer streamer.bench av"),
-        (
-            "streamer.media",
-            "streamer.link streamer.recording streamer.viewer streamer.bench aioquic",
-        ),
+        ("codec.bitstream", f"codec.reconstruction codec.analysis codec.methods {CODERS}"),
+        ("codec.methods", f"codec.reconstruction codec.analysis {CODERS}"),
+        ("codec.reconstruction", f"codec.analysis {CODERS}"),
+        ("codec.decoder codec.open_decoder", "codec.analysis codec.encoder"),
+        ("streamer.link", "av " + streamer(f"media recording viewer {ENDS}")),
+        ("streamer.link.protocol", "streamer.link.transport asyncio socket time aioquic.quic"),
+        ("streamer.media", "aioquic " + streamer(f"link recording viewer {ENDS}")),
+        ("streamer.recording", streamer(f"link viewer {ENDS}")),
+        ("streamer.viewer", streamer(f"recording {ENDS}")),
+        ("streamer.sender", streamer("receiver viewer bench methods")),
+        ("streamer.receiver", streamer("sender bench methods")),
+        ("streamer.methods", streamer("link recording viewer sender receiver bench")),
     ],
 )
-def test_a_layer_knows_nothing_of_those_beside_and_above_it(package, forbidden):
-    modules = [module for module in MODULES if within(module, package)]
+def test_a_layer_knows_nothing_of_those_beside_and_above_it(packages, forbidden):
+    modules = [module for module in MODULES if within(module, packages)]
     assert modules
     assert not [(m, name) for m in modules for name in imports(m) if within(name, forbidden)]
+
+
+@pytest.mark.parametrize(
+    ("folder", "allowed"),
+    [("dsp", "dsp"), ("syntax", "dsp syntax"), ("search", "dsp syntax search")],
+)
+def test_kernels_include_only_the_layers_below_and_know_no_python(folder, allowed):
+    texts = [path.read_text() for path in (NATIVE / folder).iterdir()]
+    included = {name for text in texts for name in re.findall(r'#include "([^/"]*)', text)}
+    assert included == set(allowed.split())
+    assert not any("nanobind" in text for text in texts)
+
+
+def test_code_for_one_machine_is_in_one_header():
+    specific = re.compile(r"intrin\.h|arm_neon|_mm\d*_|__AVX2__|__aarch64__")
+    files = [path for path in NATIVE.glob("*/*") if path.suffix in (".h", ".cpp")]
+    assert [path.name for path in files if specific.search(path.read_text())] == ["simd.h"]
+
+
+@pytest.mark.parametrize(
+    ("part", "builder"),
+    [
+        ("Dialer", "sender"),
+        ("Listener", "receiver"),
+        ("Outputs", "receiver"),
+        ("Viewer", "receiver"),
+    ],
+)
+def test_each_end_is_built_in_one_place(part, builder):
+    builders = [
+        name for name, path in MODULES.items() if re.search(rf"= {part}\(", path.read_text())
+    ]
+    assert builders == [f"streamer.{builder}.pipeline"]
 
 
 def test_only_the_entry_point_imports_the_commands():

@@ -10,10 +10,10 @@ from typer.main import get_command
 
 import codec
 import streamer
-from streamer import studies
 from streamer.bench.figures import Figures
 from streamer.cli.app import build_app
-from streamer.studies.report import Row
+from streamer.methods import studies
+from streamer.methods.studies.report import Row
 
 
 def call(name, function):

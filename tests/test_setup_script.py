@@ -12,9 +12,9 @@ PYTHON_THAT_LOGS_INSTALLS = 'case "$*" in *install*) echo "$*" >>installs;; esac
 
 @pytest.fixture
 def checkout(tmp_path):
-    for folder in ("bin", "scripts", "codec/native"):
+    for folder in ("bin", "scripts", "codec/native/dsp"):
         (tmp_path / folder).mkdir(parents=True)
-    for name in ("pyproject.toml", "CMakeLists.txt", "codec/native/a.cpp"):
+    for name in ("pyproject.toml", "CMakeLists.txt", "codec/native/dsp/a.cpp"):
         (tmp_path / name).touch()
     for tool in ("bash", "cat", "cksum", "dirname", "rm"):
         (tmp_path / "bin" / tool).symlink_to(shutil.which(tool))
@@ -60,7 +60,7 @@ def test_it_installs_again_only_when_something_is_new(checkout):
 
     assert [installs_after(), installs_after()] == [1, 1]
     assert [installs_after("test,lint"), installs_after("test"), installs_after()] == [2, 2, 2]
-    (checkout / "codec/native/a.cpp").write_text("int changed;")
+    (checkout / "codec/native/dsp/a.cpp").write_text("int changed;")
     assert [installs_after(), installs_after()] == [3, 3]
     (checkout / "codec/moved.py").touch()  # An editable install remembers where each module was.
     assert [installs_after(), installs_after()] == [4, 4]

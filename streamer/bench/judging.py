@@ -7,11 +7,11 @@ from random import Random
 import numpy as np
 
 from codec import Frame
-from codec.adrc import restore_size
+from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
-from streamer.likeness import psnr, squared_error, ssim
-from streamer.link.inbound import Delivery
-from streamer.link.playout import Playout
+from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.playout import Playout
+from streamer.media.metrics import psnr, squared_error, ssim
 
 SAMPLE_FRAMES = 48  # SSIM costs more than coding does, so it is taken on no more than these.
 
@@ -62,7 +62,7 @@ def replay(deliveries: Iterable[Delivery], threads: int) -> Iterator[Frame]:
     tray, newest = _Tray(), -math.inf
     playout = Playout(OpenDecoder(threads), tray)
     for delivery in deliveries:
-        for packet in delivery.bundle.packets:  # One by one, or a batch's frames would pile up.
+        for packet in delivery.bundle.packets:  # One by one, or a bundle's frames would pile up.
             if not playout.play(
                 delivery._replace(bundle=delivery.bundle._replace(packets=[packet]))
             ):

@@ -9,11 +9,12 @@ from streamer.bench.channel import NetworkPath
 from streamer.bench.footage import Footage
 from streamer.bench.judging import Score, replay, sample
 from streamer.bench.peers import JPEG, X264, X264_SSIM, Peer, Trial, match, try_setting
-from streamer.bench.run import Run, Settings, run_link
+from streamer.bench.run import Run, run_link
 from streamer.bench.spool import Spool
 from streamer.bench.stills import Moment, details, overview
 from streamer.bench.timing import Timing, time_run
-from streamer.link.inbound import Delivery
+from streamer.link.protocol.inbound import Delivery
+from streamer.sender.settings import SenderSettings
 
 T = TypeVar("T")
 
@@ -25,7 +26,7 @@ class Progress(Protocol):
 class Setup(NamedTuple):
     profile: str
     path: NetworkPath
-    settings: Settings
+    settings: SenderSettings
     compare: bool = True
 
 

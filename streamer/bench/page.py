@@ -18,8 +18,8 @@ from streamer.bench.report import Sheet, number
 from streamer.bench.run import TRAFFIC_INTERVAL, Run, Stages
 from streamer.bench.stills import Moment
 from streamer.bench.timing import Series
-from streamer.likeness import psnr
-from streamer.link.transmitter import Traffic
+from streamer.link.protocol.transmitter import Traffic
+from streamer.media.metrics import psnr
 
 MOST_SPANS = 72  # Bars across a plot.
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

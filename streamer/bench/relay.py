@@ -12,10 +12,10 @@ from random import Random
 from typing import Self
 
 from streamer.bench.channel import Channel, NetworkPath
-from streamer.link.address import Address, bind
-from streamer.link.background import Background
-from streamer.link.connection import IPV4_HEADERS, pause
-from streamer.link.port import MAX_DATAGRAM_BYTES
+from streamer.link.transport.address import Address, bind
+from streamer.link.transport.background import Background
+from streamer.link.transport.connection import IPV4_HEADERS, pause
+from streamer.link.transport.port import MAX_DATAGRAM_BYTES
 
 LOOPBACK = Address("127.0.0.1", 0)
 MAX_CLIENTS = 32  # A sender dials from a new socket each time. The longest silent makes room.

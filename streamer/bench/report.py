@@ -16,7 +16,7 @@ from rich.text import Text
 from streamer.bench.figures import Figures, summarize
 from streamer.bench.measuring import Measurement
 from streamer.bench.profiles import describe
-from streamer.link.outbound import HOLD
+from streamer.link.protocol.outbound import BUNDLE_WAIT
 from streamer.text import printable
 
 LONG_START = 0.1  # A share of the run.
@@ -80,7 +80,7 @@ def latency_sheet(f: Figures) -> Sheet:
         times["any frame"] = f.all_frames_p50_ms, f.all_frames_p95_ms
         note += (
             f" 'Any frame' adds the {f.frames_held:,} with nothing new,"
-            f" which wait up to {HOLD:g} s on purpose to share a packet."
+            f" which wait up to {BUNDLE_WAIT:g} s on purpose to share a packet."
         )
     rows = [[name, *map(number, pair)] for name, pair in times.items()]
     return Sheet(["Latency", "p50 ms", "p95 ms"], rows, note)

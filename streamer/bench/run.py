@@ -8,37 +8,28 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from codec import Frame
-from codec.adrc import halve_frame, restore_size
+from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.bench.spool import Spool
 from streamer.errors import StreamerError
-from streamer.feeding import PATIENCE, in_real_time, link_encoder
-from streamer.link.address import bind
-from streamer.link.dialer import Dialer
-from streamer.link.inbound import Delivery
-from streamer.link.keys import Key
-from streamer.link.listener import Listener
-from streamer.link.transmitter import Traffic
+from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.transmitter import Traffic
+from streamer.link.transport.dialer import Dialer
+from streamer.link.transport.keys import Key
 from streamer.media.timeline import FALLBACK_RATE
+from streamer.receiver.pipeline import ReceivePipeline
+from streamer.receiver.settings import ReceiverSettings
+from streamer.sender.pipeline import PATIENCE, SendPipeline
+from streamer.sender.settings import SenderSettings
 
 # In seconds.
 TIMESTAMP_ERROR = 1e-6  # The codec rounds to microseconds.
 TRAFFIC_INTERVAL = 0.25
-
-
-class Settings(NamedTuple):
-    """The sender's, as `streamer send` takes them."""
-
-    bitrate: float | None = None
-    quality: float | None = None
-    preset: str = "default"
-    half_size: bool = False
-    threads: int = 1
 
 
 class Stages(NamedTuple):
@@ -94,6 +85,9 @@ class _Witness:
         run.size = frame.width, frame.height
         run.seconds = run.offers[-1] + 1 / float(frame.format.frame_rate or FALLBACK_RATE)
 
+    def open(self, name: str) -> Self:
+        return self
+
     def observe(self, delivery: Delivery) -> None:
         self._bundle = delivery.bundle
         self._ready_at = max(self._ready_at, delivery.arrived_at - self._began)
@@ -117,38 +111,38 @@ class _Witness:
 
 
 def run_link(
-    frames: Iterable[Frame], path: NetworkPath, settings: Settings, deliveries: Spool[Delivery]
+    frames: Iterable[Frame],
+    path: NetworkPath,
+    settings: SenderSettings,
+    deliveries: Spool[Delivery],
 ) -> Run:
     """Send frames at their own rate, as `streamer send` sends a file, and spool what arrives."""
     key, witness = Key.generate(), _Witness(deliveries)
     run = witness.run
-    encoder = link_encoder(settings.quality, settings.bitrate, settings.preset, settings.threads)
+    receiving = ReceiverSettings(listen=str(LOOPBACK), threads=settings.threads)
 
     def traffic() -> Traffic:
         """The total is the relay's count. The sender only says what the bytes were for."""
-        told = replace(dialer.outbound.wire.traffic, headers=0)
+        told = replace(sender.dialer.outbound.wire.traffic, headers=0)
         return replace(told, headers=max(0, relay.forward_bytes - told.total))
 
     def note_traffic(datagram: bytes) -> None:
         run.traffic[int(witness.now() / TRAFFIC_INTERVAL)] = traffic()
 
     with (
-        bind(LOOPBACK) as udp,
-        Listener(
-            udp, key, lambda _: witness, settings.threads, observe=witness.observe
-        ) as receiver,
-        Relay(receiver.address, path, tap=note_traffic) as relay,
+        ReceivePipeline(key, receiving, witness, observe=witness.observe) as receiver,
+        Relay(receiver.listener.address, path, tap=note_traffic) as relay,
     ):
-        dialer = Dialer(relay.address, key.camera("bench"), encoder, settings.bitrate)
-        with dialer:
-            for frame in in_real_time(frames, dialer):
+        sender = SendPipeline(relay.address, key.camera("bench"), settings)
+        with sender.dialer:
+            for frame in sender.paced(frames):
                 witness.offer(frame)
-                dialer.offer(halve_frame(frame) if settings.half_size else frame)
+                sender.offer(frame)
                 if len(run.offers) == 1:
-                    _await_first_picture(dialer)
+                    _await_first_picture(sender.dialer)
             with suppress(StreamerError):  # A tail that never arrives is a result: a freeze.
-                dialer.flush(PATIENCE)
-    receiver.wait()
+                sender.dialer.flush(PATIENCE)
+    receiver.listener.wait()
     run.seconds = max(run.seconds, run.showings[-1].at)
     run.wire, run.return_bytes = traffic(), relay.return_bytes
     return run

@@ -6,7 +6,7 @@ import av
 import numpy as np
 
 from codec import Frame
-from streamer.likeness import psnr, squared_error
+from streamer.media.metrics import psnr, squared_error
 from streamer.media.stills import JPEG_OPTIONS, to_rgb
 
 DETAIL = (192, 256)  # Rows and columns. Four fit side by side on a page, pixel for pixel.

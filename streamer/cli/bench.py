@@ -132,8 +132,8 @@ def bench(
     from streamer.bench.footage import open_footage
     from streamer.bench.measuring import Setup, measure
     from streamer.bench.report import as_json, as_table
-    from streamer.bench.run import Settings
-    from streamer.link.outbound import MIN_CAP
+    from streamer.link.protocol.outbound import MIN_CAP
+    from streamer.sender.settings import SenderSettings
 
     if not seconds > 0:
         raise typer.BadParameter("it must be more than 0", param_hint="--seconds")
@@ -141,7 +141,10 @@ def bench(
         if rate is not None and rate < MIN_CAP:
             raise typer.BadParameter(f"the least is {MIN_CAP // 1000}k", param_hint=flag)
     targets = _check_outputs(outputs or [], videos or [], overwrite)
-    settings, setups = Settings(bitrate, quality, preset, half_size, threads), []
+    settings = SenderSettings(
+        bitrate=bitrate, quality=quality, preset=preset, half_size=half_size, threads=threads
+    )
+    setups = []
     for name in dict.fromkeys(profiles or ["clean"]):
         named = PROFILES[name]
         path = replace(

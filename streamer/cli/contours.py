@@ -50,9 +50,9 @@ def contours(
       streamer contours yard.jpg lines.png --threshold 20 --mono --invert
       streamer contours yard.mp4 lines.mp4 --hierarchy scale
     """
-    from streamer.contours import Detector
     from streamer.media.stills import to_frame, to_rgb
     from streamer.media.transform import transform
+    from streamer.methods.contours import Detector
 
     if not 0 < dim <= 1:
         raise typer.BadParameter("it must be more than 0 and at most 1", param_hint="--dim")

@@ -39,10 +39,10 @@ def encode(
       streamer encode yard.mp4 yard.fsv --quality 55
     """
     from codec import CodecError, Encoder
-    from codec.adrc import halve_frame
+    from codec.methods.adrc import halve_frame
     from codec.open_decoder import OpenDecoder
+    from streamer.media.agreed import load_base
     from streamer.media.outputs import open_output, refuse_same_file
-    from streamer.media.sources.base_picture import read_base
     from streamer.media.sources.source import open_source
     from streamer.media.tally import Tally
 
@@ -51,7 +51,7 @@ def encode(
     if Path(target).suffix.lower() != ".fsv":
         raise StreamerError(f"encode writes recordings, so {target} must end in .fsv")
     refuse_same_file(source, target)
-    agreed = None if base is None else read_base(base)
+    agreed = load_base(base)
     encoder = Encoder(quality, preset, threads, bitrate=bitrate, base=agreed)
     # The decoder supplies the snapshots, and proves that each packet decodes.
     decoder = OpenDecoder(threads, base=agreed)

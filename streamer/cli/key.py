@@ -32,7 +32,7 @@ def key(
       export STREAMER_KEY=$(streamer key)
       streamer key --camera yard > yard.key
     """
-    from streamer.link.keys import Key, load_receiver_key
+    from streamer.link.transport.keys import Key, load_receiver_key
 
     if camera is not None:
         print(load_receiver_key(key_file).camera(camera).export())

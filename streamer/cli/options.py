@@ -65,7 +65,7 @@ def _parse_source_option(text: str) -> tuple[str, str]:
 
 
 def parse_preset(text: str) -> str:
-    from codec.presets import PRESETS
+    from codec.analysis.presets import PRESETS
 
     if (name := text.lower()) not in PRESETS:
         raise typer.BadParameter(f"{text!r} is not one of {', '.join(PRESETS)}")

@@ -18,9 +18,7 @@ from streamer.cli.options import (
     parse_duration,
 )
 from streamer.errors import StreamerError
-from streamer.link.address import DEFAULT_PORT, Address, bind
-
-VIEW_ADDRESS = f"127.0.0.1:{DEFAULT_PORT}"
+from streamer.link.transport.address import DEFAULT_PORT, VIEW_ADDRESS
 
 
 def receive(
@@ -101,61 +99,45 @@ def receive(
       streamer receive --output - | ffplay -
     """
     from streamer.cli.status import open_log, reporting, summary
-    from streamer.link.checkpoints import cache_folder
-    from streamer.link.keys import load_receiver_key
-    from streamer.link.listener import Listener
-    from streamer.media.outputs import refuse_same_file
-    from streamer.media.sources.base_picture import read_base
-    from streamer.media.weights import read_weights
-    from streamer.outlets import Fanout, Outlet
-    from streamer.recording import Outputs
+    from streamer.link.transport.checkpoints import cache_folder
+    from streamer.link.transport.keys import load_receiver_key
+    from streamer.receiver.pipeline import ReceivePipeline
+    from streamer.receiver.settings import ReceiverSettings
 
-    address, key, targets = Address.parse(listen), load_receiver_key(key_file), targets or []
-    if base is not None:
-        for target in targets:
-            refuse_same_file(base, target)
-    agreed = None if base is None else read_base(base)
-    weights = read_weights(weights_file)
-    outputs = Outputs(
-        targets,
-        overwrite=overwrite,
+    if not targets and (segment is not None or max_disk is not None):
+        raise StreamerError("--segment and --max-disk need an --output that is a file")
+    settings = ReceiverSettings(
+        listen=listen,
+        deny=denied or (),
+        once=once,
+        threads=threads,
+        base=base,
+        weights=weights_file,
+        outputs=targets or (),
         segment=segment,
         max_disk=max_disk,
-        weights=weights,
-        notify=say_with_time,
-        owner=key.pin(),
-        alone=not (view or view_listen),
-        stop=lambda: listener.stop(),
+        overwrite=overwrite,
+        view=view_listen or view,
+        view_token=view_token_file,
     )
-    outlets: list[Outlet] = [outputs] if targets else []
-
-    def open_sink(name: str) -> Fanout:
-        return Fanout(name, outlets, listener.stop if once else lambda: None)
-
+    key = load_receiver_key(key_file)
     put_times_on_warnings()
     with ExitStack() as stack:
-        stack.enter_context(outputs)
-        udp = stack.enter_context(bind(address))
-        listener = Listener(
-            udp, key, open_sink, threads, say_with_time, agreed, cache_folder(), denied or ()
+        figures = stack.enter_context(open_log(log))
+        receiver = ReceivePipeline(
+            key, settings, notify=say_with_time, warn=say_with_time, cache=cache_folder()
         )
-        news = [f"listening on {listener.address}"]
-        if view or view_listen:
-            from streamer.viewer import Viewer, load_token
-
-            page = Address.parse(view_listen or VIEW_ADDRESS)
-            viewer = Viewer(page, load_token(view_token_file), listener.statistics, weights)
-            outlets.append(stack.enter_context(viewer))
-            news.append(f"watch at {viewer.url}")
-        if not outlets:
-            news.append("there is no --output or --view, so frames are only counted")
-        stack.enter_context(reporting(listener.statistics, stack.enter_context(open_log(log))))
-        with suppress(KeyboardInterrupt), listener:
-            for line in news:
-                say(line)
+        listener = receiver.listener
+        stack.enter_context(reporting(listener.statistics, figures))
+        with receiver, suppress(KeyboardInterrupt):
+            say(f"listening on {listener.address}")
+            if receiver.view_url:
+                say(f"watch at {receiver.view_url}")
+            elif not targets:
+                say("there is no --output or --view, so frames are only counted")
             listener.wait()
     for line in map(summary, listener.statistics()):
         say(line)
     say(f"{sum(camera.frames for camera in listener.statistics())} frames received")
-    if outputs.failed:
+    if receiver.has_failed():
         raise StreamerError("not every frame reached every output")

@@ -115,15 +115,19 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
-    from streamer.feeding import in_real_time, link_encoder, send_all
-    from streamer.framing import Framing
-    from streamer.link.address import Address
-    from streamer.link.checkpoints import cache_folder
-    from streamer.link.dialer import Dialer
-    from streamer.link.keys import load_key, sender_key
+    from streamer.link.transport.address import Address
+    from streamer.link.transport.checkpoints import cache_folder
+    from streamer.link.transport.keys import load_key, sender_key
+    from streamer.sender.pipeline import SendPipeline
+    from streamer.sender.settings import SenderSettings
 
     try:
-        framing = Framing(
+        settings = SenderSettings(
+            bitrate=bitrate,
+            quality=quality,
+            preset=preset,
+            threads=threads,
+            base=base,
             fps=fps,
             size=size,
             crop=crop,
@@ -134,38 +138,24 @@ def send(
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
     _check_order(source, receiver)
-    address, key = Address.parse(receiver), load_key(key_file)
-    agreed = None
-    if base is not None:
-        from streamer.media.sources.base_picture import read_base
-
-        agreed = read_base(base)
-    encoder = link_encoder(quality, bitrate, preset, threads, agreed)
-    dialer = Dialer(address, sender_key(key, name), encoder, bitrate, say_with_time, cache_folder())
-    dialer.hold_hello()
+    address, key = Address.parse(receiver), sender_key(load_key(key_file), name)
+    sender = SendPipeline(address, key, settings, say_with_time, cache_folder())
+    sender.dialer.hold_hello()
     put_times_on_warnings()
-    with suppress(KeyboardInterrupt), ExitStack() as stack, dialer:
+    with suppress(KeyboardInterrupt), ExitStack() as stack, sender.dialer:
         # These load during the handshake.
         from streamer.cli.status import open_log, reporting
-        from streamer.media.decimation import Decimator
-        from streamer.media.sources.jitter_buffer import Intake
         from streamer.media.sources.source import open_source
 
         options = dict(source_options or ())
         video = stack.enter_context(
             open_source(source, loop=loop, options=options, retry=True, real_time=not pace, fps=fps)
         )
-        if video.is_polled:  # Answers come unevenly, and each was asked for.
-            framing.decimator = Decimator(None)
         mention_audio(video)
-        stack.enter_context(
-            reporting(lambda: [dialer.statistics()], stack.enter_context(open_log(log)))
-        )
-        if video.is_live and not pace:
-            send_all(framing(video), dialer, video.intake)
-        else:
-            send_all(in_real_time(framing(video), dialer), dialer, Intake(video.label))
+        figures = stack.enter_context(open_log(log))
+        stack.enter_context(reporting(lambda: [sender.dialer.statistics()], figures))
+        sender.send_all(video, pace=pace)
 
     from streamer.cli.status import summary
 
-    say(summary(dialer.statistics()))
+    say(summary(sender.dialer.statistics()))

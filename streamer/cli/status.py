@@ -18,7 +18,7 @@ from rich.text import Text
 
 from streamer.cli.console import say_with_time
 from streamer.errors import StreamerError
-from streamer.link.statistics import Statistics
+from streamer.link.protocol.statistics import Statistics
 from streamer.text import printable
 
 INTERVAL = 1.0  # Seconds.

@@ -12,7 +12,7 @@ from streamer.cli.options import Json, Quality, WeightsFile
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
-    from streamer.studies.report import Row
+    from streamer.methods.studies.report import Row
 
 TABLE_WIDTH = 1000  # Rich would cut digits off to fit a narrow terminal.
 
@@ -27,7 +27,7 @@ def _run(files: list[str], json: bool, measure: Callable[[str], Iterable["Row"]]
     from rich.console import Console
 
     from streamer.media.sources.source import open_source
-    from streamer.studies.report import as_json, as_table
+    from streamer.methods.studies.report import as_json, as_table
 
     if "-" in files:
         raise StreamerError("a study cannot read standard input: give the file's name instead")
@@ -63,7 +63,7 @@ def polyadic(
     Example:
       streamer study polyadic yard.png --wavelet haar --step 4 --array 8x8
     """
-    from streamer.studies.polyadic import find_wavelet, study
+    from streamer.methods.studies.polyadic import find_wavelet, study
 
     if not 0 < step < math.inf:
         raise typer.BadParameter("it must be a number above 0", param_hint="--step")
@@ -79,7 +79,7 @@ def contours(files: Files, frames: Frames = 10, json: Json = False) -> None:
     Example:
       streamer study contours yard.png yard.mp4
     """
-    from streamer.studies.contours import study
+    from streamer.methods.studies.contours import study
 
     _run(files, json, lambda name: study(name, frames))
 
@@ -90,7 +90,7 @@ def fractal(files: Files, frames: Frames = 10, quality: Quality = None, json: Js
     Example:
       streamer study fractal yard.mp4 --frames 30
     """
-    from streamer.studies.fractal import study
+    from streamer.methods.studies.fractal import study
 
     _run(files, json, lambda name: study(name, frames, quality))
 
@@ -101,7 +101,7 @@ def delta(files: Files, frames: Frames = 1, json: Json = False) -> None:
     Example:
       streamer study delta yard.png
     """
-    from streamer.studies.delta import study
+    from streamer.methods.studies.delta import study
 
     _run(files, json, lambda name: study(name, frames))
 
@@ -115,7 +115,7 @@ def adrc(
       streamer study adrc yard.png yard.mp4 --weights mine/ssim.adrc
     """
     from streamer.media.weights import read_weights
-    from streamer.studies.adrc import study
+    from streamer.methods.studies.adrc import study
 
     own = None if weights_file is None else read_weights(weights_file)
     _run(files, json, lambda name: study(name, frames, own))
@@ -127,7 +127,7 @@ def half_size(files: Files, frames: Frames = 100, json: Json = False) -> None:
     Example:
       streamer study half-size yard.mp4
     """
-    from streamer.studies.half_size import study
+    from streamer.methods.studies.half_size import study
 
     _run(files, json, lambda name: study(name, frames))
 

@@ -10,12 +10,12 @@ from streamer.cli.console import progress, say
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
-    from streamer.training.folder import Folder
+    from streamer.methods.training.folder import Folder
 
 
 def parse_classes(text: str) -> list[int]:
     """The classes of a list such as 7,56-63."""
-    from codec.adrc import CLASSES
+    from codec.methods.adrc import CLASSES
 
     classes: set[int] = set()
     for part in text.split(","):
@@ -83,14 +83,14 @@ def train(
       streamer train yard.mp4 photos/*.png --every 25 --output mine
       streamer train --output mine --classes 7,56-63 --scheduler tcp://192.0.2.1:8786
     """
-    from codec.adrc import CLASSES, Threshold
+    from codec.methods.adrc import CLASSES, Threshold
     from streamer.media.sources.location import refuse_url
     from streamer.media.sources.source import open_source
-    from streamer.training.collecting import collect, fingerprint
-    from streamer.training.folder import LEDGER, open_folder
+    from streamer.methods.training.collecting import collect, fingerprint
+    from streamer.methods.training.folder import LEDGER, open_folder
 
     if not collect_only:
-        import streamer.training.solving  # noqa: F401  A missing extra shows before stage one.
+        import streamer.methods.training.solving  # noqa: F401  A missing extra shows before stage one.
 
     chosen = range(1, CLASSES) if classes is None else parse_classes(classes)  # Class 0 is flat.
     if not files and not (output / LEDGER).exists():
@@ -119,8 +119,8 @@ def train(
 
 
 def _stage_two(folder: "Folder", due: list[int], jobs: int | None, scheduler: str | None) -> None:
-    from streamer.training.solver import MIN_SAMPLES
-    from streamer.training.solving import SSIM_WEIGHTS, solve_classes, write_weights
+    from streamer.methods.training.solver import MIN_SAMPLES
+    from streamer.methods.training.solving import SSIM_WEIGHTS, solve_classes, write_weights
 
     outcomes = progress(solve_classes(folder, due, jobs, scheduler), len(due), "solving")
     damaged = sorted(index for index, sound in outcomes if not sound)

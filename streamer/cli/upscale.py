@@ -18,7 +18,7 @@ def upscale(
       streamer upscale yard.jpg large.png
       streamer upscale yard.mp4 large.mp4 --weights mine/ssim.adrc
     """
-    from codec.adrc import TooLargeError, double_channels, double_frame
+    from codec.methods.adrc import TooLargeError, double_channels, double_frame
     from streamer.media.transform import transform
     from streamer.media.weights import read_weights
 

@@ -63,10 +63,10 @@ def deinterlaced(
 
     With "auto", each picture's own flags say whether it has fields, and which is first.
     """
-    for _, run in groupby(pictures, _layout):  # A graph takes one layout.
-        for picture in run:
+    for _, alike in groupby(pictures, _layout):  # A graph takes one layout.
+        for picture in alike:
             has_fields = parity != "auto" or picture.interlaced_frame
             if has_fields and min(picture.width, picture.height) >= MIN_SIDE:
-                yield from _bwdif(picture, run, parity)  # noqa: B031 - the rest of the run
+                yield from _bwdif(picture, alike, parity)  # noqa: B031 - the rest of the alike
             else:
                 yield picture

@@ -2,11 +2,11 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Self
 
 from codec import Frame
-from codec.adrc import Weights, restore_size
+from codec.methods.adrc import Weights, restore_size
 from codec.open_decoder import OpenDecoder
+from streamer.closing import Closing
 from streamer.errors import StreamerError
 from streamer.media.fsv.recorder import Recorder
 from streamer.media.h264_file import MAX_INDEXED_FRAMES, MkvWriter, Mp4Writer
@@ -28,7 +28,7 @@ def suffix_of(target: str) -> str:
     return suffix
 
 
-class Output:
+class Output(Closing):
     """Creates or replaces its file with the first frame, so an early failure costs nothing.
 
     An MP4 of more than `indexed_frames` stays in fragments.
@@ -78,12 +78,6 @@ class Output:
         with self._target.naming_errors(), closing(self._target):
             if isinstance(writer, MkvWriter | Mp4Writer):
                 writer.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 def open_output(target: str, *, overwrite: bool = False, weights: Weights | None = None) -> Output:

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from codec.adrc import FILE_BYTES, Weights, shipped_weights
+from codec.methods.adrc import FILE_BYTES, Weights, shipped_weights
 from streamer.errors import StreamerError
 
 
-def read_weights(name: str | None) -> Weights:
+def read_weights(name: str | Path | None) -> Weights:
     """With no name, the weights that come with the package."""
     if name is None:
         return shipped_weights()

@@ -1,5 +1,5 @@
 """Leads cameras to a receiver's outputs: files, pipes and servers. See docs/recordings.md."""
 
-from streamer.recording.outlet import Outputs
+from streamer.recording.outputs import Outputs
 
 __all__ = ["Outputs"]

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 MAX_BYTES = 96 << 20
 ITEM_BYTES = 1024  # Charged for each item, so that their number is bounded too.
-# Seconds. A still scene's frames come in batches, which a player takes this long to show.
+# Seconds. A still scene's frames come in bundles, which a player takes this long to show.
 MAX_LIVE_WAIT = 2.0
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from aiohttp import web
 
 from streamer.errors import StreamerError
-from streamer.link.address import Address
-from streamer.secret_file import read_secret_file
+from streamer.link.transport.address import Address
+from streamer.link.transport.secret_file import read_secret_file
 
 TOKEN_VARIABLE = "STREAMER_VIEW_TOKEN"
 MIN_TOKEN_LENGTH = 8
@@ -22,15 +22,15 @@ COOKIE_SECONDS = 30 * 24 * 3600
 _TOKEN = re.compile(rf"[!-~]{{{MIN_TOKEN_LENGTH},{MAX_TOKEN_LENGTH}}}")  # What a header can carry.
 
 
-def load_token(path: Path | None) -> str | None:
-    """The token in this file, or else the one in the environment, if any."""
-    if path is not None:
-        text = read_secret_file(path, "token")
-    elif not (text := os.environ.get(TOKEN_VARIABLE, "")):
+def load_token(given: str | Path | None) -> str | None:
+    """This token, or the one in this file, or else the one in the environment, if any."""
+    origin = TOKEN_VARIABLE if given is None else given if isinstance(given, Path) else "view_token"
+    text = read_secret_file(given, "token") if isinstance(given, Path) else given
+    if text is None and not (text := os.environ.get(TOKEN_VARIABLE, "")):
         return None
     if not _TOKEN.fullmatch(token := text.strip()):
         raise StreamerError(
-            f"{path or TOKEN_VARIABLE} does not hold a token: expected one line of "
+            f"{origin} does not hold a token: expected one line of "
             f"{MIN_TOKEN_LENGTH} to {MAX_TOKEN_LENGTH} ASCII characters with no spaces"
         )
     return token

@@ -8,7 +8,7 @@ from urllib.parse import quote
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from streamer.link.statistics import Statistics
+from streamer.link.protocol.statistics import Statistics
 from streamer.viewer.feed import Feed
 from streamer.viewer.metrics import CameraMetrics
 from streamer.viewer.rendering import Layer, Renderer, View

@@ -14,7 +14,7 @@ from codec.open_decoder import OpenDecoder
 # All in seconds.
 BASE_INTERVAL = 1.0  # Taking the base copies a picture, and it changes slowly.
 MODES_LINGER = 2.0  # Block modes are still read for this long after a page last wanted them.
-STALE_AFTER = 3.0  # Well above the 0.6 s between a still scene's batches of frames.
+STALE_AFTER = 3.0  # Well above the 0.6 s between a still scene's bundles of frames.
 
 STALE_FRAMES = 2  # A camera that is slow by design may also miss this many frames.
 

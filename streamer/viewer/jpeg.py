@@ -4,8 +4,8 @@ import av
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from codec import Frame
-from codec.adrc import Weights, restore_size
 from codec.frame import MAX_PIXELS, MAX_SIDE
+from codec.methods.adrc import Weights, restore_size
 from streamer.media.pictures import color_range, shown_size, to_av
 
 # On FFmpeg's scale, from 2 (finest) to 31.

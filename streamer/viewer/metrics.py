@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streamer.link.statistics import Statistics
+from streamer.link.protocol.statistics import Statistics
 from streamer.viewer.feed import Feed
 
 _Reading = Callable[[Statistics], float | None]

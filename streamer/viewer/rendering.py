@@ -9,10 +9,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from codec import Frame
-from codec.adrc import Weights
-from codec.header import CELL
-from codec.report import MODES
-from streamer.outlets import same_pixels
+from codec.bitstream.header import CELL
+from codec.bitstream.report import MODES
+from codec.frame import same_pixels
+from codec.methods.adrc import Weights
 from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.jpeg import LIVE_QUANTISER, STILL_QUANTISER, JpegCoder, square_size
 

@@ -11,10 +11,10 @@ from typing import Self
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from codec.adrc import Weights
-from streamer.link.address import Address
-from streamer.link.background import Background
-from streamer.link.statistics import Statistics
+from codec.methods.adrc import Weights
+from streamer.link.protocol.statistics import Statistics
+from streamer.link.transport.address import Address
+from streamer.link.transport.background import Background
 from streamer.viewer.access import Guard, listen
 from streamer.viewer.api import Api
 from streamer.viewer.connections import Connections

@@ -4,7 +4,7 @@ import json
 from collections import deque
 from collections.abc import Iterable, Mapping
 
-from streamer.link.statistics import Statistics
+from streamer.link.protocol.statistics import Statistics
 from streamer.viewer.feed import Feed
 from streamer.viewer.jpeg import square_size
 

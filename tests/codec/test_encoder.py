@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scenes import passing_frames, psnr, same, still_frame, texture
 
 from codec import Encoder, Frame, VideoFormat
+from codec.analysis.presets import PRESETS
+from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
-from codec.presets import PRESETS
 
 
 def round_trip(frames, **options):
@@ -146,7 +146,7 @@ def test_threads_do_not_change_the_bytes():
 def test_the_portable_path_gives_the_same_bytes():
     program = """if True:
         import hashlib, codec, scenes
-        from codec.presets import PRESETS
+        from codec.analysis.presets import PRESETS
         digest = hashlib.sha256()
         for preset in PRESETS:
             for quality in (30, 75, 100):

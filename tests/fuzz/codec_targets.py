@@ -12,13 +12,14 @@ import zstandard
 from fuzz.mutation import mutate, overwrite, wild
 from scenes import passing_frames, same, still_frame
 
-from codec import AgreedBase, CodecError, VideoFormat, adrc
-from codec.agreed import read_agreed, write_agreed
-from codec.header import StreamHeader, Tool
+from codec import AgreedBase, CodecError, VideoFormat
+from codec.bitstream.agreed import read_agreed, write_agreed
+from codec.bitstream.fields import Cursor, pack_unsigned
+from codec.bitstream.header import StreamHeader, Tool
+from codec.bitstream.packet import pack, unpack
+from codec.methods import adrc
 from codec.open_decoder import OpenDecoder
-from codec.packet import pack, unpack
 from codec.rewinding import RewindingEncoder
-from codec.wire import Cursor, pack_unsigned
 
 AGREED = AgreedBase(still_frame(40, 24))
 FORMAT = VideoFormat(

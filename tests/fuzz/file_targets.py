@@ -14,14 +14,14 @@ from fuzz.mutation import mutate, mutate_text, overwrite, wild
 from golden_frames import GOLDEN
 
 from codec import CodecError
-from codec.agreed import read_agreed, write_agreed
+from codec.bitstream.agreed import read_agreed, write_agreed
 from streamer.errors import StreamerError
-from streamer.link.checkpoints import Shelf
+from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.media.fsv import layout
 from streamer.media.fsv.playback import Playback
+from streamer.methods.training.folder import LEDGER, DamagedClassError, open_folder
+from streamer.methods.training.solver import SAMPLE_BYTES
 from streamer.recording.segment_list import SegmentList
-from streamer.training.folder import LEDGER, DamagedClassError, open_folder
-from streamer.training.solver import SAMPLE_BYTES
 
 
 @contextmanager
@@ -81,7 +81,7 @@ def cache_entries(random):
         digest = random.choice((digest, read_agreed(data).digest))
     except CodecError:
         digest = AGREED.digest
-    with scratch() as folder, Shelf(folder, "receiver", b"pin", "yard") as shelf:
+    with scratch() as folder, CheckpointCache(folder, "receiver", b"pin", "yard") as shelf:
         entry = folder / f"{shelf._owner}-{min(wild(random, 0), 10**18 - 1)}-{digest.hex()}.1"
         entry.write_bytes(data)
         picture = shelf.load(shelf.digests())

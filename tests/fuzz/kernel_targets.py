@@ -9,10 +9,11 @@ import numpy as np
 from fuzz.mutation import EDGES, mutate
 from scenes import passing_frames
 
-from codec import Encoder, adrc, colour
+from codec import Encoder, colour
+from codec.methods import adrc
+from codec.methods.polyadic import Polyadic
 from codec.native import kernels
 from codec.open_decoder import OpenDecoder
-from codec.polyadic import Polyadic
 
 FUNCTIONS = [name for name in dir(kernels) if type(getattr(kernels, name)).__name__ == "nb_func"]
 DTYPES = [np.bool_, np.uint8, np.int8, np.int16, ">i2", np.int32, np.float32, np.float64, object]

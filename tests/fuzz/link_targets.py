@@ -14,11 +14,11 @@ from simulation import Simulation
 from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
-from streamer.link.bundle import Bundle, Timing, pack_bundle, parse_bundle
-from streamer.link.control import ControlReader, End, Hello, Welcome, pack_control
-from streamer.link.datagrams import Forward, ProtocolError, Report, parse_datagram
-from streamer.link.inbound import Delivery
-from streamer.link.playout import Playout
+from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle, parse_bundle
+from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
+from streamer.link.protocol.datagrams import Forward, ProtocolError, Report, parse_datagram
+from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.playout import Playout
 
 MESSAGES = [Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,)), Welcome(b"s" * 8), End()]
 MOST_STEPS = 20_000  # Of a simulation. More, and an end is spinning.

@@ -10,9 +10,9 @@ from scenes import passing_frames, still_frame
 from simulation import Simulation, fingerprint
 
 from codec import Frame
-from codec.packet import NUMBERS, read_header
+from codec.bitstream.packet import NUMBERS, read_header
 from streamer.bench.channel import NetworkPath
-from streamer.link.datagrams import TICK
+from streamer.link.protocol.datagrams import TICK
 
 RATE = 25
 CLEAN = NetworkPath(rate=1e6, delay=0.02)

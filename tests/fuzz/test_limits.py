@@ -13,23 +13,23 @@ import zstandard
 from aioquic.buffer import encode_uint_var
 
 from codec import CodecError, VideoFormat
-from codec.agreed import read_agreed
-from codec.contexts import fresh_contexts
-from codec.header import StreamHeader, Tool
+from codec.bitstream.agreed import read_agreed
+from codec.bitstream.contexts import fresh_contexts
+from codec.bitstream.fields import pack_unsigned
+from codec.bitstream.header import StreamHeader, Tool
+from codec.bitstream.packet import MAX_PACKET_BYTES, PacketHeader, pack
 from codec.native import kernels
 from codec.open_decoder import OpenDecoder
-from codec.packet import MAX_PACKET_BYTES, PacketHeader, pack
-from codec.wire import pack_unsigned
 from streamer.errors import StreamerError
-from streamer.link.bundle import parse_bundle
-from streamer.link.datagrams import (
+from streamer.link.protocol.bundle import parse_bundle
+from streamer.link.protocol.datagrams import (
     MAX_PARTS,
     Fragment,
     ProtocolError,
     pack_datagram,
     parse_datagram,
 )
-from streamer.link.statistics import Meter
+from streamer.link.protocol.statistics import Meter
 from streamer.media.fsv import layout
 from streamer.media.fsv.playback import Playback
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from codec import Frame
-from codec.report import PacketReport
+from codec.bitstream.report import PacketReport
 from streamer.media.fsv.playback import Playback, Played
 from streamer.media.tally import Tally
 from streamer.media.timeline import date_of, retimed

@@ -1,4 +1,4 @@
-"""The bytes of an .fsv file: sync marks and checksummed records. See docs/recordings.md."""
+"""The bytes of an .fsv file: sync marks and checksummed records. See docs/fsv.md."""
 
 import struct
 import zlib
@@ -8,7 +8,7 @@ from enum import IntEnum
 from math import inf
 from mmap import mmap
 
-from codec.wire import pack_unsigned
+from codec.bitstream.fields import pack_unsigned
 
 SIGNATURE = b"\x89FSV\r\n\x1a\n"
 VERSION = 1
@@ -19,7 +19,7 @@ MAX_PAYLOAD_BYTES = 1 << 30
 CHECKSUM_BYTES = 4
 MAX_SEARCH_BYTES = 1 << 18  # Of damage that is searched, byte by byte, for a sound record.
 MAX_SOUGHT_BYTES = 1 << 18  # A longer record is not sought there: each try costs its checksum.
-SEARCH_EFFORT = 1024  # Bytes that may be checksummed in vain, for each byte of a damaged run.
+SEARCH_EFFORT = 1024  # Bytes that may be checksummed in vain, for each byte of a damaged stretch.
 MAX_MICROSECONDS = 2**64 - 1
 _MARK = struct.Struct("<8sBQQ")
 MARK_BYTES = _MARK.size + CHECKSUM_BYTES

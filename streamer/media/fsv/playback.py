@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from math import inf
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from codec import CodecError, Frame
-from codec.agreed import read_agreed
+from codec.bitstream.agreed import read_agreed
 from codec.open_decoder import OpenDecoder
+from streamer.closing import Closing
 from streamer.errors import StreamerError
 from streamer.media.fsv import layout
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
@@ -81,7 +82,7 @@ def _frames_are(count: int) -> str:
     return "1 frame is" if count == 1 else f"{count:,} frames are"
 
 
-class Playback:
+class Playback(Closing):
     """One pass over a recording, from `start` for `duration` seconds. Each loss is logged."""
 
     def __init__(
@@ -148,7 +149,7 @@ class Playback:
                         _, limit = layout.find_mark(self._data, end) or (None, self.size)
                     position.enter(item, is_first=offset == 0)
                     decoder = OpenDecoder(self._threads)
-                    end = self._skip_run(end)
+                    end = self._skip_gop(end)
                 elif item.kind == layout.Kind.SNAPSHOT:
                     decoder.restore(item.payload)
                     self.snapshots += 1
@@ -163,8 +164,8 @@ class Playback:
             except (layout.DamageError, CodecError) as error:
                 offset = self._pass_damage(offset, error)
 
-    def _skip_run(self, offset: int) -> int:
-        """The offset of the next mark if the run at `offset` is over by the start, else its own."""
+    def _skip_gop(self, offset: int) -> int:
+        """The offset of the next mark if the GOP at `offset` is over by the start, else its own."""
         if self._position.seconds < self._start and (found := layout.find_mark(self._data, offset)):
             place = self._position.of(found[0])
             if place and place[1] <= self._start + 2 * MIN_STEP:
@@ -203,8 +204,5 @@ class Playback:
         if self._damaged:
             raise StreamerError(f"{self._path} is damaged: only the sound parts were read")
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._data.close()

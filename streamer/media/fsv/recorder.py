@@ -1,9 +1,9 @@
 """Packs the packets that a decoder took as a recording that can be read from any sync mark."""
 
 from codec import Frame
-from codec.agreed import write_agreed
+from codec.bitstream.agreed import write_agreed
+from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
-from codec.packet import read_header
 from streamer.media.fsv.layout import MAX_MICROSECONDS, Kind, Mark, Record
 from streamer.media.timeline import Timeline
 
@@ -54,7 +54,7 @@ class Recorder:
         return entry + Record(Kind.PACKET, packet).pack()
 
     def skip(self) -> None:
-        """Leave a packet out. The next one then begins a run."""
+        """Leave a packet out. The next one then begins a GOP."""
         self._readable, self._prepared = set(), {}
 
     def _enter(self, time: float, snapshot: bytes | None) -> bytes:

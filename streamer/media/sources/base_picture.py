@@ -11,7 +11,7 @@ import numpy as np
 from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
-from codec.agreed import AgreedBase, resample
+from codec.bitstream.agreed import AgreedBase, resample
 from codec.frame import Frame, VideoFormat
 from streamer.media.orientation import Orientation
 from streamer.media.sources.reader import Reader

@@ -8,9 +8,9 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from io import FileIO
 from itertools import chain
-from typing import Self
 
 from codec.frame import Frame
+from streamer.closing import Closing
 from streamer.errors import StreamerError
 from streamer.media.sources.byte_stream import ByteStream
 from streamer.media.sources.jitter_buffer import Intake, JitterBuffer
@@ -22,7 +22,7 @@ PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
 STANDARD_INPUT = "standard input"
 
 
-class Source:
+class Source(Closing):
     """Frames as fast as they can be read, with timestamps that rise from zero.
 
     A live source sets its own pace. `frame_count` is an estimate, where one can be made.
@@ -64,12 +64,6 @@ class Source:
         self._closed = True
         with suppress(ValueError):  # That thread is inside the generator.
             self._reader.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 def _standard_input() -> tuple[FileIO, bytes]:

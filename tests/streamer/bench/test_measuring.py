@@ -17,16 +17,18 @@ from streamer.bench.footage import Footage
 from streamer.bench.measuring import Setup, measure
 from streamer.bench.page import as_page
 from streamer.bench.report import as_csv, as_json, as_table
-from streamer.bench.run import Settings
 from streamer.errors import StreamerError
 from streamer.media.scene import generated_scene
+from streamer.sender.settings import SenderSettings
 
 FRAMES = list(generated_scene(160, 96, 25))
 
 
 def measured(frames, path, **settings):
     footage = Footage("scene", lambda: frames, len(frames))
-    return measure(footage, Setup("test", path, Settings(**settings)), lambda items, *_: items)
+    return measure(
+        footage, Setup("test", path, SenderSettings(**settings)), lambda items, *_: items
+    )
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from ends import PATIENCE, until
 
 from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import LOOPBACK, Relay
-from streamer.link.address import Address, bind
+from streamer.link.transport.address import Address, bind
 
 
 @pytest.fixture

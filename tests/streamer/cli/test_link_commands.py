@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from footage import pixels, plane_of, read_video
 
-from codec.adrc import double, halve, shipped_weights
-from streamer.link.address import Address, bind
-from streamer.link.keys import Key
+from codec.methods.adrc import double, halve, shipped_weights
+from streamer.link.transport.address import Address, bind
+from streamer.link.transport.keys import Key
 from streamer.media.scene import generated_scene
 
 FRAMES = list(generated_scene(160, 96, 15))
@@ -165,7 +165,7 @@ def test_a_sender_that_is_stopped_delivers_the_frames_that_it_was_holding(start,
     receiver, address = start_receiver(start, "--once -o -")
     sender = start(f"send still.y4m {address} --loop")
     receiver.stdout.read(30 * len(pixels(FRAMES[0])))
-    time.sleep(0.2)  # Into the next batch.
+    time.sleep(0.2)  # Into the next bundle.
     sender.terminate()
     reports = [process.communicate(timeout=TIMEOUT)[1] for process in (receiver, sender)]
     received, sent = (re.search(rb"': (\d+) frames", report)[1] for report in reports)

@@ -1,7 +1,8 @@
 import pytest
 import typer
 
-from codec import encoder, picture
+from codec import encoder
+from codec.bitstream import picture
 from streamer.cli import options
 from streamer.cli.options import parse_bitrate, parse_preset, parse_quality
 

@@ -6,7 +6,7 @@ import pytest
 from footage import greys, write_video
 from PIL import Image
 
-from streamer.link.keys import Key
+from streamer.link.transport.keys import Key
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from streamer import Receiver, Sender
 from streamer.cli.options import parse_bytes, parse_duration
 from streamer.cli.status import open_log
 from streamer.errors import StreamerError
-from streamer.link.statistics import Meter
+from streamer.link.protocol.statistics import Meter
 
 FIGURES = Meter("yard").read(True, 0)
 

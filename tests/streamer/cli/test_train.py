@@ -10,9 +10,9 @@ import typer
 from PIL import Image
 from skimage import data
 
-from codec.adrc import Weights
+from codec.methods.adrc import Weights
 from streamer.cli.train import parse_classes
-from streamer.training.solver import BICUBIC
+from streamer.methods.training.solver import BICUBIC
 
 
 def table(folder):
@@ -115,7 +115,7 @@ def test_a_mistake_gets_one_line_and_costs_nothing(train, trained, tmp_path, opt
 def test_a_missing_extra_is_named(train, tmp_path, library, extra):
     (tmp_path / f"{library}.py").write_text(f"raise ImportError(name={library!r})")
     line = train("-o run --scheduler nonsense://127.0.0.1", status=1)
-    assert line.endswith(f"pip install 'fractal-streamer[{extra}]'")
+    assert line.endswith(f"pip install '.[{extra}]'")
 
 
 @pytest.fixture

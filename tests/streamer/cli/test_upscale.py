@@ -5,7 +5,7 @@ import pytest
 from footage import pixels, plane_of, read_video
 from PIL import Image
 
-from codec.adrc import Threshold, Weights, double, halve, shipped_weights
+from codec.methods.adrc import Threshold, Weights, double, halve, shipped_weights
 from streamer.media.scene import generated_scene
 
 FRAMES = list(generated_scene(98, 54, 3))

@@ -11,12 +11,12 @@ from ends import FRAMES, PATIENCE, deliver, dial, listen, until
 from codec import CodecError
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.link import quic_settings
-from streamer.link.checkpoints import Shelf
-from streamer.link.closing import Reason
-from streamer.link.control import ControlReader, End, Hello, Welcome, pack_control
-from streamer.link.keys import Key, parse_key
-from streamer.link.knock import COME_IN, KNOCK
+from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
+from streamer.link.transport import quic_settings
+from streamer.link.transport.checkpoints import CheckpointCache
+from streamer.link.transport.close_reasons import Reason
+from streamer.link.transport.keys import Key, parse_key
+from streamer.link.transport.knock import COME_IN, KNOCK
 
 KEY = "000102030405060708090a0b0c0d0e0f"
 TOKEN = "824142dec583fcbb905db7399b4721bf"
@@ -64,7 +64,7 @@ def test_a_cache_entry_is_read_and_a_later_kind_is_left_alone(tmp_path):
         bytes.fromhex("020200 28b52ffd24063100000102030405069cd0e845")
     )
     (later := tmp_path / f"{name}.2").write_text("of a later version")
-    with Shelf(tmp_path, "sender", bytes.fromhex(PIN), "yard", limit=100) as shelf:
+    with CheckpointCache(tmp_path, "sender", bytes.fromhex(PIN), "yard", limit=100) as shelf:
         picture = shelf.load([bytes.fromhex(digest)]).picture
         shelf.save(FRAMES[0])
     planes = [plane.tolist() for plane in (picture.y, picture.u, picture.v)]
@@ -82,7 +82,7 @@ def speak(monkeypatch, *versions):
     """As senders do from now on."""
     names = [f"fractal-streamer/{version}" for version in versions]
     settings = replace(quic_settings.configure(), alpn_protocols=names)
-    monkeypatch.setattr("streamer.link.call.configure", lambda: settings)
+    monkeypatch.setattr("streamer.link.transport.call.configure", lambda: settings)
 
 
 def test_ends_with_no_version_in_common_both_say_so(monkeypatch):
@@ -102,7 +102,7 @@ def test_a_later_sender_can_fall_back(monkeypatch):
 
 
 def test_a_running_sender_outlasts_a_receiver_of_another_version(monkeypatch):
-    monkeypatch.setattr("streamer.link.dialer.REBUFFED_INTERVAL", 0.5)
+    monkeypatch.setattr("streamer.link.transport.dialer.REBUFFED_INTERVAL", 0.5)
     with listen({}) as first, dial(first.address, notify=(said := []).append) as dialer:
         deliver(dialer, FRAMES[0])
         speak(monkeypatch, 0)

@@ -14,7 +14,7 @@ from footage import coded
 from streamer.errors import StreamerError
 from streamer.media.publisher import Publisher
 from streamer.media.scene import generated_scene
-from streamer.recording import Outputs, lane
+from streamer.recording import Outputs, worker
 
 PEER = """
 import av, itertools, json, sys
@@ -43,8 +43,8 @@ def endless_scene():
 
 @pytest.mark.parametrize("scheme", ["rtsp", "rtmp"])
 def test_a_server_that_starts_late_and_restarts_gets_h264(monkeypatch, scheme):
-    monkeypatch.setattr(lane, "FIRST_RETRY", 0.1)
-    monkeypatch.setattr(lane, "LAST_RETRY", 0.1)
+    monkeypatch.setattr(worker, "FIRST_RETRY", 0.1)
+    monkeypatch.setattr(worker, "LAST_RETRY", 0.1)
     host, said, steps = f"127.0.0.1:{free_port()}", [], endless_scene()
     deadline = time.monotonic() + 60
 

@@ -20,7 +20,7 @@ def live():
     return queue
 
 
-def test_a_player_gets_all_of_a_batch_at_its_own_pace(clock, live):
+def test_a_player_gets_all_of_a_bundle_at_its_own_pace(clock, live):
     for index in range(40):
         live.put(index)
     for index in range(40):

@@ -8,8 +8,8 @@ import pytest
 
 from codec import Encoder
 from codec.open_decoder import OpenDecoder
-from streamer.link.address import Address
-from streamer.link.statistics import Meter, Totals
+from streamer.link.protocol.statistics import Meter, Totals
+from streamer.link.transport.address import Address
 from streamer.viewer import Viewer
 
 

@@ -6,8 +6,8 @@ import pytest
 from scenes import psnr, still_frame
 
 from codec import Frame
-from codec.adrc import halve_frame, restore_size
 from codec.frame import VideoFormat
+from codec.methods.adrc import halve_frame, restore_size
 from streamer.viewer.jpeg import STILL_QUANTISER, JpegCoder, square_size
 
 RGB = np.array([200, 70, 40])

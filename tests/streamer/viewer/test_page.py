@@ -15,8 +15,8 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from codec import Frame
-from streamer.link.address import Address, bind
-from streamer.link.listener import Listener
+from streamer.link.transport.address import Address, bind
+from streamer.link.transport.listener import Listener
 from streamer.viewer import Viewer
 
 FLAGS = (

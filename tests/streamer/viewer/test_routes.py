@@ -13,8 +13,8 @@ from ends import until
 from prometheus_client.parser import text_string_to_metric_families
 from scenes import passing_frames, psnr, still_frame
 
-from streamer.link.address import Address
-from streamer.link.statistics import Totals
+from streamer.link.protocol.statistics import Totals
+from streamer.link.transport.address import Address
 from streamer.viewer import Viewer, feed
 
 NAMES = ["..", "../../a/b", 'a"} 1 \\n{x="', "<b>&camera=x#%2F+", "庭 1"]

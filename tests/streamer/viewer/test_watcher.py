@@ -14,8 +14,8 @@ from ends import until
 from scenes import passing_frames, still_frame
 
 from codec import Frame
+from codec.bitstream.report import MODES
 from codec.open_decoder import OpenDecoder
-from codec.report import MODES
 from streamer.viewer import connections
 from streamer.viewer.jpeg import JpegCoder
 

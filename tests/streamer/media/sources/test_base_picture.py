@@ -8,7 +8,7 @@ from footage import pixels, plane_of, read_video
 from scenes import passing_frames, same, still_frame
 
 from codec import Encoder, Frame
-from codec.agreed import AgreedBase
+from codec.bitstream.agreed import AgreedBase
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.fsv import layout

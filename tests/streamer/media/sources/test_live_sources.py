@@ -31,7 +31,7 @@ from footage import greys, write_video
 from PIL import Image
 
 from streamer.errors import StreamerError
-from streamer.link.keys import Key
+from streamer.link.transport.keys import Key
 from streamer.media.sources import location
 from streamer.media.sources.location import Location
 from streamer.media.sources.source import open_source

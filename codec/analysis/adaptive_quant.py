@@ -1,0 +1,126 @@
+"""Adaptive quantisation: spending bits where they will last.
+
+A bit spent on a cell that then stands still improves every later frame. So frames follow a beat:
+the stronger the beat, the finer the step of the cells that are standing still.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.bitstream.header import CELL
+from codec.bitstream.picture import Picture, cells_of, channels
+from codec.bitstream.state import State
+from codec.native import kernels
+
+# By beat: the number of times that 2 divides the count of frames since the base.
+STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
+STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
+SKIP_BIAS = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
+BANDS = 16  # The frames between two beats that refine.
+TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
+# With this share of the vectors' components past a quarter pixel, the camera itself is moving.
+# Nothing lasts then, so there is no beat, and a patient search is what saves bits.
+PANNING_SHARE = 0.25
+PANNING_HOLD = 0.4  # Of that share, to go on counting as moving.
+PANNING_EARLY_EXIT = 0.25
+PANNING_PRICE = 0.72
+NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
+NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
+FRAME_NOISE_STEPS = 2.5  # The same once still cells are averaged.
+
+
+class Plan(NamedTuple):
+    """How one frame is to be quantised."""
+
+    step_offset: int
+    early_exit: float  # This and the next two multiply the preset's.
+    skip_bias: float
+    block_price: float
+    fineness: NDArray[np.uint8]  # For each cell, the half octaves taken off its step.
+    tolerated: NDArray[np.float32]  # For each cell, an error found not worth coding, or zero.
+
+
+class AdaptiveQuant:
+    def __init__(self, base: Picture, threads: int) -> None:
+        cells = cells_of(base)
+        self._mean, self._threads = base.copy(), threads
+        self._held = np.empty_like(base)
+        self._sightings = np.ones(cells, np.uint8)
+        self._ordinary = np.zeros(cells, np.uint8)
+        self._tolerated = np.zeros(cells, np.float32)
+        self._age = 0
+        self._panning = False
+        self._noise = math.inf  # In steps. Unknown, so the first frame measures it.
+        self.noise_step = 0.0
+        """The step index below which frames would spend their bits on noise."""
+
+    def forget_errors(self) -> None:
+        """Have every cell that differs from the picture searched again."""
+        self._tolerated[:] = 0
+
+    def plain(self) -> Plan:
+        return Plan(0, 1, 1, 1, self._ordinary, self._tolerated)
+
+    def plan(self, target: Picture, parent: State, step: int, evenly: bool) -> Plan:
+        """This also takes the sensor's noise out of the target's still cells.
+
+        Refining the whole picture at once is cheapest, but makes one large packet. `evenly` refines
+        a band of rows in each frame instead, for a link that must carry each packet at once.
+        """
+        self._age += 1
+        stream, motion = parent.stream, parent.motion
+        beat, rows = _beat(self._age), slice(None)
+        degree, fineness = STILL_FINENESS[beat], self._ordinary
+        if evenly:
+            turn, band = divmod(self._age, BANDS)
+            count = len(fineness)
+            rows = slice(band * count // BANDS, (band + 1) * count // BANDS)
+            degree = STILL_FINENESS[_beat((turn + 1) * BANDS)]
+        if degree or self._noise > NOTICEABLE_NOISE:
+            still, fineness = np.zeros_like(fineness), np.zeros_like(fineness)
+            self._noise = kernels.average_still_cells(
+                target,
+                stream.width,
+                stream.height,
+                self._mean,
+                self._sightings,
+                self._held,
+                still,
+                step,
+                TOLERANCE,
+                self._threads,
+            )
+            sigmas = 0 if self._panning else FRAME_NOISE_STEPS * self._noise
+            self.noise_step = step + 16 * math.log2(max(sigmas, 1e-3))
+            fineness[rows] = still[rows] * degree
+        if degree:
+            self._tolerated[rows] = 0
+        if beat >= 2:
+            share = PANNING_SHARE * (PANNING_HOLD if self._panning else 1)
+            self._panning = bool(np.count_nonzero(np.abs(motion) > 1) > share * motion.size)
+        if self._panning:
+            return Plan(0, PANNING_EARLY_EXIT, 0, PANNING_PRICE, fineness, self._tolerated)
+        return Plan(
+            0 if evenly else STEP_OFFSETS[beat], 1, SKIP_BIAS[beat], 1, fineness, self._tolerated
+        )
+
+
+def _beat(age: int) -> int:
+    return min((age & -age).bit_length(), len(STEP_OFFSETS)) - 1
+
+
+def finest_useful_step(picture: Picture) -> int:
+    """The step index below which a base would spend its bits on noise.
+
+    One picture cannot tell noise from texture, so this looks at its smoothest cells.
+    """
+    luma = channels(picture)[0]
+    upper, lower = luma[0::4], luma[1::4]
+    diagonal = np.abs(upper[:, 0::2] - upper[:, 1::2] - lower[:, 0::2] + lower[:, 1::2])
+    sizes = diagonal.reshape(-1, 4, luma.shape[1] // CELL, 8).sum(axis=(1, 3)).ravel()
+    # For Gaussian noise the mean size of such a difference is 1.6 sigma.
+    sigma = int(np.partition(sizes, len(sizes) // 8)[len(sizes) // 8]) / 32 / 1.6
+    return round(16 * math.log2(max(1, NOISE_STEPS * sigma / 8)))

@@ -1,0 +1,54 @@
+#include "dsp/picture.h"
+
+#include "bindings/arrays.h"
+#include "search/stillness.h"
+
+namespace codec {
+namespace {
+
+template <class Byte>
+Planes<Byte> planes_within(const Array<Byte, 2>& y, const Array<Byte, 2>& u,
+                           const Array<Byte, 2>& v, const Picture& picture) {
+  const Grid<Byte> luma = grid_of(y);
+  require(luma.width <= picture.luma.width && luma.height <= picture.luma.height,
+          "the planes are larger than the picture");
+  return planes_of(y, u, v);
+}
+
+}  // namespace
+
+void bind_pictures(nb::module_& m) {
+  using In = Array<const uint8_t, 2>;
+  using Out = Array<uint8_t, 2>;
+  m.def("load_picture", unlocked([](In y, In u, In v, PictureArray array, int threads) {
+          const Picture picture = picture_of(array);
+          load_picture(planes_within(y, u, v, picture), picture, threads);
+        }));
+  m.def("store_picture", unlocked([](PictureArray array, Out y, Out u, Out v) {
+          const Picture picture = picture_of(array);
+          store_picture(picture, planes_within(y, u, v, picture));
+        }));
+  m.def("read_cells", unlocked([](PictureArray picture, const Region& region, CellArray cells) {
+          read_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
+        }));
+  m.def("swap_cells", unlocked([](PictureArray picture, const Region& region, CellArray cells) {
+          swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
+        }));
+  m.def("average_still_cells",
+        unlocked([](PictureArray target, int width, int height, PictureArray mean,
+                    Array<uint8_t, 2> sightings, PictureArray held, Array<uint8_t, 2> still,
+                    int step, float tolerance, int threads) {
+          const Grid<uint8_t> marks = grid_of(still);
+          const int columns = marks.width, rows = marks.height;
+          const Memory memory{picture_of(mean, columns, rows), grid_of(sightings, columns, rows),
+                              picture_of(held, columns, rows)};
+          return average_still_cells(picture_of(target, columns, rows), {width, height}, memory,
+                                     tolerance * step_of(step), marks, threads) /
+                 step_of(step);
+        }));
+  m.def("digest_cells", unlocked([](CellArray cells) {
+          return digest_cells(cells_of<const Cell>(cells, cells.shape(0)));
+        }));
+}
+
+}  // namespace codec

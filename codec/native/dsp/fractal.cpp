@@ -1,0 +1,150 @@
+#include "dsp/fractal.h"
+
+#include "dsp/parallel.h"
+#include "dsp/simd.h"
+
+namespace codec {
+namespace {
+
+constexpr int kSofteningBits = 5;  // The blur is 32 luma pixels wide.
+
+// Means of 2x2 pixels, for the square of `side` at (left, top) of the shrunk channel.
+void shrink(const Channel& channel, int left, int top, int side, Sample* out) {
+  const int last_x = channel.width / 2 - 1, zero_region = channel.height / 2;
+  const bool inside = left >= 0 && left + side - 1 <= last_x;
+  for (int y = 0; y < side; ++y, out += side) {
+    if (top + y >= zero_region) {
+      std::fill_n(out, side, 0);
+      continue;
+    }
+    const int row = 2 * std::max(top + y, 0);
+    if (inside && !channel.shift) {
+      const Sample *a = &channel.at(2 * left, row), *b = &channel.at(2 * left, row + 1);
+      for (std::ptrdiff_t x = 0; x < side; ++x)
+        out[x] = static_cast<Sample>(a[2 * x] + a[2 * x + 1] + b[2 * x] + b[2 * x + 1] + 2) >> 2;
+      continue;
+    }
+    for (int x = 0; x < side; ++x) {
+      const int column = 2 * std::clamp(left + x, 0, last_x);
+      const int upper = channel.at(column, row) + channel.at(column + 1, row);
+      out[x] = (upper + channel.at(column, row + 1) + channel.at(column + 1, row + 1) + 2) >> 2;
+    }
+  }
+}
+
+template <int Spacing>
+void paint(const Sample* __restrict from, int count, bool add, Sample* __restrict to) {
+  const Sample kept = add ? -1 : 0;
+  for (std::ptrdiff_t i = 0; i < count; ++i)
+    to[i * Spacing] = std::clamp<Sample>(from[i] + (to[i * Spacing] & kept), 0, kWhite);
+}
+
+// The mean of 2^bits lines, of which `lead` lie before the centre, down `count` lines of `width`.
+void blur_lines(Sample* lines, int width, int count, int bits, int lead) {
+  const std::vector<Sample> original(lines, lines + std::ptrdiff_t{width} * count);
+  const Grid<const Sample> from{original.data(), width, count};
+  std::vector<int32_t> sums(width, 1 << bits >> 1);
+  const int taps = 1 << bits;
+  for (int y = 1 - taps; y < count; ++y) {
+    const Sample* entering = &from.nearest(0, y - lead + taps - 1);
+    const Sample* leaving = &from.nearest(0, y - lead - 1);
+    for (int x = 0; x < width; ++x) sums[x] += entering[x] - (y > 0 ? leaving[x] : 0);
+    if (y >= 0)
+      for (int x = 0; x < width; ++x) lines[std::ptrdiff_t{y} * width + x] = sums[x] >> bits;
+  }
+}
+
+// The same along a row, in which `spacing` channels alternate.
+void blur_row(Sample* row, int width, int spacing, int bits, int lead) {
+  const int taps = 1 << bits;
+  std::vector<Sample> padded(width + taps * spacing);
+  for (int x = 0; x < lead * spacing; ++x) padded[x] = row[x % spacing];
+  std::copy_n(row, width, &padded[lead * spacing]);
+  for (size_t x = width + lead * spacing; x < padded.size(); ++x) padded[x] = padded[x - spacing];
+  for (int first = 0; first < spacing; ++first) {
+    int sum = taps / 2;
+    for (int i = 0; i < taps; ++i) sum += padded[first + i * spacing];
+    for (int x = first; x < width; x += spacing) {
+      row[x] = sum >> bits;
+      sum += padded[x + taps * spacing] - padded[x];
+    }
+  }
+}
+
+}  // namespace
+
+int Patch::mean() const {
+  int sum = 0;
+  for (int y = 0; y < side; ++y)
+    for (int x = 0; x < side; ++x) sum += row(y)[x];
+  return divide_rounded(sum, side * side);
+}
+
+void fetch_domain(const Picture& domains, const Block& block, int index, int margin, Patch& out) {
+  const Channel channel(domains, index);
+  out.side = block.size >> channel.shift;
+  out.margin = margin >> channel.shift;
+  const int side = out.pitch();
+  Patch upright;
+  shrink(channel, (block.vector.x >> channel.shift) - out.margin,
+         (block.vector.y >> channel.shift) - out.margin, side, upright.samples);
+
+  const Sample* corner = upright.samples;
+  int across = 1, down = side;
+  if (block.symmetry & 1) corner += side - 1, across = -across;
+  if (block.symmetry & 2) corner += (side - 1) * side, down = -down;
+  if (block.symmetry & 4) std::swap(across, down);
+  for (int y = 0; y < side; ++y)
+    for (int x = 0; x < side; ++x) out.samples[y * side + x] = corner[y * down + x * across];
+}
+
+void render_map(const Picture& domains, const Block& block, int channel, int margin, Patch& out) {
+  const int shift = channel ? 1 : 0;
+  const int contrast = block.contrast[shift], brightness = block.offset[channel];
+  if (!contrast) {
+    out.side = block.size >> shift, out.margin = margin >> shift;
+    std::fill_n(out.samples, out.pitch() * out.pitch(), brightness);
+    return;
+  }
+  fetch_domain(domains, block, channel, margin, out);
+  const int mean = out.mean(), count = out.pitch() * out.pitch();
+  for (int i = 0; i < count; ++i)
+    out.samples[i] = ((contrast * (out.samples[i] - mean) + 8) >> 4) + brightness;
+}
+
+void apply_maps(const Partition& ranges, const Picture& domains, const Picture& out, bool add,
+                int threads) {
+  const auto apply = [&](int x, int y, const Block& block) {
+    if (block.mode == Mode::kZero) return;  // The zero domain adds nothing.
+    for (int index = 0; index < 3; ++index) {
+      Patch patch;
+      render_map(domains, block, index, 0, patch);
+      const Channel channel(out, index);
+      const int left = x >> channel.shift, top = y >> channel.shift;
+      const int across = std::min(patch.side, channel.width - left);
+      for (int row = 0; row < std::min(patch.side, channel.height - top); ++row) {
+        Sample* to = &channel.at(left, top + row);
+        index ? paint<2>(patch.row(row), across, add, to)
+              : paint<1>(patch.row(row), across, add, to);
+      }
+    }
+  };
+  parallel_for(threads, ranges.roots_down(), [&](int row) {
+    for (int x = 0; x < ranges.width; x += kRoot) ranges.each_block(x, row * kRoot, kRoot, apply);
+  });
+}
+
+void soften(const Picture& picture) {
+  for (int spacing = 1; spacing <= 2; ++spacing) {
+    const Grid<Sample> plane = spacing == 1 ? picture.luma : picture.chroma;
+    const int bits = kSofteningBits + 1 - spacing;
+    // An even window is off centre by half a pixel, so the two rounds lean opposite ways.
+    for (int lead : {1 << bits >> 1, (1 << bits >> 1) - 1}) {
+      for (int y = 0; y < plane.height; ++y)
+        blur_row(plane.row(y), plane.width, spacing, bits, lead);
+      blur_lines(plane.data, plane.width, plane.height, bits, lead);
+    }
+  }
+}
+
+}  // namespace codec

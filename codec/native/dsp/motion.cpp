@@ -1,0 +1,83 @@
+#include "dsp/motion.h"
+
+namespace codec {
+namespace {
+
+// Interpolation filters for each fractional position, in 64ths.
+constexpr int kLumaTaps[3][8] = {{-1, 4, -10, 58, 17, -5, 1, 0},
+                                 {-1, 4, -11, 40, 40, -11, 4, -1},
+                                 {0, 1, -5, 17, 58, -10, 4, -1}};
+constexpr int kChromaTaps[7][4] = {{-2, 58, 10, -2}, {-4, 54, 16, -2}, {-6, 46, 28, -4},
+                                   {-4, 36, 36, -4}, {-4, 28, 46, -6}, {-2, 16, 54, -4},
+                                   {-2, 10, 58, -2}};
+
+// Filters `count` rows. Taps lie `spacing` samples apart, and `from` is under the first.
+template <int Taps>
+void filter(const Sample* from, std::ptrdiff_t pitch, std::ptrdiff_t spacing,
+            const int (&taps)[Taps], int count, Row* __restrict out) {
+  Row weights[Taps];
+  for (int i = 0; i < Taps; ++i) weights[i] = Row::all(taps[i] * 512);
+  for (int y = 0; y < count; ++y, from += pitch) {
+    Row sum = scale(Row::load(from), weights[0]);
+    for (int i = 1; i < Taps; ++i) sum = sum + scale(Row::load(from + i * spacing), weights[i]);
+    out[y] = sum;
+  }
+}
+
+// Copies a window that crosses the plane's edge. `Spacing` channels alternate along a row.
+template <int Spacing>
+void copy_padded(Grid<Sample> plane, int left, int top, Grid<Sample> window) {
+  const int begin = std::clamp(-left, 0, window.width);
+  const int end = std::clamp(plane.width - left, begin, window.width);
+  for (int y = 0; y < window.height; ++y) {
+    const Sample* from = &plane.nearest(0, top + y);
+    Sample* to = window.row(y);
+    for (int x = 0; x < begin; ++x) to[x] = from[x % Spacing];
+    if (begin < end) std::copy(from + left + begin, from + left + end, to + begin);
+    for (int x = end; x < window.width; ++x) to[x] = from[plane.width - Spacing + x % Spacing];
+  }
+}
+
+template <int Spacing, int Phases, int Taps>
+void shift(Grid<Sample> plane, int x, int y, Vector vector, const int (&taps)[Phases][Taps],
+           int count, Row* out) {
+  constexpr int kBefore = Taps / 2 - 1, kBits = bit_width(Phases);
+  const int across = vector.x & Phases, down = vector.y & Phases;
+  const int left = x + ((vector.x >> kBits) - (across ? kBefore : 0)) * Spacing;
+  const int top = y + (vector.y >> kBits) - (down ? kBefore : 0);
+  const int width = kCell + (across ? Taps - 1 : 0) * Spacing;
+  const int height = count + (down ? Taps - 1 : 0);
+
+  Sample padded[(kCell + Taps) * (kCell + Taps * Spacing)];
+  const Sample* from = padded;
+  int pitch = width;
+  if (left < 0 || top < 0 || left + width > plane.width || top + height > plane.height) {
+    copy_padded<Spacing>(plane, left, top, {padded, width, height});
+  } else {
+    from = &plane.at(left, top), pitch = plane.width;
+  }
+
+  if (across && down) {
+    Row wide[kCell + Taps];
+    filter(from, pitch, Spacing, taps[across - 1], height, wide);
+    filter(reinterpret_cast<const Sample*>(wide), kCell, kCell, taps[down - 1], count, out);
+  } else if (across) {
+    filter(from, pitch, Spacing, taps[across - 1], count, out);
+  } else if (down) {
+    filter(from, pitch, pitch, taps[down - 1], count, out);
+  } else {
+    for (int i = 0; i < count; ++i, from += pitch) out[i] = Row::load(from);
+  }
+}
+
+}  // namespace
+
+void shift_luma(const Picture& from, int x, int y, Vector vector, int count, Row* out) {
+  shift<1>(from.luma, x, y, vector, kLumaTaps, count, out);
+}
+
+void shift_chroma(const Picture& from, int x, int y, Vector vector, int count, Row* out) {
+  shift<2>(from.chroma, x, y, vector, kChromaTaps, count, out);
+}
+
+}  // namespace codec

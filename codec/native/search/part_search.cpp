@@ -1,0 +1,177 @@
+#include "search/part_search.h"
+
+namespace codec {
+namespace {
+
+// Each further search runs only for a block that still costs more than this many bits.
+constexpr float kCandidateBits = 18;
+constexpr float kPixelBits = 22;
+constexpr float kWideBits = 50;
+constexpr float kFlatBits = 45;
+constexpr float kFractalBits = 450;
+// A nudge, or a change of lighting, is tried only if it promises to save this many.
+constexpr float kNudgeBits = 3;
+constexpr float kRelightBits = 80;
+constexpr float kFarthest = 40;  // Pixels from the best vector, at a early_exit of one.
+constexpr int kMostNudges = 3;
+constexpr int kMostCandidates = 3;
+// The base is tried only if its sum of differences is below this share of the best vector's.
+constexpr float kBaseShare = 1.6f;
+// Maps are searched only where the references leave this share of what a flat block does.
+constexpr float kFractalShare = 0.7f;
+
+class PartSearch {
+ public:
+  PartSearch(const SearchTask& task, CellMatcher& cell, int part, const BlockSyntax& syntax)
+      : task_(task), cell_(cell), part_(part), syntax_(syntax), bit_cost_(task) {}
+
+  void find_vector(Vector hint) {
+    const Candidates& candidates = syntax_.candidates;
+    consider({});
+    if (hint != Vector{}) consider(hint);
+    for (int i = 0; i < std::min(candidates.count, kMostCandidates); ++i)
+      if (i == 0 || above(kCandidateBits)) consider(candidates.vectors[i]);
+    if (above(kPixelBits)) search_pixels(part_ == kWhole && above(kWideBits));
+    for (int i = 0; i < kMostNudges && above(kCandidateBits) && nudge();) ++i;
+  }
+
+  // Weighs the best vector against the other modes. Returns whether the cell is novel.
+  bool find_mode() {
+    const Trial* trial = &cell_.shifted(vector_, part_);
+    consider_block(CellMatcher::moved(vector_), *trial);
+    const int shifted = cell_.distance(part_, *trial), based = cell_.base_distance(part_);
+    const int distance = std::min(shifted, based);
+    if (based < kBaseShare * shifted) {
+      Block background;
+      background.mode = Mode::kBackground;
+      const Trial& from_base = cell_.trial(background, part_);
+      if (consider_block(background, from_base)) trial = &from_base;
+    }
+    if (part_ != kWhole) return false;
+    if (best.cost > bit_cost_.gate(kRelightBits)) {
+      int gain;
+      const Block lit = cell_.relit(best.block, *trial, part_, gain);
+      if (gain > bit_cost_.gate(kRelightBits)) consider_block(lit, cell_.trial(lit, part_));
+    }
+    if (best.cost < bit_cost_.gate(kFlatBits)) return false;
+    const Block flat = cell_.flat();
+    const Trial& unreferenced = cell_.trial(flat, part_);
+    const int flat_distance = cell_.distance(part_, unreferenced);
+    consider_block(flat, unreferenced);
+    if (task_.domains && distance > kFractalShare * flat_distance &&
+        best.cost > bit_cost_.bits(kFractalBits))
+      try_fractal();
+    return distance > flat_distance;
+  }
+
+  Choice best;
+
+ private:
+  bool above(float bits) const { return lowest_ > bit_cost_.gate(bits); }
+
+  // A quick guess at a vector's bits, good enough to choose among vectors.
+  int vector_bits(Vector vector) const {
+    const auto length = [&](Vector from) {
+      return 2 * (bit_width(std::abs(vector.x - from.x)) + bit_width(std::abs(vector.y - from.y)));
+    };
+    const Candidates& candidates = syntax_.candidates;
+    if (vector == Vector{}) return candidates.count > 1;
+    int bits = candidates.count ? kNever : 5 + length({});
+    for (int i = 0; i < candidates.count; ++i) {
+      const int change = length(candidates.vectors[i]);
+      bits = std::min(bits, 2 + i + change + (change ? 2 : 0));
+    }
+    return bits;
+  }
+
+  // Returns whether the vector is the best so far.
+  bool consider(Vector vector) {
+    if (std::max(std::abs(vector.x), std::abs(vector.y)) > kMaxVector) return false;
+    const int cost = cell_.shifted(vector, part_).cost(part_) + bit_cost_.bits(vector_bits(vector));
+    if (cost >= lowest_) return false;
+    vector_ = vector, lowest_ = cost;
+    return true;
+  }
+
+  bool consider_block(Block block, const Trial& trial) {
+    int cost = trial.cost(part_);
+    if (cost >= best.cost) return false;
+    block.size = part_ == kWhole ? kCell : kUnit;
+    cost += bit_cost_.of([&](Meter& meter) { syntax_.live_block(meter, block); });
+    if (cost >= best.cost) return false;
+    best = {block, cost};
+    return true;
+  }
+
+  bool nudge() {
+    const auto [change, gain] = cell_.nudge(cell_.shifted(vector_, part_), part_);
+    return gain > bit_cost_.gate(kNudgeBits) &&
+           consider(make_vector(vector_.x + change.x, vector_.y + change.y));
+  }
+
+  // A descent over whole pixels from the best vector, after a sparse look around if `wide`.
+  void search_pixels(bool wide) {
+    const int first_x = (vector_.x + 2) >> 2, first_y = (vector_.y + 2) >> 2;
+    int right = first_x, down = first_y, lowest = cell_.distance(part_, right, down);
+    const auto look = [&](int x, int y) {
+      const int bits = 4 + bit_width(std::abs(x - first_x)) + bit_width(std::abs(y - first_y));
+      const int distance = cell_.distance(part_, x, y) + bits * cell_.step / 2;
+      if (distance >= lowest) return false;
+      right = x, down = y, lowest = distance;
+      return true;
+    };
+    const auto ring = [&](int x, int y, int radius) {
+      return int{look(x + radius, y)} + look(x - radius, y) + look(x, y + radius) +
+             look(x, y - radius);
+    };
+    // If shifts close by are far worse, the match is real, and no other will be found.
+    const auto is_sharp = [&] {
+      return 3 * lowest <
+             cell_.distance(part_, right + 3, down) + cell_.distance(part_, right, down + 3);
+    };
+    if (wide && !is_sharp()) {
+      for (int radius : {3, 7, 13, 22, 34, 50, 72}) {
+        if (radius * task_.early_exit > kFarthest) break;
+        ring(first_x, first_y, radius);
+        const int slant = radius * 3 / 4;
+        for (int x : {first_x - slant, first_x + slant})
+          look(x, first_y - slant / 2), look(x, first_y + slant / 2);
+      }
+      for (int i = 0; i < 8 && ring(right, down, 2);) ++i;
+    }
+    for (int i = 0; i < 16 && ring(right, down, 1);) ++i;
+    if (right == first_x && down == first_y) return;
+    const Vector found = make_vector(4 * right, 4 * down);
+    if (consider(found)) return;
+    // The best vector so far may have a fraction, so give this one the same chance.
+    const Vector change = cell_.nudge(cell_.shifted(found, part_), part_).vector;
+    consider(make_vector(found.x + change.x, found.y + change.y));
+  }
+
+  void try_fractal() {
+    const Range range(task_.target, &task_.references.previous, cell_.x, cell_.y, kCell);
+    const Fit flat = fit_flat(range, task_.steps.of(0, 0));
+    const Block map = fit_map(range, flat, *task_.domains, task_.references.base).block;
+    consider_block(map, cell_.trial(map, part_));
+  }
+
+  const SearchTask& task_;
+  CellMatcher& cell_;
+  int part_;
+  const BlockSyntax& syntax_;
+  BitCost bit_cost_;
+  Vector vector_;
+  int lowest_ = kNever;
+};
+
+}  // namespace
+
+Choice search_part(const SearchTask& task, CellMatcher& cell, int part, const BlockSyntax& syntax,
+                   Vector hint, bool& novel) {
+  PartSearch search(task, cell, part, syntax);
+  search.find_vector(hint);
+  novel = search.find_mode();
+  return search.best;
+}
+
+}  // namespace codec

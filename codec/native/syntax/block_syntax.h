@@ -1,0 +1,186 @@
+// How the blocks of a difference frame are written.
+#pragma once
+
+#include "dsp/motion.h"
+#include "dsp/overlap.h"
+#include "syntax/fractal_syntax.h"
+
+namespace codec {
+
+constexpr int kMaxVector = 2047;  // Quarter pixels.
+constexpr int kGainStep = 2, kOffsetStep = kLevel;
+
+// What the state remembers of each cell.
+struct Past {
+  Grid<const uint8_t> still;  // Frames since it was live.
+  Grid<const Vector> motion;  // Its vector in the frame before.
+};
+
+// The vectors that a block may take, or start from: those of its neighbours in space and time.
+struct Candidates {
+  static constexpr int kMost = 4;
+  Vector vectors[kMost];
+  int count = 0;
+
+  void add(Vector vector) {
+    if (count < kMost && vector != Vector{} && std::count(vectors, vectors + count, vector) == 0)
+      vectors[count++] = vector;
+  }
+};
+
+// The syntax of the square of `size` at (x, y), given the blocks before it.
+class BlockSyntax {
+ public:
+  BlockSyntax(BlockContexts& contexts, const Partition& blocks, const Past& past, int step, int x,
+              int y, int size)
+      : contexts_(contexts),
+        blocks_(blocks),
+        left_(blocks.near(x - 1, y)),
+        above_(blocks.near(x, y - 1)),
+        step_(step),
+        size_(size),
+        depth_(depth_of(size)),
+        moved_(past.motion.at(x / kCell, y / kCell) != Vector{}) {
+    const int column = x / kCell, row = y / kCell, last = (size - 1) / kCell;
+    const int still = std::min({past.still.at(column, row), past.still.nearest(column + last, row),
+                                past.still.nearest(column, row + last),
+                                past.still.nearest(column + last, row + last)});
+    calm_ = (still > 0) + (still > 2) + (still > 15);
+  }
+
+  void find_candidates(const Past& past, int x, int y) {
+    const auto add = [&](const Block& block) {
+      if (block.mode == Mode::kMotion) candidates.add(block.vector);
+    };
+    const int far_x = std::min(x + size_, blocks_.width) - 1;
+    const int far_y = std::min(y + size_, blocks_.height) - 1;
+    add(blocks_.near(x - 1, far_y));
+    add(blocks_.near(far_x, y - 1));
+    candidates.add(past.motion.nearest((x + size_ / 2) / kCell, (y + size_ / 2) / kCell));
+    add(left_), add(above_), add(blocks_.near(x - 1, y - 1));
+    candidates.add(past.motion.nearest((x + size_) / kCell, y / kCell));
+    candidates.add(past.motion.nearest(x / kCell, (y + size_) / kCell));
+  }
+
+  template <class Coder>
+  bool split(Coder& coder, bool value) const {
+    if (size_ == kUnit) return false;
+    const auto busy = [&](const Block& b) { return b.size < size_ ? 2 : b.mode != Mode::kZero; };
+    value = coder.bit(contexts_.split[depth_][busy(left_) + busy(above_)][calm_], value);
+    coder.charge(Account::kPartition);
+    return value;
+  }
+
+  // A cell is zero or live as a whole, so the smallest blocks are never zero.
+  template <class Coder>
+  bool zero(Coder& coder, bool value) const {
+    const int live = count([](const Block& b) { return b.mode != Mode::kZero; });
+    return size_ > kUnit && coder.bit(contexts_.zero[depth_][live][calm_], value);
+  }
+
+  // The rest of a block that is not zero. Needs the candidates.
+  template <class Coder>
+  void live_block(Coder& coder, Block& block) const {
+    const int from_base = count([](const Block& b) { return b.mode > Mode::kMotion; });
+    const int mode = static_cast<int>(block.mode) - 1;
+    block.mode = Mode(1 + code_unary(coder, contexts_.mode[depth_][from_base], mode, 2));
+    if (block.mode == Mode::kFractal)
+      return code_map(coder, contexts_.maps, blocks_, step_, {0, 0, 0}, block);
+    if (lighting(coder, block) && block.mode == Mode::kMotion)
+      block.vector = motion(coder, block.vector);
+  }
+
+  template <class Coder>
+  Vector motion(Coder& coder, Vector vector) const {
+    const int moving =
+        count([](const Block& b) { return b.mode == Mode::kMotion && b.vector != Vector{}; });
+    if (coder.bit(contexts_.unmoved[depth_][moving][moved_], vector == Vector{})) return {};
+    Vector start;
+    if (candidates.count) {
+      int index = Coder::kReads ? 0 : nearest_candidate(vector);
+      if (const int last = candidates.count - 1)
+        index = code_unary(coder, contexts_.candidate[last - 1], index, last);
+      start = candidates.vectors[index];
+      if (coder.bit(contexts_.exact[depth_][index == 0], vector == start)) return start;
+    }
+    const bool guided = candidates.count;
+    const int x = code_signed(coder, contexts_.vector[0][guided], vector.x - start.x);
+    const int y = code_signed(coder, contexts_.vector[x ? 2 : 1][guided], vector.y - start.y);
+    return make_vector(std::clamp(start.x + x, -kMaxVector, kMaxVector),
+                       std::clamp(start.y + y, -kMaxVector, kMaxVector));
+  }
+
+  Candidates candidates;
+
+ private:
+  template <class Test>
+  int count(Test test) const {
+    return test(left_) + test(above_);
+  }
+
+  int nearest_candidate(Vector vector) const {
+    int best = 0, lowest = INT32_MAX;
+    for (int i = 0; i < candidates.count; ++i) {
+      const Vector start = candidates.vectors[i];
+      const int bits =
+          bit_width(std::abs(vector.x - start.x) + 1) + bit_width(std::abs(vector.y - start.y) + 1);
+      if (const int price = vector == start ? -1 : 2 * bits + i; price < lowest)
+        best = i, lowest = price;
+    }
+    return best;
+  }
+
+  // Gain and offset, as changes from a neighbour's. Returns whether any of the picture is left.
+  template <class Coder>
+  bool lighting(Coder& coder, Block& block) const {
+    const auto lit = [](const Block& b) { return b.mode != Mode::kFractal && b.lit(); };
+    if (!coder.bit(contexts_.lit[depth_][count(lit)], block.lit())) return true;
+    const auto is_flat = [](const Block& b) { return b.gain == kFlatGain; };
+    const bool flat = coder.bit(contexts_.flat[count(is_flat) > 0], is_flat(block));
+    const auto alike = [&](const Block& b) { return lit(b) && is_flat(b) == flat; };
+    const Block guide = alike(left_) ? left_ : alike(above_) ? above_ : Block{};
+    const auto change = [&](auto& contexts, int value, int from, int unit, int limit) {
+      return std::clamp(from + unit * code_signed(coder, contexts, (value - from) / unit), -limit,
+                        limit);
+    };
+    block.gain = flat ? kFlatGain : change(contexts_.gain, block.gain, guide.gain, kGainStep, 62);
+    block.offset[0] = change(contexts_.offset[flat ? 2 : guide.lit()], block.offset[0],
+                             guide.offset[0], kOffsetStep, kWhite);
+    return !flat;
+  }
+
+  BlockContexts& contexts_;
+  const Partition& blocks_;
+  const Block left_, above_;
+  int step_, size_, depth_, calm_;
+  bool moved_;
+};
+
+template <class Coder>
+void code_blocks(Coder& coder, BlockContexts& contexts, Partition& blocks, const Past& past,
+                 int step, int x, int y, int size) {
+  BlockSyntax syntax(contexts, blocks, past, step, x, y, size);
+  Block block = Coder::kReads ? Block{} : blocks.at(x, y);
+  if (syntax.split(coder, block.size < size)) {
+    blocks.each_quarter(x, y, size, [&](int left, int top) {
+      code_blocks(coder, contexts, blocks, past, step, left, top, size / 2);
+    });
+    return;
+  }
+  block.size = size;
+  if (!syntax.zero(coder, block.mode == Mode::kZero)) {
+    syntax.find_candidates(past, x, y);
+    syntax.live_block(coder, block);
+  }
+  coder.charge(static_cast<Account>(block.mode));
+  if constexpr (Coder::kReads) blocks.place(x, y, block);
+}
+
+template <class Coder>
+void code_blocks(Coder& coder, BlockContexts& contexts, Partition& blocks, const Past& past,
+                 int step) {
+  blocks.each_root(
+      [&](int x, int y) { code_blocks(coder, contexts, blocks, past, step, x, y, kRoot); });
+}
+
+}  // namespace codec

@@ -1,0 +1,1 @@
+"""The stages that the encoder and the decoder both run. They define the format's pixels."""

@@ -1,0 +1,48 @@
+"""The ADRC loop filter. Its weights are part of the format, and scripts/train-tables makes them."""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.bitstream.contexts import Contexts
+from codec.bitstream.picture import Picture, Workspace
+from codec.native import kernels
+from codec.reconstruction.residual import Coder, WaveletResidual
+
+TABLE = files("codec") / "tables" / "loop_filter.bin"
+SHAPE = (3, 12, 3, 16)  # Kind of cell, tap, dynamic range, ADRC class.
+
+
+@cache
+def filter_weights() -> NDArray[np.int8]:
+    return np.frombuffer(TABLE.read_bytes(), np.int8)
+
+
+def filter_cells(
+    coder: Coder,
+    contexts: Contexts,
+    residual: WaveletResidual,
+    around: Picture,
+    target: Picture | None,
+    work: Workspace,
+) -> None:
+    """Filter the workspace's cells. With a target, choose which and write that; else read it."""
+    count = residual.region.count
+    chosen = np.zeros(count, np.uint8)
+    if target is None:
+        kernels.code_filter_flags(coder, contexts, *residual.parts, chosen)
+    kernels.filter_cells(
+        filter_weights(),
+        around,
+        target,
+        residual.steps,
+        *residual.parts,
+        chosen,
+        work.cells[:count],
+        work.spare[:count],
+        work.threads,
+    )
+    if target is not None:
+        kernels.code_filter_flags(coder, contexts, *residual.parts, chosen)

@@ -1,0 +1,1 @@
+"""Messages, loss recovery, congestion and pacing. It does no I/O, and takes time as an argument."""

@@ -1,0 +1,66 @@
+"""From bundles to pictures: decodes what `Inbound` delivers, and hands each new frame on."""
+
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from codec import AgreedBase, CodecError, Frame
+from codec.bitstream.packet import read_header
+from codec.open_decoder import OpenDecoder
+from streamer.link.protocol.inbound import Delivery
+
+
+class Sink(Protocol):
+    """Where one camera's pictures go."""
+
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
+        """Called on the camera's own thread. While it blocks, the sender drops frames."""
+
+    def close(self, ended: bool) -> None:
+        """Called after the last write. `ended`: the sender said that its stream is over."""
+
+
+class Playout:
+    """`pictures` are those that a stream may start from. `keep` is given each checkpoint, and
+    `observe` each delivery, just before it is decoded.
+    """
+
+    def __init__(
+        self,
+        decoder: OpenDecoder,
+        sink: Sink,
+        pictures: Iterable[AgreedBase | None] = (),
+        keep: Callable[[Frame], None] = lambda frame: None,
+        observe: Callable[[Delivery], None] = lambda delivery: None,
+    ) -> None:
+        self.frames = 0
+        self.frame: Frame | None = None  # The newest.
+        self.rejection = ""  # Why the last packet could not be decoded, if it could not.
+        self._observe = observe
+        self._decoder, self._sink, self._keep = decoder, sink, keep
+        self._pictures = {picture.digest: picture for picture in pictures if picture}
+        self._number: int | None = None
+
+    def play(self, delivery: Delivery) -> bool:
+        """Returns whether all of the bundle could be decoded."""
+        self._observe(delivery)
+        bundle = delivery.bundle
+        for packet in bundle.packets:
+            try:
+                header = read_header(packet)
+                if header.agreed is not None:
+                    self._decoder.base = self._pictures.get(header.agreed)
+                frame = self._decoder.decode(packet)
+            except (CodecError, MemoryError) as error:
+                self.rejection = str(error) or "there is not enough memory"
+                return False
+            # After a rewind the sender may code a frame again that is already shown.
+            again = self.frame is not None and frame.timestamp == self.frame.timestamp
+            if not again or header.parent == self._number:
+                self._sink.write(frame, packet, self._decoder)
+                self.frames += 1
+            else:
+                self._decoder.withhold()
+            self._number, self.frame, self.rejection = header.number, frame, ""
+        if bundle.checkpoint:
+            self._keep(frame)
+        return True

@@ -1,0 +1,1 @@
+"""QUIC, sockets, keys and threads: what drives the protocol."""

@@ -1,0 +1,316 @@
+"""The sender's end: keeps a call to the receiver up, and drives `Outbound` and the encoder."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import nullcontext, suppress
+from math import inf
+from pathlib import Path
+from typing import Self
+
+from codec import AgreedBase, Frame
+from codec.rewinding import RewindingEncoder
+from streamer.errors import SilenceError, StreamerError
+from streamer.link.protocol.control import End, Hello, Welcome, base_mismatch
+from streamer.link.protocol.datagrams import Report
+from streamer.link.protocol.outbound import Outbound
+from streamer.link.protocol.statistics import Statistics, Totals
+from streamer.link.transport.address import Address
+from streamer.link.transport.background import Background
+from streamer.link.transport.call import Call
+from streamer.link.transport.checkpoints import CheckpointCache
+from streamer.link.transport.close_reasons import OTHER_VERSION, ClosedError, Reason
+from streamer.link.transport.connection import pause
+from streamer.link.transport.keys import CameraKey
+from streamer.link.transport.resolver import Resolver
+from streamer.worker import Worker
+
+# All in seconds.
+SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
+REDIAL_INTERVAL = 0.5
+REBUFFED_INTERVAL = 5.0  # The same, while every call costs a handshake and comes to nothing.
+END_TIMEOUT = 3.0
+
+
+class Dialer:
+    """Sends one camera's frames, while it is entered. Its methods may be called on any thread.
+
+    It dials until the receiver answers, and again whenever that falls silent. `cap` is in bits a
+    second on the wire, and `notify` gets lines for the user. The encoder's agreed base is used only
+    with a receiver that has the same. Checkpoints go in `cache`.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        key: CameraKey,
+        encoder: RewindingEncoder,
+        cap: float | None = None,
+        notify: Callable[[str], None] = lambda line: None,
+        cache: Path | None = None,
+    ) -> None:
+        if not address.host or not address.port:
+            raise StreamerError(f"the receiver's address needs a host and a port, not {address}")
+        self._address, self._key, self._encoder, self._notify = address, key, encoder, notify
+        self._base, self._resolver = encoder.base, Resolver(address)
+        self._cache = None if cache is None else CheckpointCache(cache, "sender", key.pin, key.name)
+        self.outbound = Outbound(encoder, cap, self._cache.save if self._cache else None, key.name)
+        self._return_bytes = self._skipped = 0
+        self.is_connected = False
+        self._stream, self._session = secrets.token_bytes(8), b""
+        self._background = Background(self._run, "link")
+        self._coder = Worker("encoder")
+        self._coding: asyncio.Future[bytes] | None = None
+        self._call: Call | None = None  # The one that carries the stream.
+        self._next: tuple[Call, asyncio.Task[None]] | None = None  # One that is being placed.
+        self._dial_at = self._heard_at = -inf
+        self._unanswered = False  # Whether the last call was.
+        self._wake = asyncio.Event()
+        self._may_greet = asyncio.Event()
+        self._may_greet.set()
+        self._stopping = False
+        self._flushes: set[Future[None]] = set()
+        self._status = ""
+
+    def __enter__(self) -> Self:
+        self._background.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Tell the receiver that the stream is over. To be sure of the last frame, flush first."""
+        self._stopping = True
+        self._background.call(self._wake.set)
+        self._background.join()
+
+    def statistics(self) -> Statistics:
+        return self.outbound.meter.read(self.is_connected, time.monotonic())
+
+    def hold_hello(self) -> None:
+        """Before entering: shake hands, but take no camera's place until a frame is offered."""
+        self._may_greet.clear()
+
+    def offer(self, frame: Frame, arrived_at: float | None = None, skipped: int = 0) -> None:
+        """Send this frame, unless a newer one comes before the link has room. Never blocks.
+
+        Its latency counts from `arrived_at`. `skipped` is all that its source has left out so far.
+        """
+        self._background.check()
+        since, self._skipped = arrived_at or time.monotonic(), skipped
+        self._tell(lambda: self.outbound.offer(frame, since))
+        if not self._may_greet.is_set():
+            self._background.call(self._may_greet.set)
+
+    def set_rate(self, quality: float | None, cap: float | None) -> None:
+        """From the next frame on. The caller has checked both."""
+        self._tell(lambda: self.outbound.set_rate(quality, cap, time.monotonic()))
+
+    def flush(self, patience: float = inf, *, despite_answers: bool = False) -> None:
+        """Wait until the newest frame is confirmed, or the receiver is silent for this long.
+
+        With `despite_answers`, the time counts even while the receiver is heard.
+        """
+        flushed: Future[None] = Future()
+        self._tell(self.outbound.hurry)
+        self._tell(lambda: self._flushes.add(flushed))
+        began = time.monotonic()
+        while not flushed.done():
+            self._background.check()
+            if self._stopping:
+                raise StreamerError("the last frame was not delivered: the link was closed")
+            if (
+                time.monotonic()
+                > max(began, -inf if despite_answers else self._heard_at) + patience
+            ):
+                self._tell(lambda: self._flushes.discard(flushed))
+                raise SilenceError(
+                    f"the last frame was not delivered: no answer from {self._address} "
+                    f"for {patience:g} s"
+                )
+            wait([flushed, self._background.outcome], min(patience, 1), FIRST_COMPLETED)
+
+    def _tell(self, action: Callable[[], None]) -> None:
+        def act() -> None:
+            action()
+            self._wake.set()
+
+        self._background.call(act)
+
+    def _report(self, status: str) -> None:
+        if status != self._status:
+            self._status = status
+            self._notify(status)
+
+    async def _run(self) -> None:
+        with self._cache or nullcontext(), self._coder:
+            try:
+                while not self._stopping:
+                    await pause(self._wake, min(self._carry(), self._keep_dialling()))
+                await self._say_goodbye()
+            finally:
+                self.is_connected = False
+                self._stop_dialling()
+                if self._call:
+                    self._call.close()
+
+    def _carry(self) -> float:
+        """Move frames and messages along. Returns when to look again."""
+        loop, outbound = asyncio.get_running_loop(), self.outbound
+        if self._coding and self._coding.done():
+            outbound.submit(self._coding.result(), loop.time())
+            self._coding = None
+        if self._call:
+            self._read(self._call)
+        while self._flushes and outbound.settled:
+            self._flushes.pop().set_result(None)
+        if not self._call:
+            return inf
+        for datagram in outbound.datagrams(loop.time()):
+            self._call.connection.send_datagram(datagram)
+        if frame := outbound.take(loop.time()):
+            self._coding = loop.run_in_executor(self._coder, self._encoder.encode, frame)
+            self._coding.add_done_callback(lambda _: self._wake.set())
+        self._count()
+        return outbound.wake_at(loop.time())
+
+    def _count(self) -> None:
+        counts, wire = self.outbound.counts, self.outbound.wire
+        totals = Totals(
+            frames=counts.offered - counts.dropped,
+            dropped_frames=counts.dropped + self._skipped,
+            wire_bytes=wire.traffic.total,
+            return_bytes=self._return_bytes,
+            datagrams=wire.reported,
+            lost_datagrams=wire.lost,
+        )
+        self.outbound.meter.update(totals, time.monotonic())
+
+    def _read(self, call: Call) -> None:
+        try:
+            for message, arrived_at, wire_bytes in call.connection.messages():
+                if isinstance(message, Report):
+                    self._heard_at = arrived_at
+                    self._return_bytes += wire_bytes
+                    self.outbound.receive(message, arrived_at)
+        except ClosedError as closed:
+            call.close()
+            self._call = None
+            self._judge(closed)
+
+    def _keep_dialling(self) -> float:
+        """Place a call while the receiver is silent. Returns when to look again."""
+        now, wire = time.monotonic(), self.outbound.wire
+        if self._next and self._next[1].done():
+            placed, self._next = self._next[1], None
+            placed.result()
+        asked_at = max(wire.recovery.unanswered_since, self._heard_at)
+        silent_at = asked_at + wire.recovery.round_trip + SILENCE if self._call else -inf
+        self.is_connected = now < silent_at
+        if self.is_connected:
+            self._unanswered = False
+            self._report(f"connected to {self._address} as {self._key.name!r}")
+            if self._next and not self._next[0].has_greeted:
+                self._stop_dialling()
+            return silent_at
+        # Unanswered handshakes count against the cap too.
+        if not self._next and now < (due := max(self._dial_at, wire.pacer.ready_at(0))):
+            return due
+        if not self._next:
+            self._dial_at = now + REDIAL_INTERVAL
+            call = Call(self._resolver, self._key.pin, lambda n: wire.charge(n, time.monotonic()))
+            self._next = call, asyncio.create_task(self._place(call))
+            self._next[1].add_done_callback(lambda _: self._wake.set())
+        return inf
+
+    def _stop_dialling(self) -> None:
+        if self._next:
+            (call, placing), self._next = self._next, None
+            placing.cancel()
+            if call is not self._call:
+                call.close()
+
+    async def _place(self, call: Call) -> None:
+        digest, cache = self._base.digest if self._base else b"", self._cache
+        checkpoints = cache.digests() if cache else ()
+        try:
+            await call.ring(knock_first=self._unanswered)
+            await self._may_greet.wait()
+            if call.connection.is_closed:  # The receiver tired of waiting.
+                call.close()
+                return
+            hello = Hello(self._key.name, self._key.token, self._stream, digest, checkpoints)
+            welcome = await call.greet(hello)
+            if welcome.session != self._session:
+                await self._start_afresh(welcome, base_mismatch(digest, welcome.base))
+        except OSError as error:
+            call.close()
+            self._unanswered = True
+            self._report(f"cannot reach {self._address}: {error.strerror}; still trying")
+        except ClosedError as closed:
+            call.close()
+            self._unanswered = not call.has_greeted
+            self._judge(closed)
+        else:
+            self._adopt(call)
+
+    async def _start_afresh(self, welcome: Welcome, mismatch: str | None) -> None:
+        """The receiver holds nothing of this stream."""
+        if self._call:
+            self._call.close()
+            self._call = None
+        checkpoint: AgreedBase | None = None
+        if self._cache and welcome.checkpoint:
+            checkpoint = await self._cache.fetch([welcome.checkpoint])
+        if self._coding:
+            await asyncio.wait([self._coding])
+        if mismatch:
+            self._notify(mismatch)
+        self._encoder.base = None if mismatch else self._base
+        self._session = welcome.session
+        self.outbound.restart(time.monotonic(), checkpoint)
+
+    def _adopt(self, call: Call) -> None:
+        if self._call:
+            self._call.close()
+        self._call, self._heard_at = call, time.monotonic()
+        call.connection.wake = self._wake
+        call.connection.note_flow()
+
+    def _judge(self, closed: ClosedError) -> None:
+        """Raise if dialling again cannot help."""
+        receiver = f"the receiver at {self._address}"
+        match closed.reason:
+            case Reason.WRONG_KEY if not self._session:
+                raise StreamerError(f"wrong key: {receiver} has a different one")
+            case Reason.WRONG_KEY:  # The key was right before, so an impostor must not end us.
+                self._back_off(f"{receiver} now has a different key")
+            case Reason.INCOMPATIBLE if not self._session:
+                raise StreamerError(f"{receiver} {OTHER_VERSION}")
+            case Reason.INCOMPATIBLE:  # Anyone can say so.
+                self._back_off(f"{receiver} now {OTHER_VERSION}")
+            case Reason.UNKNOWN:
+                self._back_off(f"{receiver} hung up: {closed}")
+            case Reason.REPLACED:
+                raise StreamerError(f"a newer sender named {self._key.name!r} replaced this one")
+            case Reason.REFUSED:
+                raise StreamerError(f"{receiver} refused this sender: {closed}")
+            case Reason.VIOLATION:
+                raise StreamerError(f"the link to {self._address} broke its protocol: {closed}")
+            case _:
+                self._report(f"no answer from {receiver}; still trying")
+
+    def _back_off(self, cause: str) -> None:
+        self._dial_at = time.monotonic() + REBUFFED_INTERVAL
+        self._report(f"{cause}; still trying")
+
+    async def _say_goodbye(self) -> None:
+        if not self._call:
+            return
+        if self._cache and self.outbound.settled and self.outbound.counts.offered:
+            self._cache.save(self._encoder.picture)  # The receiver keeps its last frame too.
+        connection = self._call.connection
+        connection.send_control(End())
+        with suppress(ClosedError):  # The receiver answers by closing.
+            await connection.expect(End, END_TIMEOUT)
+        connection.hang_up(Reason.ENDED)

@@ -1,0 +1,129 @@
+"""One camera's stream at the receiver. It outlives any one connection."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable
+from typing import Final
+
+from streamer.link.protocol.bundle import Timing
+from streamer.link.protocol.control import End
+from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
+from streamer.link.protocol.inbound import Inbound
+from streamer.link.protocol.playout import Playout
+from streamer.link.protocol.statistics import Meter, Totals
+from streamer.link.transport.close_reasons import ClosedError, Reason
+from streamer.link.transport.connection import Connection, pause
+from streamer.text import duration
+from streamer.worker import Worker
+
+MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
+
+
+class Session:
+    """It decodes on a thread of its own, so it holds up no other camera."""
+
+    def __init__(
+        self,
+        stream: bytes,
+        checkpoint: bytes,
+        playout: Playout,
+        meter: Meter,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._notify = notify
+        self.stream: Final = stream  # The sender's name for it.
+        self.identity: Final = secrets.token_bytes(8)
+        self.checkpoint: Final = checkpoint
+        self._inbound = Inbound()
+        self._wire_bytes = self._return_bytes = 0
+        self.closure: ClosedError | None = None
+        self.heard_at = time.monotonic()
+        self._playout, self._meter, self._earlier = playout, meter, meter.totals
+        self._timing: Timing | None = None  # Of the bundle that is being decoded.
+        self._connections: list[Connection] = []  # The one last heard from comes last.
+        self._wake = asyncio.Event()
+        self._worker = Worker("decoder")
+        self._decoding: asyncio.Future[bool] | None = None
+
+    def attach(self, connection: Connection) -> None:
+        connection.wake, connection.charge = self._wake, self._charge
+        self._return_bytes += connection.wire_bytes
+        self._connections.append(connection)
+        if len(self._connections) > MAX_CONNECTIONS:
+            self._connections.pop(0).hang_up(Reason.LEAVING)
+        self._wake.set()
+
+    def end(self, reason: Reason, detail: str = "") -> None:
+        self.closure = self.closure or ClosedError(reason, detail)
+        for connection in self._connections:
+            connection.hang_up(reason, detail)
+        self._wake.set()
+
+    async def run(self) -> ClosedError:
+        with self._worker:
+            try:
+                while self.closure is None:
+                    self._step()
+                    self._count()
+                    await pause(self._wake, self._inbound.wake_at())
+            except ProtocolError as error:
+                self.end(Reason.VIOLATION, str(error))
+            finally:
+                self.end(Reason.LEAVING)
+                if self._decoding:
+                    await self._decoding
+                self._count()
+        assert self.closure is not None
+        return self.closure
+
+    def _count(self) -> None:
+        counts = self._inbound.counts
+        totals = Totals(
+            frames=self._playout.frames,
+            wire_bytes=self._wire_bytes,
+            return_bytes=self._return_bytes,
+            datagrams=counts.expected,
+            lost_datagrams=max(0, counts.expected - counts.received),
+        )
+        self._meter.update(self._earlier.plus(totals), time.monotonic())
+
+    def _charge(self, size: int) -> None:
+        self._return_bytes += size
+
+    def _step(self) -> None:
+        loop, inbound = asyncio.get_running_loop(), self._inbound
+        for connection in list(self._connections):
+            self._read(connection)
+        if self.closure is not None:
+            return
+        if self._decoding and self._decoding.done():
+            inbound.finish(self._decoding.result(), loop.time())
+            self._decoding = None
+            if gap := self._meter.note_picture(loop.time()):
+                self._notify(f"{self._meter.name!r} is back after a gap of {duration(gap)}")
+            if self._timing is not None:
+                self._meter.note_latency(loop.time() - self._timing.offered_at, loop.time())
+        if not self._decoding and (delivery := inbound.take()) is not None:
+            self._timing = delivery.bundle.timing
+            self._decoding = loop.run_in_executor(self._worker, self._playout.play, delivery)
+            self._decoding.add_done_callback(lambda _: self._wake.set())
+        if report := inbound.report(loop.time()):
+            self._charge(len(report) + DATAGRAM_OVERHEAD)
+            self._connections[-1].send_datagram(report)
+
+    def _read(self, connection: Connection) -> None:
+        try:
+            for message, arrived_at, wire_bytes in connection.messages():
+                if isinstance(message, Forward):
+                    self._inbound.receive(message, arrived_at)
+                    self.heard_at = arrived_at
+                    self._wire_bytes += wire_bytes
+                    connection.note_flow()
+                    self._connections.sort(key=lambda each: each is connection)
+                elif isinstance(message, End):
+                    self.end(Reason.ENDED)
+        except ClosedError as closed:
+            self._connections.remove(connection)
+            if not self._connections or closed.reason == Reason.ENDED:
+                self.end(closed.reason, str(closed))

@@ -1,0 +1,1 @@
+"""The published methods as tools: contours, studies and training."""

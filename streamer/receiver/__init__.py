@@ -1,0 +1,1 @@
+"""The receiving end: its settings, its one pipeline, and `Receiver`."""

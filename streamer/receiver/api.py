@@ -1,0 +1,162 @@
+"""`streamer.Receiver`: cameras' pictures to a program."""
+
+import asyncio
+import atexit
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from codec import AgreedBase
+from streamer.endpoint import Endpoint
+from streamer.link.protocol.statistics import Statistics
+from streamer.link.transport.address import DEFAULT_PORT
+from streamer.link.transport.checkpoints import cache_folder
+from streamer.link.transport.keys import given_key, receiver_key
+from streamer.receiver.inbox import Inbox
+from streamer.receiver.pipeline import ReceivePipeline
+from streamer.receiver.received_frame import ReceivedFrame
+from streamer.receiver.settings import ReceiverSettings
+
+log = logging.getLogger(__name__)
+
+
+class Receiver(Endpoint):
+    """Receives from any number of cameras on the UDP address `listen`, until it is closed.
+
+    Read it with `for`, `async for` or `read`. A slow reader gets each camera's newest frame, and
+    `outputs` still get every one. `key` is a key's text, or the Path of a key file, or else
+    STREAMER_KEY is read. The other arguments are the options of `streamer receive`, with `segment`
+    in seconds and `max_disk` in bytes. `view` is True, or the page's address, and `view_token`
+    is given as `key` is.
+    """
+
+    def __init__(
+        self,
+        listen: str = f":{DEFAULT_PORT}",
+        *,
+        key: str | Path | None = None,
+        deny: Iterable[str] = (),
+        once: bool = False,
+        threads: int = 1,
+        outputs: Sequence[str | Path] = (),
+        segment: float | None = None,
+        max_disk: int | None = None,
+        overwrite: bool = False,
+        base: AgreedBase | str | Path | None = None,
+        weights: str | Path | None = None,
+        view: bool | str = False,
+        view_token: str | Path | None = None,
+    ) -> None:
+        settings = ReceiverSettings(
+            listen=listen,
+            deny=deny,
+            once=once,
+            threads=threads,
+            base=base,
+            weights=weights,
+            outputs=outputs,
+            segment=segment,
+            max_disk=max_disk,
+            overwrite=overwrite,
+            view=view,
+            view_token=view_token,
+        )
+        secret, self._inbox = receiver_key(given_key(key)), Inbox()
+        self._pipeline = ReceivePipeline(
+            secret, settings, self._inbox, notify=log.info, warn=log.warning, cache=cache_folder()
+        )
+        self._listener = self._pipeline.listener
+        self._listener.when_stopped(self._inbox.close)
+        self._process = os.getpid()
+        atexit.register(self.close)  # So that outputs are finished.
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await asyncio.to_thread(self.close)
+
+    @property
+    def address(self) -> str:
+        """As "HOST:PORT", with the port that the system chose if 0 was asked for."""
+        return str(self._listener.address)
+
+    @property
+    def view_url(self) -> str | None:
+        """Where a browser on this host finds the page, if `view` was given."""
+        return self._pipeline.view_url
+
+    def statistics(self) -> dict[str, Statistics]:
+        """By name, for each camera that has connected so far."""
+        self._check_process()
+        return {camera.name: camera for camera in self._listener.statistics()}
+
+    def deny(self, name: str) -> None:
+        """Shut a camera out, now and for as long as this receiver runs."""
+        self._check_process()
+        self._listener.deny(name)
+
+    def close(self) -> None:
+        """Safe from any thread. Loops that are reading end."""
+        atexit.unregister(self.close)
+        if not self._is_inherited:  # The outputs are the parent's to finish.
+            self._pipeline.close()
+
+    def read(self, timeout: float | None = None) -> ReceivedFrame:
+        """Raises TimeoutError after `timeout` seconds, and EOFError once the receiver is closed."""
+        deadline = None if timeout is None else time.monotonic() + timeout
+        while True:
+            posted = threading.Event()
+            if frame := self._take(posted.set):
+                return frame
+            try:
+                if not posted.wait(None if deadline is None else deadline - time.monotonic()):
+                    raise TimeoutError(f"no frame came in {timeout:g} s")
+            except BaseException:
+                self._inbox.give_up(posted.set)
+                raise
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> ReceivedFrame:
+        try:
+            return self.read()
+        except EOFError:
+            raise StopIteration from None
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> ReceivedFrame:
+        loop, posted = asyncio.get_running_loop(), asyncio.Event()
+
+        def wake() -> None:
+            with suppress(RuntimeError):  # The loop is closed.
+                loop.call_soon_threadsafe(posted.set)
+
+        await asyncio.sleep(0)  # A steady stream must not starve the loop's other tasks.
+        try:
+            while not (frame := self._take(wake)):
+                await posted.wait()
+                posted.clear()
+        except EOFError:
+            raise StopAsyncIteration from None
+        except BaseException:
+            self._inbox.give_up(wake)
+            raise
+        return frame
+
+    def _take(self, wake: Callable[[], object]) -> ReceivedFrame | None:
+        self._check_process()
+        try:
+            item = self._inbox.take(wake)
+        except EOFError:
+            self._listener.wait()  # Raises whatever stopped it.
+            raise
+        return item and ReceivedFrame(item.name, item.frame, item.changed, self._pipeline.weights)

@@ -1,0 +1,1 @@
+"""The sending end: its settings, its one pipeline, and `Sender`."""

@@ -1,0 +1,208 @@
+"""`streamer.Sender`: a program's pictures to a receiver."""
+
+import atexit
+import logging
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec import AgreedBase, Frame, VideoFormat
+from codec.colour import from_array
+from codec.frame import check_type
+from streamer.endpoint import Endpoint
+from streamer.errors import StreamerError
+from streamer.link.protocol.statistics import Statistics
+from streamer.link.transport.address import Address
+from streamer.link.transport.checkpoints import cache_folder
+from streamer.link.transport.keys import given_key, sender_key
+from streamer.media.wall_clock import WallClock
+from streamer.sender.pipeline import SendPipeline
+from streamer.sender.settings import Region, SenderSettings
+
+if TYPE_CHECKING:
+    import av
+
+LINGER = 5.0  # Seconds that closing waits for a silent receiver to confirm the last picture.
+
+log = logging.getLogger(__name__)
+
+
+class Sender(Endpoint):
+    """Sends one camera's pictures to the receiver at `address`, which is "HOST:PORT".
+
+    It dials in the background, for as long as it takes and again after any outage, until it is
+    closed. `key` is a key's text, or the Path of a key file, or else STREAMER_KEY is read. The
+    other arguments are the options of `streamer send`, with `bitrate` in bits a second.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        key: str | Path | None = None,
+        name: str | None = None,
+        bitrate: float | None = None,
+        quality: float | None = None,
+        preset: str = "default",
+        threads: int = 1,
+        fps: float | None = None,
+        size: tuple[int | None, int | None] | None = None,
+        crop: Region | None = None,
+        ignore: Sequence[Region] = (),
+        private: Sequence[Region] = (),
+        half_size: bool = False,
+        base: AgreedBase | str | Path | None = None,
+    ) -> None:
+        check_type("address", address, str)
+        settings = SenderSettings(
+            bitrate=bitrate,
+            quality=quality,
+            preset=preset,
+            threads=threads,
+            base=base,
+            fps=fps,
+            size=size,
+            crop=crop,
+            ignore=ignore,
+            private=private,
+            half_size=half_size,
+        )
+        camera = sender_key(given_key(key), name)
+        self._pipeline = SendPipeline(
+            Address.parse(address), camera, settings, log.info, cache_folder()
+        )
+        self._dialer = self._pipeline.dialer
+        self._lock = threading.Lock()
+        self._began: float | None = None
+        self._origin: float | None = None  # When the timestamp was zero.
+        self._wall_clock = WallClock()
+        self._closed = False
+        self._dialer.__enter__()
+        self._process = os.getpid()
+        atexit.register(self._abandon)  # Python cannot shut down under a thread that is coding.
+
+    def __exit__(self, *exception: object) -> None:
+        self._close(linger=exception[0] is None)
+
+    @property
+    def connected(self) -> bool:
+        """Whether the receiver is answering."""
+        self._check_process()
+        return self._dialer.is_connected
+
+    @property
+    def bitrate(self) -> float | None:
+        """The cap in bits a second, or None. Setting it takes effect with the next picture."""
+        return self._pipeline.settings.bitrate
+
+    @bitrate.setter
+    def bitrate(self, bitrate: float | None) -> None:
+        self._set_rate(bitrate=bitrate)
+
+    @property
+    def quality(self) -> float | None:
+        """From 0 to 100, or None. Setting it takes effect with the next picture."""
+        return self._pipeline.settings.quality
+
+    @quality.setter
+    def quality(self, quality: float | None) -> None:
+        self._set_rate(quality=quality)
+
+    def _set_rate(self, **change: float | None) -> None:
+        if self._process is not None:  # A subclass may set either before it passes them on.
+            self._check_process()
+            with self._lock:
+                self._pipeline.set_rate(**change)
+
+    def statistics(self) -> Statistics:
+        self._check_process()
+        return self._dialer.statistics()
+
+    def send(
+        self,
+        picture: "NDArray[np.uint8] | av.VideoFrame | Frame",
+        timestamp: float | None = None,
+        *,
+        order: Literal["bgr", "rgb"] = "bgr",
+    ) -> None:
+        """Copy a picture and return. It is dropped if a newer one comes before the link has room.
+
+        An array is grey, or has its colours in this `order`. `timestamp` is in seconds. By default
+        it is a frame's own, or else the time since the first picture. Raises StreamerError once
+        the link has failed for good, as with a wrong key.
+        """
+        if order not in ("bgr", "rgb"):
+            raise ValueError(f"order must be 'bgr' or 'rgb', not {order!r}")
+        self._check_process()
+        now = time.monotonic()
+        frame, own_time = _as_frame(picture, order)
+        with self._lock:
+            if self._closed:
+                raise StreamerError("this sender is closed")
+            self._began = self._began or now
+            if timestamp is None:
+                timestamp = round(now - self._began, 3) if own_time is None else own_time
+            frame = replace(frame, timestamp=timestamp)
+            if frame.format.start_time is None:
+                self._origin = self._origin or now - timestamp
+                frame = self._wall_clock.date(frame, self._origin)
+            self._pipeline.offer(frame)
+
+    def flush(self, timeout: float | None = None) -> None:
+        """Wait until the receiver has the newest picture.
+
+        Raises TimeoutError if it is silent for `timeout` seconds.
+        """
+        self._check_process()
+        self._dialer.flush(math.inf if timeout is None else timeout)
+
+    def close(self) -> None:
+        """Deliver the last picture if the receiver answers, and end the stream."""
+        self._close(linger=True)
+
+    def _abandon(self) -> None:
+        self._close(linger=False)
+
+    def _close(self, linger: bool) -> None:
+        atexit.unregister(self._abandon)
+        if self._is_inherited:  # The stream is the parent's to end.
+            return
+        with self._lock:
+            if self._closed:
+                return
+            self._closed = True
+        try:
+            if linger:
+                self.flush(LINGER)
+        except TimeoutError as error:
+            log.warning("%s", error)
+        finally:
+            self._dialer.__exit__()
+
+
+def _as_frame(picture: object, order: Literal["bgr", "rgb"]) -> tuple[Frame, float | None]:
+    """A copy, and the picture's own time if it has one."""
+    if isinstance(picture, np.ndarray):
+        return from_array(picture, order), None
+    if isinstance(picture, Frame):
+        y, u, v = picture.y.copy(), picture.u.copy(), picture.v.copy()
+        return replace(picture, y=y, u=u, v=v), picture.timestamp
+    if "av" in sys.modules:  # It is not loaded for a program that has no use for it.
+        from av.video import VideoFrame
+        from av.video.reformatter import VideoReformatter
+
+        from streamer.media.pictures import from_av
+
+        if isinstance(picture, VideoFrame):
+            own_time = picture.time if picture.time_base else None
+            return from_av(picture, VideoReformatter(), 0, VideoFormat()), own_time
+    raise TypeError(f"a picture is a NumPy array or a PyAV frame, not {type(picture).__name__}")

@@ -1,0 +1,69 @@
+"""All that a user chooses about a sender, checked in one place."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import TypeAlias
+
+from codec import AgreedBase
+from codec.analysis.ratecontrol import DEFAULT_QUALITY, check_quality
+from codec.frame import check_size
+from streamer.link.protocol.outbound import checked_cap
+
+Region: TypeAlias = tuple[int, int, int, int]
+"""Left, top, width and height, in pixels of the source's first picture."""
+
+MAX_FRAME_RATE = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SenderSettings:
+    """The options of `streamer send`. Either side of `size` may be None, to keep the shape."""
+
+    bitrate: float | None = None  # Bits a second on the wire.
+    quality: float | None = None
+    preset: str = "default"
+    threads: int = 1
+    base: AgreedBase | str | Path | None = None
+    fps: float | None = None
+    size: tuple[int | None, int | None] | None = None
+    crop: Region | None = None
+    ignore: Sequence[Region] = ()
+    private: Sequence[Region] = ()
+    half_size: bool = False
+
+    def __post_init__(self) -> None:
+        bitrate, fps, size = self.bitrate, self.fps, self.size
+        if bitrate is not None and (isinstance(bitrate, str) or not 0 < bitrate < math.inf):
+            raise ValueError(f"bitrate must be a number of bits a second, not {bitrate!r}")
+        checked_cap(bitrate)
+        check_quality(self.quality)
+        if fps is not None and not 1 / 3600 <= fps <= MAX_FRAME_RATE:
+            raise ValueError(f"fps must be from one an hour to {MAX_FRAME_RATE}, not {fps}")
+        if size is not None:
+            sides = (side for side in size if side is not None)
+            if len(size) != 2 or not any(size) or not all(_is_count(side, 1) for side in sides):
+                raise ValueError(f"size must be a width and a height in pixels, not {size}")
+            check_size(size[0] or 1, size[1] or 1)
+        object.__setattr__(self, "crop", None if self.crop is None else _checked(self.crop))
+        for name in "ignore", "private":
+            object.__setattr__(self, name, tuple(map(_checked, getattr(self, name))))
+
+    @property
+    def encoder_quality(self) -> float | None:
+        """The link always gives its encoder a bitrate, which alone asks for the best picture."""
+        return DEFAULT_QUALITY if self.quality is None and self.bitrate is None else self.quality
+
+
+def _is_count(value: object, least: int) -> bool:
+    return isinstance(value, Integral) and least <= int(value) < 1 << 31
+
+
+def _checked(region: Region) -> Region:
+    whole = hasattr(region, "__len__") and len(region) == 4
+    if not whole or not all(map(_is_count, region, (0, 0, 1, 1))):
+        raise ValueError(f"a region is (left, top, width, height) in whole pixels, not {region}")
+    left, top, width, height = map(int, region)
+    return left, top, width, height

@@ -1,0 +1,59 @@
+"""A released end and today's, each way round. scripts/check-release builds the first."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from ends import KEY
+from footage import pixels, plane_of, read_video
+
+from streamer.media.scene import generated_scene
+
+RELEASED = [os.environ.get("RELEASED_STREAMER")]
+TODAY = [sys.executable, "-m", "streamer"]
+FRAMES = list(generated_scene(160, 96, 25))
+
+pytestmark = pytest.mark.skipif(not RELEASED[0], reason="scripts/check-release runs these")
+
+
+@pytest.mark.parametrize(
+    "options", ["", "--preset fast --half-size", "--quality 100", "--base in.y4m --bitrate 200k"]
+)
+@pytest.mark.parametrize(
+    ("sender", "receiver"), [(RELEASED, TODAY), (TODAY, RELEASED)], ids=["old to new", "new to old"]
+)
+def test_video_crosses_and_resumes_from_a_checkpoint(tmp_path, sender, receiver, options):
+    def start(program, arguments):
+        environment = os.environ | {"STREAMER_KEY": KEY.export()}
+        command = [*program, *arguments.split()]
+        return subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE)
+
+    def finish(process):
+        with process:
+            try:
+                errors = process.communicate(timeout=60)[1]
+            finally:
+                process.kill()
+        assert process.returncode == 0 and b"decoded" not in errors, errors
+
+    video = b"".join(b"FRAME\n" + pixels(frame) for frame in FRAMES)
+    (tmp_path / "in.y4m").write_bytes(b"YUV4MPEG2 W160 H96 F25:1\n" + video)
+    base = "--base in.y4m" if "--base" in options else ""
+    for name in "first", "second":
+        outputs = f"-o {name}.y4m -o {name}.fsv"
+        listening = start(receiver, f"receive --listen 127.0.0.1:0 --once {outputs} {base}")
+        try:
+            address = listening.stderr.readline().split()[-1].decode()
+            finish(start(sender, f"send in.y4m {address} {options}"))
+        finally:
+            finish(listening)
+        shown = read_video(tmp_path / f"{name}.y4m")
+        assert len(shown) > 5
+        assert np.abs(plane_of(shown[-1]) - FRAMES[-1].y.astype(int)).mean() < 8
+        finish(start(TODAY, f"decode {name}.fsv {name}-again.y4m"))
+        played = (tmp_path / f"{name}-again.y4m").read_bytes()
+        assert played == (tmp_path / f"{name}.y4m").read_bytes()
+    info = subprocess.check_output([*TODAY, "info", tmp_path / "second.fsv"])
+    assert b"agreed pictures" in info or "--quality 100" in options

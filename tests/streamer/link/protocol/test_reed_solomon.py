@@ -1,0 +1,48 @@
+import random
+from itertools import combinations
+
+import pytest
+
+from streamer.link.protocol import reed_solomon
+
+
+def times(a, b):
+    """In GF(256), by shifts and additions."""
+    product = 0
+    for bit in range(8):
+        product ^= a * (b >> bit & 1)
+        a = a << 1 ^ (0x11D if a & 0x80 else 0)
+    return product
+
+
+def test_parity_is_the_documented_sum():
+    sources = [b"\x01\x80", b"\xfe", b"\x53\xca"]
+    for row, symbol in enumerate(reed_solomon.encode(sources, 2)):
+        wanted = [0, 0]
+        for column, source in enumerate(sources):
+            factor = next(x for x in range(256) if times(x, (128 + row) ^ column) == 1)
+            for place, byte in enumerate(source):
+                wanted[place] ^= times(factor, byte)
+        assert symbol == bytes(wanted)
+
+
+def mend(sources, parity, lost, rows):
+    held = [None if place in lost else source for place, source in enumerate(sources)]
+    got = reed_solomon.recover(held, {row: parity[row] for row in rows})
+    assert got == [sources[place].ljust(len(parity[0]), b"\0") for place in sorted(lost)]
+
+
+def test_any_symbols_will_do():
+    chance = random.Random(0)
+    sources = [chance.randbytes(chance.randint(1, 30)) for _ in range(5)]
+    parity = reed_solomon.encode(sources, 4)
+    for count in range(1, 5):
+        for lost in combinations(range(5), count):
+            for rows in combinations(range(4), count):
+                mend(sources, parity, lost, rows)
+
+
+@pytest.mark.parametrize("count", [1, 24, 128])
+def test_parity_alone_is_enough(count):
+    sources = [random.Random(place).randbytes(100) for place in range(count)]
+    mend(sources, reed_solomon.encode(sources, count), range(count), range(count))
