@@ -20,7 +20,7 @@ DRIFT = 2e-4  # Of one crystal against another, at most.
 # The stamps' speed is judged over a window that no single wait dominates.
 WINDOW, WINDOW_FRAMES = 1.5, 4
 SPEED_ERROR = 0.1  # With more than this in two windows running, frames are timed by arrival.
-FILE_SPEED = 4  # What comes faster than this is a file, or a backlog, and no wrong clock.
+FASTEST_CAMERA = 1 / 125  # Between frames. What comes faster is a file, or a backlog.
 
 
 @dataclass
@@ -57,13 +57,13 @@ class CameraClock:
         self._arrived_at: float | None = None
         self.restart()
 
-    def restart(self, interval: float | None = None) -> None:
+    def restart(self, interval: float | None = None, *, may_reorder: bool = False) -> None:
         """The next stamp is of another clock. `interval` is the source's word for its frames'."""
         self._stamp: float | None = None
         self._nominal = interval or float(1 / FALLBACK_RATE)
-        self._is_new = True
+        self._is_new, self._may_reorder = True, may_reorder
         self._steps: deque[float] = deque(maxlen=5)
-        self._window, self._usual_wait = _Window(), 0.0
+        self._window, self._usual_wait, self._wait = _Window(), 0.0, 0.0
         self._doubts = 0  # Windows running in which the stamps had a wrong speed.
 
     @property
@@ -71,12 +71,18 @@ class CameraClock:
         """The usual one between frames."""
         return median_low(self._steps) if self._steps else self._nominal
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the stamps have lately run at a wrong speed."""
+        return self._doubts > 0
+
     def place(self, stamp: float | None, arrived_at: float) -> float:
         """The time of the next frame to decode. Reordered frames may step back a little."""
         if self._is_new:
             self._stamp = stamp
             return self._begin(arrived_at)
-        wait, interval = self._wait_until(arrived_at), self.interval
+        interval, was_steady = self.interval, self._wait > self.interval / 2
+        wait = self._wait = self._wait_until(arrived_at)
         step = interval if stamp is None or self._stamp is None else stamp - self._stamp
         self._stamp = stamp
         if 0 < step < LONGEST_INTERVAL:
@@ -84,8 +90,10 @@ class CameraClock:
             self._steps.append(step)
         tolerance = max(TOLERANCE, TOLERATED_INTERVALS * interval)
         # No frame comes before it was taken, and none was taken long before the last.
-        if step < -tolerance or self._lateness(arrived_at) - step < -tolerance:
-            step = wait if wait > tolerance else interval
+        is_back = step < -tolerance or (step <= 0 and not self._may_reorder)
+        if is_back or self._lateness(arrived_at) - step < -tolerance:
+            is_pause = wait > tolerance and was_steady
+            step = wait if is_pause or (not self._steps and wait > FASTEST_CAMERA) else interval
         self._time += max(self._lateness(arrived_at), LEAST_STEP) if self._doubts > 1 else step
         late = self._lateness(arrived_at)
         self.origin += min(late, DRIFT * wait)
@@ -139,6 +147,7 @@ class CameraClock:
             is_wrong = speed < 1 - SPEED_ERROR and window.longest_wait < late
         else:
             is_wrong = window.gained > SPEED_ERROR * window.seconds + window.longest_wait
-        self._doubts = self._doubts + 1 if is_wrong and speed < FILE_SPEED else 0
+        is_backlog = window.seconds < FASTEST_CAMERA * window.frames
+        self._doubts = self._doubts + 1 if is_wrong and not is_backlog else 0
         if window.least_late > slack and speed < 1 + SPEED_ERROR:  # It is not catching up.
             self._time += window.least_late

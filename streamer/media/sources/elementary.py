@@ -12,41 +12,57 @@ from streamer.media.sources.byte_stream import ByteStream
 from streamer.media.sources.track import Packet, new_decoder, new_packet
 
 MAX_PICTURE_BYTES = 64 << 20
-HEAD_BYTES = 12  # Enough to tell the kinds apart,
-MAX_PREAMBLE_BYTES = 2048  # but for the text that may come before a first JPEG.
+HEAD_BYTES = 12  # Enough to tell the kinds apart.
+MAX_SOUGHT_BYTES = 4 << 20  # For the first start of a picture.
+MAX_HEADER_BYTES = 512  # Of one part of a multipart stream.
+TS_BYTES = 4 * 188
 STILL_CODECS = ("png", "bmp", "webp")  # One such picture is a whole response.
 
 _JPEG = b"\xff\xd8\xff"
+_PNG_END = b"IEND\xaeB`\x82"
 _SOI, _EOI = 0xD8, 0xD9
 # Stuffed zeros, restarts and fill bytes are no markers that end a scan.
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
-_TEXT = re.compile(rb"[\t\r\n -~]*")
-_SIGNATURES = {
-    # After the start code: a parameter set, a delimiter or a note, and for H.264 also a slice.
-    "hevc": rb"\x00{2,3}\x01[\x40\x42\x46\x4e]\x01",
-    "h264": rb"\x00{2,3}\x01[\x06\x09\x21\x41\x61\x25\x45\x65\x27\x47\x67]",
-    "png": rb"\x89PNG\r\n",
-    "bmp": rb"BM.{4}\x00{4}",
-    "webp": rb"RIFF.{4}WEBP",
-}
+_BOUNDARY = re.compile(rb"\r?\n--[ -~]+\r?\n")
+_CONTAINER = re.compile(
+    rb".{4}(ftyp|styp|moov|moof|free|wide|mdat)|\x1aE\xdf\xa3|FLV|RIFF.{4}AVI|OggS|YUV4MPEG|DKIF|nut/"
+    rb"|GIF8|\x00\x00\x01[\xb0-\xba]|0&\xb2u|\x06\x0e\+4|II\*\x00|MM\x00\*|P[1-7]\s|\x12\x00\n"
+    rb"|\x1f\x07\x00|(\xef\xbb\xbf)?\s*(#EXTM3U|<|v=0)",
+    re.DOTALL,
+)
+_STILLS = {"png": rb"\x89PNG\r\n", "bmp": rb"BM.{4}\x00{4}", "webp": rb"RIFF.{4}WEBP"}
+# A JPEG's first segment, and the parameter sets without which nothing can be decoded.
+_START = re.compile(
+    rb"(?P<mjpeg>\xff\xd8\xff[\xc0\xc4\xdb\xe0-\xef\xfe])"
+    rb"|(?P<hevc>\x00\x00\x01\x40\x01.{2}\xff\xff)"
+    rb"|(?P<h264>\x00\x00\x01[\x27\x47\x67][BMXdnz\xf4,])",
+    re.DOTALL,
+)
 
 
 def identify(stream: ByteStream) -> str | None:
-    """FFmpeg's name for the codec, if the stream has no container."""
+    """FFmpeg's name for the codec, if the stream has no container. It may begin anywhere."""
     head = stream.peek(HEAD_BYTES)
-    for codec, signature in _SIGNATURES.items():
+    if _CONTAINER.match(head):
+        return None
+    for codec, signature in _STILLS.items():
         if re.match(signature, head, re.DOTALL):
-            # An MP4 whose first box has 256 to 511 bytes starts like this too.
-            return None if head[4:8] in (b"ftyp", b"styp", b"moov", b"moof") else codec
-    while (text := _text_length(head)) + len(_JPEG) > len(head) and text < MAX_PREAMBLE_BYTES:
-        if head == (head := stream.peek(len(head) + 1)):
-            break
-    return "mjpeg" if head.startswith(_JPEG, text) else None
+            return codec
+    sought = 0
+    while True:
+        if _is_transport_stream(head):
+            return None
+        if found := _START.search(head, max(0, sought - HEAD_BYTES)):
+            # A transport stream holds the same starts, and takes three of its packets to tell.
+            is_late = found.start() and _is_transport_stream(stream.peek(TS_BYTES))
+            return None if is_late else found.lastgroup
+        sought = len(head)
+        if sought >= MAX_SOUGHT_BYTES or (head := stream.peek(sought + 1))[sought:] == b"":
+            return None
 
 
-def _text_length(data: bytes) -> int:
-    match = _TEXT.match(data)
-    return match.end() if match else 0
+def _is_transport_stream(head: bytes) -> bool:
+    return any(head[at:TS_BYTES:188] == b"GGGG" for at in range(188))
 
 
 def is_bare_picture(stream: ByteStream, codec: str | None) -> bool:
@@ -80,6 +96,8 @@ def _whole(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
     for chunk in chunks:
         data += chunk
         _check_length(len(data))
+        if data.endswith(_PNG_END):  # Its server may leave the connection open.
+            break
         yield None
     yield bytes(data)
 
@@ -109,6 +127,8 @@ def split_jpegs(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
                 del data[:end]
                 at = 0
             elif data[end - 1] == _SOI:
+                if part := _BOUNDARY.search(data, max(0, start - MAX_HEADER_BYTES), start):
+                    yield bytes(data[: part.start()])  # Whole by its part's word, with no end mark.
                 del data[:start]
                 at = 0
             elif end + 2 <= len(data):

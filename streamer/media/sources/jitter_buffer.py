@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
-from streamer.media.sources.clock import CameraClock
+from streamer.media.sources.clock import FASTEST_CAMERA, CameraClock
 from streamer.media.sources.read_ahead import ReadAhead, Unit
 
 # Frames that have waited follow at this share of their own spacing, so the wait shrinks.
@@ -21,7 +21,6 @@ BURST_GAP = 0.004  # Frames that come closer than this came together,
 LONGEST_BURST = 0.25  # and they hurry once a frame has come this much after them.
 LATE, STALE = 0.1, 0.2  # Past its turn, a frame is not converted, and then not decoded.
 SLOW_SPAN = 30.0
-FASTEST_CAMERA = 1 / 125  # Between frames.
 
 T = TypeVar("T")
 
@@ -137,13 +136,15 @@ class JitterBuffer(Generic[T]):
             return arrived_at
         hurries = self._turns[-1].unit.arrived_at > arrived_at + LONGEST_BURST
         share = HURRIED_SHARE if hurries else EASY_SHARE
+        if self._clock.is_in_doubt:
+            return arrived_at
         return max(arrived_at, self._last_due + share * (turn.time - last.time))
 
     def _next(self) -> Turn[T]:
         """The next unit, or the newest key frame whose turn has come if that one is stale."""
         now, turns = time.monotonic(), self._turns
-        if self._last and turns[0].unit.arrived_at > self._last.unit.arrived_at + LATE / 4:
-            self._in_backlog = False
+        wait = turns[0].unit.arrived_at - self._last.unit.arrived_at if self._last else 0
+        self._in_backlog &= wait < LATE / 4
         lag, skipped = now - self._due(turns[0]), 0
         if lag > STALE:
             due = takewhile(lambda turn: self._due(turn) <= now, turns)

@@ -113,7 +113,7 @@ class Location:
         return self._open(f"file:{self._name}", None, {"pattern_type": "none"})
 
     @contextmanager
-    def open_bytes(self) -> Iterator[ByteStream]:
+    def open_bytes(self, timeout: float | None = None) -> Iterator[ByteStream]:
         """For a pipe or an HTTP URL. FFmpeg still does the login, redirects and TLS."""
         if self._pipe:
             yield self._pipe
@@ -121,18 +121,23 @@ class Location:
             with FileIO(self._name) as pipe:
                 yield ByteStream.of(pipe)
         else:
-            with self._open(self._name, "data", {"raw_packet_size": str(CHUNK_BYTES)}) as response:
+            options = {"raw_packet_size": str(CHUNK_BYTES)}
+            with self._open(self._name, "data", options, timeout) as response:
                 yield ByteStream(_body(response), response.size)
 
     def _open(
-        self, source: str | ByteStream, format: str | None, options: dict[str, str]
+        self,
+        source: str | ByteStream,
+        format: str | None,
+        options: dict[str, str],
+        timeout: float | None = None,
     ) -> InputContainer:
         container: InputContainer = av.open(
             source,
             "r",
             format,
             SIZE_LIMIT | options | (tls_options() if self._is_tls else {}) | dict(self._options),
-            timeout=TIMEOUT if self.is_device or self.is_url else None,
+            timeout=(timeout or TIMEOUT) if self.is_device or self.is_url else None,
             **_ANY_TAGS,
         )
         return container

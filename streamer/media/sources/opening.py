@@ -18,6 +18,7 @@ from streamer.media.sources.streams import format_name
 from streamer.media.sources.track import Packet, Track, demuxed, new_decoder
 
 POLL_RATE = 1.0  # Snapshots a second, unless the user chooses.
+SNAPSHOT_TIMEOUT = 4.0  # Seconds of silence, after which a new request stands a better chance.
 LONGEST_NAP = 0.1  # Seconds between two looks at whether polling is to go on.
 MOST_IN_SNAPSHOT = 2  # A JPEG may have a second behind it, such as a preview.
 
@@ -52,8 +53,9 @@ def _is_live(place: Location, container: InputContainer) -> bool:
 def _elementary(
     place: Location, stream: ByteStream, codec: str, poll_rate: float | None, request: ExitStack
 ) -> Track:
-    track = Track(decoder=new_decoder(codec), is_live=not stream.size)
     may_be_snapshot = place.is_url and elementary.is_bare_picture(stream, codec)
+    is_multipart = codec == "mjpeg" and not may_be_snapshot  # Its length, if it has one, is false.
+    track = Track(decoder=new_decoder(codec), is_live=is_multipart or not stream.size)
     track.packets = packets = elementary.packets(stream, codec)
     if may_be_snapshot and poll_rate:
         first = list(islice(_in_time(packets), MOST_IN_SNAPSHOT + 1 if stream.size else 1))
@@ -121,7 +123,10 @@ def _polled(place: Location, period: float) -> Iterator["Packet | None"]:
 
 
 def _snapshot(place: Location) -> Packet:
-    with place.open_bytes() as stream, suppress(StopIteration):
+    with (
+        place.open_bytes(min(SNAPSHOT_TIMEOUT, location.TIMEOUT)) as stream,
+        suppress(StopIteration),
+    ):
         if codec := elementary.identify(stream):
             return next(_in_time(elementary.packets(stream, codec)))
     raise ValueError("it answers with no picture")

@@ -134,7 +134,8 @@ class Reader:
         decoding = Decoding(opened, self._exact)
         if not self._is_timed(opened):
             return opened, decoding, decoding.pictures(unit.item for unit in source)
-        self.intake.clock.restart(float(1 / opened.frame_rate) if opened.frame_rate else None)
+        interval = float(1 / opened.frame_rate) if opened.frame_rate else None
+        self.intake.clock.restart(interval, may_reorder=opened.decoder.has_b_frames)
         turns = JitterBuffer(
             source,
             self.intake,

@@ -42,6 +42,7 @@ def test_true_stamps_are_kept_however_they_arrive(arrival, fps):
         pytest.param(lambda t: t + 7200 * (t > 31), id="forward"),
         pytest.param(lambda t: t - 600 * (t > 31), id="back"),
         pytest.param(lambda t: t - 1 * (t > 31), id="back a second"),
+        pytest.param(lambda t: t - 0.4 * (t // 2), id="back a little, often"),
         pytest.param(lambda t: t + 9000 * (round(10 * t) % 20 == 15), id="strays"),
         pytest.param(lambda t: t + 7200 * (t > 0), id="after the first frame"),
         pytest.param(lambda t: None if round(10 * t) % 7 == 3 else t, id="missing"),
@@ -62,11 +63,11 @@ def test_a_pause_counts_though_the_stamps_stood_still():
     assert times[330:] == pytest.approx(np.arange(330, 600) / 10 + 20, abs=0.1)
 
 
-@pytest.mark.parametrize("speed", [0, 0.4, 0.8, 1.2, 2.5])
+@pytest.mark.parametrize("speed", [0, 0.4, 0.8, 1.2, 2.5, 5])
 def test_stamps_of_a_wrong_speed_give_way_to_arrivals(speed):
     _, times, _ = placed(lambda t: speed * t)
     assert times[-1] - times[100] == pytest.approx(49.9, abs=0.1)
-    assert times[-1] == pytest.approx(59.9, abs=5 if speed > 1 else 0.1)
+    assert times[-1] == pytest.approx(59.9, abs=3.5 * (speed - 1) if speed > 1 else 0.1)
 
 
 @pytest.mark.parametrize("drift", [-1e-4, 1e-4])

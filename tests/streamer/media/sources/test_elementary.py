@@ -11,6 +11,7 @@ from footage import greys, write_video
 
 from streamer.errors import StreamerError
 from streamer.media.sources import elementary
+from streamer.media.sources.byte_stream import ByteStream
 from streamer.media.sources.elementary import split_jpegs
 from streamer.media.sources.source import open_source
 
@@ -72,6 +73,27 @@ def test_a_camera_on_a_pipe_is_timed_by_arrival(piped, kind, real_time):
     assert frames[0].format.start_time == pytest.approx(time.time(), abs=30)
 
 
+@pytest.mark.parametrize("kind", ["mjpeg", "h264", "hevc"])
+def test_a_pipe_may_begin_in_the_middle_of_a_picture(piped, kind):
+    pieces = VIDEOS[kind]()
+    piped([pieces[-1][5:], *pieces], 0.15)
+    with open_source("-") as source:
+        frames = list(source)
+    assert len(frames) == 12 and frames[-1].timestamp > 1
+
+
+@pytest.mark.parametrize("cut", [0, 100])
+def test_a_transport_stream_is_not_taken_for_the_video_in_it(tmp_path, cut):
+    write_video(tmp_path / "a.ts", greys(3), "libx264")
+    assert elementary.identify(ByteStream(iter([(tmp_path / "a.ts").read_bytes()[cut:]]))) is None
+
+
+def test_a_multipart_stream_is_live_whatever_length_it_claims_and_needs_no_end_marks(camera):
+    parts = b"".join(b"--edge\r\n\r\n" + picture[:-2] + b"\r\n" for picture in JPEGS)
+    with open_source(f"http://{camera(answer('200 OK', parts))}/") as source:
+        assert source.is_live and list(range(20, 42, 2)) == levels(source)
+
+
 @pytest.mark.parametrize(("options", "rate"), [({}, 25), ({"framerate": "4"}, 4)])
 def test_a_file_on_a_pipe_has_a_nominal_rate(piped, options, rate):
     piped([b"".join(JPEGS)], 0)
@@ -100,6 +122,7 @@ def test_a_pipe_with_no_video_is_refused(piped, data, cause):
         (b"edge\r\nContent-Length: 5\r\n\r\n", b"\r\n"),
         (b"\n--other\n\n", b""),
         (b"", b""),
+        ("--edge\r\nX-Place: caf\u00e9\r\n\r\n".encode(), b"\r\n"),
     ],
 )
 def test_mjpeg_is_read_however_its_parts_are_framed(camera, before, after):
