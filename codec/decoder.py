@@ -67,11 +67,11 @@ class Decoder:
     def changed(self) -> NDArray[np.bool_]:
         """For each 16x16 cell of the last frame, whether it may differ from the frame before."""
         state, abandoned = self._newest(), self._abandoned
-        changed: NDArray[np.bool_] = state.still == 0
+        changed = state.changed.copy()
         for other in abandoned:  # They were shown, and their changes have been taken back.
             if other.base is not state.base:
                 return np.ones_like(changed)
-            changed |= other.still == 0
+            changed |= other.changed
         return changed | self._all_new
 
     def _newest(self) -> State:

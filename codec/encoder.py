@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from codec.analysis.adaptive_quant import AdaptiveQuant, Plan, finest_useful_step
+from codec.analysis.frame_map import Tracker, choose_light
 from codec.analysis.mode_decision import encode_base, encode_difference, search_blocks
 from codec.analysis.presets import PRESETS
 from codec.analysis.ratecontrol import LOSSLESS_QUALITY, RateControl, check_quality
 from codec.analysis.scenecut import SceneCut
 from codec.bitstream import packet
 from codec.bitstream.agreed import AgreedBase, agreed_state
-from codec.bitstream.header import CELL, MICROSECONDS, StreamHeader, Tool
+from codec.bitstream.header import ALL_TOOLS, CELL, MICROSECONDS, StreamHeader, Tool
 from codec.bitstream.packet import NUMBERS, PacketHeader
 from codec.bitstream.picture import Picture, Workspace, blank_picture, load_frame
-from codec.bitstream.state import Advance, History, State
+from codec.bitstream.state import NO_TERMS, Advance, History, State
 from codec.frame import Frame, check_type
 from codec.native import kernels
 from codec.reconstruction.base import BaseCoding
-from codec.reconstruction.difference import DifferenceCoding
+from codec.reconstruction.difference import DifferenceCoding, relit
 from codec.reconstruction.fractal import LARGEST_RANGE, SMALLEST_RANGE
 
 MAX_BITRATE = 1e10
@@ -63,6 +65,7 @@ class Encoder:
         if base is not None:
             check_type("base", base, AgreedBase)
         self._agreed = base
+        self._allowed = ALL_TOOLS
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
         self._adaptive_quant = AdaptiveQuant(self._target, threads)
@@ -73,6 +76,7 @@ class Encoder:
         self._number = 0
         self._was_news = True
         self._domains: kernels.DomainIndex | None = None
+        self._tracker = Tracker()
         self._scenecut = SceneCut()
 
     @property
@@ -128,7 +132,7 @@ class Encoder:
 
     def _set_quality(self, quality: float | None) -> None:
         self._rate.set_quality(quality)
-        preset = self._lossy_preset
+        preset = replace(self._lossy_preset, tools=self._lossy_preset.tools & self._allowed)
         self._preset = preset.lossless() if quality == LOSSLESS_QUALITY else preset
 
     def _load(self, frame: Frame) -> StreamHeader:
@@ -184,14 +188,22 @@ class Encoder:
         self, parent: State, header: PacketHeader, step: int, is_cut: Callable[[float], bool]
     ) -> Coded | None:
         """None if the share of novel cells makes a cut. The header's step is filled in here."""
+        light, warp = NO_TERMS, parent.warp
+        if Tool.MAP in parent.stream.tools:
+            light = choose_light(self._target, parent, step)
+            parent = relit(parent, light, self._work.threads)
+            self._adaptive_quant.relight(light)
+            warp = self._tracker.choose_warp(self._target, parent, step)
         plan = self._plan(parent, step)
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
-            novel_share = search_blocks(coding, self._target, plan, domains, self._preset)
+            coding.light, coding.warp = light, warp
+            searched = plan._replace(fineness=plan.fineness.copy())
+            novel_share = search_blocks(coding, self._target, searched, domains, self._preset)
             if is_cut(novel_share):
                 return None
-            payload = encode_difference(coding, self._target, plan, self._preset)
+            payload = encode_difference(coding, self._target, searched, self._preset)
             coarser = self._rate.coarser(step, len(payload or b""), is_base)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
@@ -199,9 +211,10 @@ class Encoder:
                 plan = plan._replace(fineness=np.zeros_like(plan.fineness))
             else:
                 step = coarser
+        coding.warp = parent.warp if payload is None else warp
         header = header._replace(step=None if payload is None else coding.step)
         advance = coding.finish(header)
-        is_news = is_base or not plan.fineness[advance.state.still == 0].all()
+        is_news = is_base or any(light) or not plan.fineness[advance.state.still == 0].all()
         return Coded(header, payload or b"", advance, step, is_news)
 
     def _plan(self, parent: State, step: int) -> Plan:

@@ -1,6 +1,7 @@
 """A decoder whose state can be looked at, written out and put back."""
 
 from codec.bitstream.agreed import AgreedBase
+from codec.bitstream.header import StreamHeader
 from codec.bitstream.report import PacketReport
 from codec.bitstream.snapshot import read_snapshot, write_snapshot
 from codec.bitstream.state import History
@@ -20,6 +21,11 @@ class OpenDecoder(Decoder):
     @base.setter
     def base(self, base: AgreedBase | None) -> None:
         self._agreed = base
+
+    @property
+    def stream(self) -> StreamHeader:
+        """The header that the last packet was decoded under."""
+        return self._newest().stream
 
     @property
     def background(self) -> Frame:

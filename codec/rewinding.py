@@ -4,7 +4,7 @@ from codec.analysis.adaptive_quant import finest_useful_step
 from codec.analysis.ratecontrol import DEFAULT_QUALITY, step_for
 from codec.analysis.scenecut import CUT_SHARE
 from codec.bitstream.agreed import AgreedBase
-from codec.bitstream.header import StreamHeader, Tool
+from codec.bitstream.header import ALL_TOOLS, StreamHeader, Tool
 from codec.bitstream.packet import NUMBERS
 from codec.bitstream.state import History
 from codec.encoder import Coded, Encoder
@@ -39,6 +39,11 @@ class RewindingEncoder(Encoder):
     def quality(self, quality: float | None) -> None:
         self._set_quality(quality)
         self._adaptive_quant.forget_errors()
+
+    def allow(self, tools: int) -> None:
+        """Use no tools but these, which are the decoder's. A change takes a base."""
+        self._allowed = Tool(tools & int(ALL_TOOLS))
+        self._set_quality(self.quality)
 
     @property
     def was_still(self) -> bool:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 WHITE, GREY = 4080, 2048
-ZERO, MOTION, BACKGROUND, FRACTAL = range(4)
+ZERO, MOTION, BACKGROUND, FRACTAL, MEAN, WITH_MEAN, WITH_BASE = range(7)
+MOVING = MOTION, WITH_MEAN, WITH_BASE
+NO_TERMS = (0,) * 6
 
 
 class Block(NamedTuple):
@@ -157,6 +159,11 @@ LUMA_TAPS = [(-1, 4, -10, 58, 17, -5, 1, 0), (-1, 4, -11, 40, 40, -11, 4, -1)]
 LUMA_TAPS += [LUMA_TAPS[0][::-1]]
 CHROMA_TAPS = [(-2, 58, 10, -2), (-4, 54, 16, -2), (-6, 46, 28, -4), (-4, 36, 36, -4)]
 CHROMA_TAPS += [taps[::-1] for taps in CHROMA_TAPS[2::-1]]
+WARP_TAPS = [(-1, 2, -6, 127, 8, -4, 2, 0), (-1, 4, -12, 124, 18, -7, 3, -1)]
+WARP_TAPS += [(-2, 6, -16, 119, 28, -11, 5, -1), (-2, 7, -19, 114, 38, -14, 6, -2)]
+WARP_TAPS += [(-2, 8, -22, 107, 49, -17, 7, -2), (-3, 9, -23, 99, 59, -19, 8, -2)]
+WARP_TAPS += [(-3, 9, -23, 90, 70, -21, 9, -3), (-2, 9, -23, 80, 80, -23, 9, -2)]
+WARP_TAPS += [taps[::-1] for taps in WARP_TAPS[6::-1]]
 RAMPS = (3, 9, 17, 27, 37, 47, 55, 61), (6, 22, 42, 58)
 
 
@@ -166,22 +173,27 @@ def shift_plane(plane, right, down, filters):
         places = np.arange(plane.shape[axis]) + whole
         if phase:
             taps = enumerate(filters[phase - 1], 1 - len(filters[0]) // 2)
-            plane = sum(scale(plane.take(places + i, axis, mode="clip"), t * 512) for i, t in taps)
+            unit = (1 << 15) // sum(filters[0])
+            plane = sum(scale(plane.take(places + i, axis, mode="clip"), t * unit) for i, t in taps)
         else:
             plane = plane.take(places, axis, mode="clip")
     return plane
 
 
-def predict_plane(previous, base, block, channel):
-    """What one block's predictor gives for a whole plane."""
-    plane = (base if block.mode == BACKGROUND else previous)[channel]
+def predict_plane(previous, base, warped, block, channel):
+    """What one block's predictor gives for a whole plane. `warped` has the base and the mean."""
+    plane, memory = previous[channel], warped[block.mode in (MEAN, WITH_MEAN)][channel]
+    if block.mode in (BACKGROUND, MEAN):
+        plane = memory
     if block.mode == FRACTAL:
         shift, added = int(channel > 0), np.zeros_like(plane)
         square = render_map(base, block, channel, margin=4)
         paste(added, square, (block.x - 4) >> shift, (block.y - 4) >> shift)
         return plane + added
-    if block.mode == MOTION:
+    if block.mode in MOVING:
         plane = shift_plane(plane, block.right, block.down, CHROMA_TAPS if channel else LUMA_TAPS)
+    if block.mode in (WITH_MEAN, WITH_BASE):
+        plane = (plane + memory + 1) >> 1
     if channel == 0:
         plane = plane + scale(2 * (plane - GREY), 256 * block.gain) + block.offset_y
     return plane
@@ -194,21 +206,23 @@ def cell_windows(ramp):
     return np.array([line[9 * unit // 2 - i * unit :][: 2 * unit] for i in range(4)]).T
 
 
-def shares_of(units, row, column):
+def shares_of(units, row, column, deblocked):
     """For each predictor, which of the 4x4 units that touch a cell use it."""
     shares = {}
     for y, x in np.ndindex(4, 4):
         own = units[2 * row + (y > 1), 2 * column + (x > 1)]
         block = units[tuple(np.clip((2 * row + y - 1, 2 * column + x - 1), 0, max(units)))]
         if block.mode == ZERO:
-            block = own if own.mode == BACKGROUND else block._replace(mode=MOTION)
+            spreads = own.mode not in (ZERO, FRACTAL) if deblocked else own.mode == BACKGROUND
+            block = own if spreads else block._replace(mode=MOTION)
         key = block if block.mode == FRACTAL else block._replace(x=0, y=0, size=0)
         shares.setdefault(key, np.zeros((4, 4), np.int64))[y, x] = 1
     return shares
 
 
-def predict(previous, base, blocks):
+def predict(previous, base, blocks, mean=None, warp=NO_TERMS, deblocked=False):
     """Blocks that predict alike pool their windows, and each such share is rounded once."""
+    warped = [warp_planes(memory, warp) for memory in (base, mean) if memory is not None]
     previous, base, totals = split(previous), split(base), split(np.zeros_like(previous))
     rows, columns = (side // 16 for side in previous[0].shape)
     units = {
@@ -217,15 +231,84 @@ def predict(previous, base, blocks):
         for y in range(block.y // 8, min((block.y + block.size) // 8, 2 * rows))
         for x in range(block.x // 8, min((block.x + block.size) // 8, 2 * columns))
     }
-    plane_of = cache(lambda *key: predict_plane(previous, base, *key).clip(0, WHITE))
+    plane_of = cache(lambda *key: predict_plane(previous, base, warped, *key).clip(0, WHITE))
     for row, column in np.ndindex(rows, columns):
-        for block, users in shares_of(units, row, column).items():
+        for block, users in shares_of(units, row, column, deblocked).items():
             for channel, n in enumerate((16, 8, 8)):
                 cell = np.s_[n * row : n * row + n, n * column : n * column + n]
                 windows = cell_windows(RAMPS[channel > 0])
                 weights = windows @ users @ windows.T
                 totals[channel][cell] += scale(8 * plane_of(block, channel)[cell], 4 * weights)
     return join(*(np.minimum((total + 2) >> 2, WHITE) for total in totals))
+
+
+# The frame's map
+
+
+def warp_at(warp, width, height, x, y):
+    """In 16ths of a pixel, for the cell whose corner is (x, y)."""
+    side, vector = max(width, height), []
+    for shift, across, down in warp[:3], warp[3:]:
+        slope = across * (2 * x + 16 - width) + down * (2 * y + 16 - height)
+        vector.append(shift + (abs(slope) + side // 2) // side * (-1 if slope < 0 else 1))
+    return vector
+
+
+def warp_planes(picture, warp, sign=1):
+    planes, out = split(picture), split(picture)
+    height, width = planes[0].shape
+    for row, column in np.ndindex(height // 16, width // 16):
+        vector = [sign * v for v in warp_at(warp, width, height, 16 * column, 16 * row)]
+        for channel, n in enumerate((16, 8, 8)):
+            amounts = [(v + 2) >> 2 for v in vector] if channel else vector
+            shifted = shift_plane(planes[channel], *amounts, CHROMA_TAPS if channel else WARP_TAPS)
+            cell = np.s_[n * row : n * row + n, n * column : n * column + n]
+            out[channel][cell] = shifted[cell]
+    return out
+
+
+def relight(picture, light):
+    (y, *chroma), (offset, gain, bend, saturation, *tints) = split(picture), light
+    square = scale(4 * (y - GREY), 4 * (y - GREY))
+    y = y + scale(y - GREY, 64 * gain) + scale(square, 64 * bend) + 4 * offset
+    chroma = [p + scale(p - GREY, 64 * saturation) + 4 * tint for p, tint in zip(chroma, tints)]
+    return join(y, *chroma).clip(0, WHITE)
+
+
+def learn(picture, warp, memory, weight):
+    seen = join(*warp_planes(picture, warp, -1)).clip(0, WHITE).astype(np.int64)
+    return memory + scale(2 * (seen - memory), 1024 * weight)
+
+
+# Deblocking
+
+
+def deblock_down(plane, before, live, limit, ramp):
+    """The edges between each row of cells and the next, in place."""
+    n = len(plane) // len(live)
+    for row, column in np.argwhere(live[1:] != live[:-1]):
+        columns, edge = np.s_[n * column : n * column + n], n * (row + 1)
+        own, other = edge + np.arange(len(ramp)), edge - 1 - np.arange(len(ramp))
+        own, other = (own, other) if live[row + 1, column] else (other, own)
+        a, z, old = plane[own, columns], plane[other, columns], before[own, columns]
+        jump = (3 * (a[0] - z[0]) - (a[1] - z[1])) >> 1
+        made = (a[0] - old[0] + a[1] - old[1]) >> 1
+        rough = np.minimum(abs(a[1] - a[0]) + abs(z[1] - z[0]), WHITE)
+        median = np.sort([jump, made, 0 * jump], 0)[1]
+        step = np.where((4 * rough < abs(jump)) & (abs(jump) < limit), jump, median)
+        change = scale(step.clip(-limit, limit), 2048 * np.array(ramp)[:, None])
+        plane[own, columns] = (a - change).clip(0, WHITE)
+        plane[other, columns] = (z + change).clip(0, WHITE)
+
+
+def deblock(picture, before, live, steps):
+    planes = split(picture)
+    for channel, (plane, old) in enumerate(zip(planes, split(before))):
+        limit = min(3 * step_of(steps[channel > 0]) // 8, WHITE)
+        ramp = (7, 4, 1) if channel else (7, 5, 3, 1)
+        deblock_down(plane.T, old.T, live.T, limit, ramp)
+        deblock_down(plane, old, live, limit, ramp)
+    return join(*planes)
 
 
 # The loop filter

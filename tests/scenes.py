@@ -35,6 +35,16 @@ def passing_frames(width, height, count, seed=0):
         yield Frame(y, u, scene.v, index / 25)
 
 
+def swaying_frames(width, height, count, seed=0):
+    """A still scene, from a camera that sways by a few pixels and hunts for its exposure."""
+    scene = still_frame(width + 16, height + 16, seed)
+    for index in range(count):
+        x, y, sixteenths = (4, 5, 6, 5, 3, 2)[index % 6], (4, 3, 4, 6)[index % 4], 16 - index % 3
+        luma = scene.y[2 * y :, 2 * x :][:height, :width].astype(int) * sixteenths // 16
+        u, v = (p[y:, x:][: height // 2, : width // 2].copy() for p in (scene.u, scene.v))
+        yield Frame(luma.astype(np.uint8), u, v, index / 25)
+
+
 def same(a, b):
     return all(np.array_equal(p, q) for p, q in zip((a.y, a.u, a.v), (b.y, b.u, b.v), strict=True))
 

@@ -16,10 +16,13 @@ import zstandard
 from second_syntax import RangeDecoder, Tree, WaveletLevels, lossless_plane, unfold, wrap
 
 ROOT = Path(__file__).parents[1]
-FRESH = np.fromfile(ROOT / "codec/tables/contexts.bin", "<u2").repeat(2).reshape(-1, 2)
+FRESH = {
+    version: np.fromfile(ROOT / "codec/tables" / name, "<u2").repeat(2).reshape(-1, 2)
+    for version, name in [(1, "contexts.bin"), (2, "contexts2.bin")]
+}
 WEIGHTS = np.fromfile(ROOT / "codec/tables/loop_filter.bin", np.int8).astype(int)
 BASE, UNCHANGED, FAR, KEEPS, RETIMED, AGREED = 1, 2, 4, 8, 16, 32
-WAVELET, LOSSLESS, MOTION, INTAKE, FILTER = 1, 2, 4, 8, 16
+WAVELET, LOSSLESS, MOTION, INTAKE, FILTER, DEBLOCK, MEAN, MAP = (1 << i for i in range(8))
 
 
 def context_numbers():
@@ -36,7 +39,7 @@ def context_numbers():
         else:
             name, *shape = re.findall(r"\w+", token)
             structs[-1].append((name, np.int64, tuple(map(int, shape))))
-    (numbers,) = np.arange(len(FRESH), dtype=np.int64).view(structs[0])
+    (numbers,) = np.arange(len(FRESH[2]), dtype=np.int64).view(structs[0])
     return numbers
 
 
@@ -67,12 +70,13 @@ def first_state(fields):
         fields.uv()
     fields.read(fields.uv() if has & 64 else 0)
     checksum = zlib.crc32(fields.getvalue()[start : fields.tell()])
-    assert (version, fields.fixed(4)) == (1, checksum)
+    assert (version, fields.fixed(4)) == (1 + (tools >= DEBLOCK), checksum)
     rows, columns = -(-height // 16), -(-width // 16)
     state = SimpleNamespace(tools=tools, chroma_offset=chroma_offset, full_range=has & 1)
     state.shapes = plane_shapes(width, height)
     state.time = state.interval = 0
-    state.contexts = FRESH.tolist()
+    state.version, state.warp = version, reference.NO_TERMS
+    state.contexts = FRESH[version].tolist()
     state.still, state.motion = np.zeros((rows, columns), int), np.zeros((rows, columns, 2), int)
     state.picture = np.zeros((24 * rows, 16 * columns), np.int16)
     return state
@@ -109,7 +113,7 @@ def start_from_agreed(state, stored, wanted):
         plane = (((plane - o1) * s2 + s1 // 2) // s1 + o2).clip(0, 255)
         side = 8 if p else 16
         planes.append(np.pad(16 * plane, [(0, -rows % side), (0, -columns % side)], "edge"))
-    state.picture = state.base = reference.join(*planes)
+    state.picture = state.base = state.mean = reference.join(*planes)
     state.digest = zlib.crc32(wanted)
 
 
@@ -118,6 +122,8 @@ def read_snapshot(snapshot):
     state, start = first_state(fields), fields.tell()
     number, state.digest = fields.uv(), fields.uv()
     state.time, state.interval = fields.sv(), fields.sv()
+    if state.tools & MAP:
+        state.warp = [fields.sv() for _ in range(6)]
     repeated, body = snapshot[start : fields.tell()], Fields(zstandard.decompress(fields.read()))
     assert body.read(len(repeated)) == repeated
 
@@ -129,24 +135,41 @@ def read_snapshot(snapshot):
         steps = unfold(array("u1", state.picture) + 256 * array("u1", state.picture))
         return steps.reshape(len(steps), -1, 2).cumsum(1).reshape(steps.shape)
 
-    state.contexts = ((array("<u2", FRESH) + FRESH) % 65536).tolist()
+    fresh = FRESH[state.version]
+    state.contexts = ((array("<u2", fresh) + fresh) % 65536).tolist()
     state.still, state.motion = array("u1", state.still), array("<i2", state.motion)
     state.picture = samples()
     state.base = state.picture + samples()
+    state.mean = state.picture + (samples() if state.tools & MEAN else 0)
     return {number: state}
+
+
+def read_frame_map(coder, state):
+    """Changes the state's light and warp, and returns the drift."""
+    contexts, last = CONTEXTS["frame_map"], state.warp
+    light = coder.terms(contexts["light"], reference.NO_TERMS, 511)
+    state.warp = coder.terms(contexts["warp"], last, 2047)
+    pictures = state.picture, state.base, state.mean
+    state.picture, state.base, state.mean = (reference.relight(p, light) for p in pictures)
+    return np.subtract(state.warp, last).tolist()
 
 
 def predict(coder, state, q, is_base):
     tree = Tree(coder, CONTEXTS, state.still, state.motion)
     if is_base:
         corrected, picture = bool(state.tools & (WAVELET | LOSSLESS)), state.picture
-        tree.read_ranges(reference.step_of(q + 32 * corrected), difference=False)
+        index = q + 32 * corrected
+        index -= index % 16 * (state.version > 1)
+        tree.read_ranges(reference.step_of(index), difference=False)
         for _ in range(3 if corrected else 8):
             picture = reference.apply_maps(tree.leaves, picture)
         return tree, reference.soften(picture) if corrected else picture
+    if state.tools & MAP:
+        tree.drift = read_frame_map(coder, state)
     if state.tools & MOTION:
-        tree.read_blocks(reference.step_of(q))
-        return tree, reference.predict(state.picture, state.base, tree.leaves)
+        tree.read_blocks(reference.step_of(q), state.tools & MEAN)
+        more = state.mean, state.warp, state.tools & DEBLOCK
+        return tree, reference.predict(state.picture, state.base, tree.leaves, *more)
     tree.read_ranges(reference.step_of(q), difference=True)
     return tree, reference.apply_maps(tree.leaves, state.base, state.picture)
 
@@ -185,12 +208,21 @@ def decode_payload(payload, state, q, is_base):
             values = lossless_plane(coder, CONTEXTS["delta"][min(p, 1)], live, side)
             planes[p] = wrap(16 * (((planes[p] + 8) >> 4) + values), 16).clip(0, 4080)
         picture = np.where(per_sample(live), reference.join(*planes), state.picture)
-    state.picture, digest = picture, 0
+    before, state.picture, digest = state.picture, picture, 0
+    if state.tools & DEBLOCK:
+        state.picture = reference.deblock(picture, before, live, (q, q + state.chroma_offset))
     for cell in reference.cells_of(picture, live):
         digest = digest * 2654435761 + int(cell @ (np.arange(1, 385) ** 2 * 40503 & 0x7FFF | 1))
         digest %= 1 << 32
     state.digest = digest if is_base else zlib.crc32(digest.to_bytes(4, "little"), state.digest)
     return live, motion
+
+
+def learnt(state, memory, weight, cells):
+    if not cells.any():
+        return memory
+    new = reference.learn(state.picture, state.warp, memory, weight)
+    return np.where(per_sample(cells), new, memory)
 
 
 def decode_packet(packet, states, agreed):
@@ -210,9 +242,12 @@ def decode_packet(packet, states, agreed):
         live, motion = decode_payload(fields.read(), state, q, is_base)
     state.still, state.motion = np.where(live, 0, np.minimum(state.still + 1, 255)), motion
     if is_base:
-        state.base = state.picture
-    elif state.tools & INTAKE:
-        state.base = np.where(per_sample(state.still == 15), state.picture, state.base)
+        state.base = state.mean = state.picture
+    elif state.tools & MEAN:
+        state.mean = learnt(state, state.mean, 3, live)
+    if state.tools & INTAKE:
+        memories = state.base, state.mean
+        state.base, state.mean = (learnt(state, each, 16, state.still == 15) for each in memories)
     state.time += state.interval + time
     state.interval = 0 if flags & BASE else state.interval + time
     assert zlib.crc32(packet[:-3], state.digest).to_bytes(4, "little")[:3] == packet[-3:]

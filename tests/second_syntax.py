@@ -5,7 +5,19 @@ from collections import defaultdict
 from itertools import chain, product, repeat
 
 import numpy as np
-from reference import FRACTAL, MOTION, ZERO, Block
+from reference import (
+    BACKGROUND,
+    FRACTAL,
+    MEAN,
+    MOTION,
+    MOVING,
+    NO_TERMS,
+    WITH_BASE,
+    WITH_MEAN,
+    ZERO,
+    Block,
+    warp_at,
+)
 
 LL, HL, LH, HH = range(4)
 BUCKETS = (1, 3, 5, 7, 9, 12, 15, 19, 24, 30, 38, 49, 65, 90, 130, 190, 290)
@@ -72,6 +84,11 @@ class RangeDecoder:
         value = self.unsigned(contexts, *indices)
         return -value if value and self.uniform(2) else value
 
+    def terms(self, contexts, last, limit):
+        if not self.bit(contexts["changes"]):
+            return last
+        return [clamp(v + self.signed(contexts["term"], i), limit) for i, v in enumerate(last)]
+
 
 def is_lit(block):
     return block.mode != FRACTAL and bool(block.gain or block.offset_y)
@@ -84,13 +101,14 @@ class Tree:
         self.coder, self.contexts, self.still, self.motion = coder, contexts, still, motion
         self.height, self.width = (16 * cells for cells in still.shape)
         self.leaves, self.units, self.of_blocks = [], {}, False
+        self.drift = NO_TERMS
 
     def at(self, x, y):
         return self.units.get((x // 4, y // 4), Block(0, 0, 32))
 
     @staticmethod
     def vector_of(block):
-        return (block.right, block.down) if block.mode == MOTION else (0, 0)
+        return (block.right, block.down) if block.mode in MOVING else (0, 0)
 
     def past(self, x, y):
         cell = min(y, self.height - 1) // 16, min(x, self.width - 1) // 16
@@ -142,26 +160,29 @@ class Tree:
             brightness.append(unit * clamp(value, 4080 // unit + 1))
         return Block(*leaf[:3], FRACTAL, dx, dy, symmetry, 0, luma, chroma, *brightness)
 
-    def read_blocks(self, step):
+    def read_blocks(self, step, has_mean):
         coder, c, self.of_blocks = self.coder, self.contexts["blocks"], True
 
         def read(leaf, depth, near):
             x, y, size = leaf[:3]
+            cells = max(size // 16, 1)
+            least = self.still[y // 16 :, x // 16 :][:cells, :cells].min()
+            calm = sum(least > frames for frames in (0, 2, 15))
             if size > 8:
-                least = self.still[y // 16 :, x // 16 :][: size // 16, : size // 16].min()
-                calm = sum(least > frames for frames in (0, 2, 15))
                 busy = sum(2 if b.size < size else b.mode != ZERO for b in near)
                 if coder.bit(c["split"], depth, busy, calm):
                     return None
                 if coder.bit(c["zero"], depth, sum(b.mode != ZERO for b in near), calm):
                     return leaf
-            mode = 1 + coder.unary(c["mode"][depth, sum(b.mode > MOTION for b in near)], 2)
+            from_base = sum(b.mode in (BACKGROUND, FRACTAL) for b in near)
+            mode = has_mean and self.read_mean_mode(depth, near, from_base, calm)
+            mode = mode or 1 + coder.unary(c["mode"][depth, from_base], 2)
             if mode == FRACTAL:
                 return self.read_map(c["maps"], leaf, depth, step, (0, 0, 0))
             leaf = leaf._replace(mode=mode)
-            if coder.bit(c["lit"], depth, sum(map(is_lit, near))):
+            if mode < MEAN and coder.bit(c["lit"], depth, sum(map(is_lit, near))):
                 leaf = self.read_lighting(c, leaf, near)
-            if mode != MOTION or leaf.gain == -64:
+            if mode not in MOVING or leaf.gain == -64:
                 return leaf
             moving = sum(any(self.vector_of(b)) for b in near)
             if coder.bit(c["unmoved"], depth, moving, any(self.past(x, y))):
@@ -170,6 +191,15 @@ class Tree:
             return leaf._replace(right=right, down=down)
 
         self.walk(read)
+
+    def read_mean_mode(self, depth, near, from_base, calm):
+        bit, c, count = self.coder.bit, self.contexts["mean"], [b.mode for b in near].count
+        alone, averages = count(MEAN), count(WITH_MEAN) + count(WITH_BASE)
+        if not bit(c["used"], depth, alone + averages, from_base, calm > 0):
+            return None
+        if bit(c["alone"], depth, alone, averages):
+            return MEAN
+        return WITH_MEAN + bit(c["with_base"], depth, count(WITH_BASE) + count(BACKGROUND))
 
     def read_lighting(self, c, leaf, near):
         coder = self.coder
@@ -184,7 +214,13 @@ class Tree:
             return self.vector_of(self.at(x, y))
 
         x1, y1 = min(x + size, self.width) - 1, min(y + size, self.height) - 1
-        listed = [block(x - 1, y1), block(x1, y - 1), self.past(x + size // 2, y + size // 2)]
+        drift = warp_at(self.drift, self.width, self.height, x + size // 2 - 8, y + size // 2 - 8)
+        listed = [
+            block(x - 1, y1),
+            block(x1, y - 1),
+            tuple(clamp((v + 2) >> 2, 2047) for v in drift),
+        ]
+        listed += [self.past(x + size // 2, y + size // 2)]
         listed += [block(x - 1, y), block(x, y - 1), block(x - 1, y - 1)]
         listed += [self.past(x + size, y), self.past(x, y + size)]
         candidates = list(dict.fromkeys(filter(any, listed)))[:4]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from codec.bitstream.header import CELL
 from codec.bitstream.picture import Picture, cells_of, channels
-from codec.bitstream.state import State
+from codec.bitstream.state import State, Terms
 from codec.native import kernels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
@@ -60,6 +60,12 @@ class AdaptiveQuant:
     def forget_errors(self) -> None:
         """Have every cell that differs from the picture searched again."""
         self._tolerated[:] = 0
+
+    def relight(self, light: Terms) -> None:
+        """So that cells which only follow the light still count as standing still."""
+        if any(light):
+            for picture in self._mean, self._held:
+                kernels.relight(picture, light, picture, self._threads)
 
     def plain(self) -> Plan:
         return Plan(0, 1, 1, 1, self._ordinary, self._tolerated)

@@ -56,6 +56,8 @@ def search_blocks(
         target=target,
         previous=parent.picture,
         base=parent.base,
+        mean=parent.mean,
+        warp=coding.warp,
         still=parent.still,
         motion=parent.motion,
         steps=coding.steps,
@@ -64,6 +66,7 @@ def search_blocks(
         bit_price=preset.block_price * plan.block_price,
         early_exit=preset.early_exit * plan.early_exit,
         skip_bias=preset.skip_bias * plan.skip_bias,
+        drift=coding.drift,
         exact=exact,
         domains=domains,
         contexts=coding.contexts,
@@ -75,9 +78,9 @@ def search_blocks(
 def encode_difference(
     coding: DifferenceCoding, target: Picture, plan: Plan, preset: Preset
 ) -> bytes | None:
-    """The payload, or None if every block is zero."""
+    """The payload, or None if the picture is to stay as it is."""
     quantise = partial(_quantise, plan.fineness, preset.level_price, preset.plain_levels)
-    return coding.write(target, quantise) if coding.blocks.any_live() else None
+    return coding.write(target, quantise) if coding.blocks.any_live() or any(coding.light) else None
 
 
 def _quantise(

@@ -11,7 +11,7 @@ from codec.bitstream.fields import Cursor, pack_signed, pack_unsigned
 from codec.errors import CodecError
 from codec.frame import VideoFormat, check_size
 
-VERSION = 1
+VERSION = 2  # The newest. A stream has the lowest that its tools allow.
 CELL = 16  # Side of a cell, in luma pixels.
 MICROSECONDS = 1_000_000
 
@@ -29,6 +29,22 @@ class Tool(IntFlag):
     """The base takes in cells that stand still."""
     FILTER = 16
     """The loop filter, with the weights of tables/loop_filter.bin. It needs the wavelet."""
+    DEBLOCK = 32
+    """Edges between live and zero cells are smoothed on both sides. It needs the wavelet."""
+    MEAN = 64
+    """A running mean of the pictures is one more reference. It needs motion."""
+    MAP = 128
+    """Each frame may change the light, and warp the base and the mean. It needs motion."""
+
+
+ALL_TOOLS = ~Tool(0)
+VERSION_1_TOOLS = Tool.WAVELET | Tool.LOSSLESS | Tool.MOTION | Tool.INTAKE | Tool.FILTER
+_NEEDS = {
+    Tool.FILTER: Tool.WAVELET,
+    Tool.DEBLOCK: Tool.WAVELET,
+    Tool.MEAN: Tool.MOTION,
+    Tool.MAP: Tool.MOTION,
+}
 
 
 class _Has(IntFlag):
@@ -54,8 +70,12 @@ class StreamHeader:
         """Rows and columns."""
         return -(-self.height // CELL), -(-self.width // CELL)
 
+    @cached_property
+    def version(self) -> int:
+        return 2 if self.tools & ~VERSION_1_TOOLS else 1
+
     def pack(self) -> bytes:
-        body = pack_unsigned(VERSION, self.tools, self.width, self.height)
+        body = pack_unsigned(self.version, self.tools, self.width, self.height)
         body += pack_signed(self.chroma_offset) + _pack_format(self.format)
         # A check of its own, so that a damaged size is refused before anything is allocated.
         return body + zlib.crc32(body).to_bytes(4, "little")
@@ -63,14 +83,14 @@ class StreamHeader:
     @classmethod
     def read(cls, cursor: Cursor) -> Self:
         start = cursor.position
-        if (version := cursor.unsigned()) != VERSION:
+        if not 1 <= (version := cursor.unsigned()) <= VERSION:
             raise CodecError(f"the stream has format version {version}; this decoder has {VERSION}")
         tools, width, height = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
-        if tools & ~sum(Tool):
+        if tools & ~sum(ALL_TOOLS if version > 1 else VERSION_1_TOOLS):
             raise CodecError("the stream uses a coding tool that this decoder does not have")
-        if (tools & Tool.LOSSLESS and tools & Tool.WAVELET) or (
-            tools & Tool.FILTER and ~tools & Tool.WAVELET
-        ):
+        lacks = any(tools & tool and ~tools & needed for tool, needed in _NEEDS.items())
+        is_older = version > 1 and not tools & ~sum(VERSION_1_TOOLS)
+        if lacks or is_older or (tools & Tool.LOSSLESS and tools & Tool.WAVELET):
             raise CodecError("the stream header names coding tools that cannot go together")
         chroma_offset = cursor.signed()
         try:

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from codec.bitstream.header import StreamHeader
 from codec.native import kernels
 
-MODES = ("zero", "motion", "background", "fractal")
+MODES = ("zero", "motion", "background", "fractal", "mean", "motion and mean", "motion and base")
 # In the order of Account in native/syntax/range_coder.h.
 ACCOUNTS = (
     *MODES,
+    "frame map",
     *("partition", "base maps", "cell flags", "LL", "HL", "LH", "HH", "finest HH (polyadic)"),
     "delta residual",
 )

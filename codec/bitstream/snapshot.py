@@ -3,12 +3,12 @@
 import numpy as np
 import zstandard
 
-from codec.bitstream.contexts import fresh_contexts
+from codec.bitstream.contexts import context_words, fresh_contexts
 from codec.bitstream.fields import Cursor, pack_signed, pack_unsigned
-from codec.bitstream.header import MICROSECONDS, StreamHeader
+from codec.bitstream.header import MICROSECONDS, StreamHeader, Tool
 from codec.bitstream.packet import NUMBERS
 from codec.bitstream.picture import CELL_SAMPLES, WHITE, Picture
-from codec.bitstream.state import State
+from codec.bitstream.state import MAX_WARP, NO_TERMS, State
 from codec.errors import CodecError
 from codec.frame import MAX_SECONDS
 
@@ -19,14 +19,20 @@ _LAG = 2  # A sample is stored less the one this far back, which in a chroma row
 def write_snapshot(state: State) -> bytes:
     fields = pack_unsigned(state.number, state.digest)
     fields += pack_signed(state.time) + pack_signed(state.interval)
+    version = state.stream.version
+    if Tool.MAP in state.stream.tools:
+        fields += b"".join(map(pack_signed, state.warp))
     head = state.stream.pack() + fields
     parts = (
         fields,  # Again, where zstd's checksum covers them.
-        (state.contexts - fresh_contexts()).astype("<u2").tobytes(),
+        (state.contexts - fresh_contexts(version))[: context_words(version)]
+        .astype("<u2")
+        .tobytes(),
         state.still.tobytes(),
         state.motion.astype("<i2").tobytes(),
         _pack_samples(state.picture),
         _pack_samples(state.base - state.picture),
+        b"" if state.mean is None else _pack_samples(state.mean - state.picture),
     )
     return head + zstandard.ZstdCompressor(_ZSTD_LEVEL, write_checksum=True).compress(
         b"".join(parts)
@@ -39,22 +45,28 @@ def read_snapshot(snapshot: bytes) -> State:
     start = cursor.position
     number, digest = cursor.unsigned(), cursor.unsigned()
     time, interval = cursor.signed(), cursor.signed()
+    warp = tuple(cursor.signed() for _ in NO_TERMS) if Tool.MAP in stream.tools else NO_TERMS
     fields = cursor.since(start)
     rows, columns = stream.cells
-    cells, context_bytes = rows * columns, fresh_contexts().nbytes
-    size = len(fields) + context_bytes + cells * (5 + 4 * CELL_SAMPLES)
+    cells, context_bytes = rows * columns, 2 * context_words(stream.version)
+    count, picture_bytes = 2 + (Tool.MEAN in stream.tools), 2 * cells * CELL_SAMPLES
+    size = len(fields) + context_bytes + 5 * cells + count * picture_bytes
     body = Cursor(decompress(cursor.rest(), size, "the snapshot"))
     in_range = number < NUMBERS and digest < 1 << 32 and abs(time / MICROSECONDS) < MAX_SECONDS
-    if body.take(len(fields)) != fields or not in_range:
+    if body.take(len(fields)) != fields or not in_range or max(map(abs, warp)) > MAX_WARP:
         raise CodecError("the snapshot is damaged")
-    contexts = np.frombuffer(body.take(context_bytes), "<u2") + fresh_contexts()
+    contexts = fresh_contexts(stream.version)
+    contexts[: context_bytes // 2] += np.frombuffer(body.take(context_bytes), "<u2")
     still = np.frombuffer(body.take(cells), np.uint8).reshape(rows, columns)
     motion = np.frombuffer(body.take(4 * cells), "<i2").astype(np.int16).reshape(rows, columns, 2)
-    picture = _read_samples(body.take(2 * cells * CELL_SAMPLES), rows)
-    base = picture + _read_samples(body.rest(), rows)
-    if min(picture.min(), base.min()) < 0 or max(picture.max(), base.max()) > WHITE:
+    picture = _read_samples(body.take(picture_bytes), rows)
+    base, *mean = (picture + _read_samples(body.take(picture_bytes), rows) for _ in range(1, count))
+    if any(each.min() < 0 or each.max() > WHITE for each in (picture, base, *mean)):
         raise CodecError("the snapshot holds samples that no picture can have")
-    return State(stream, number, time, interval, digest, picture, base, contexts, still, motion)
+    state = State(
+        stream, number, time, interval, digest, picture, base, contexts, still, motion, still == 0
+    )
+    return state._replace(mean=mean[0] if mean else None, warp=warp)
 
 
 def decompress(data: bytes, size: int, what: str) -> bytes:

@@ -3,13 +3,13 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from codec.bitstream.contexts import fresh_contexts
-from codec.bitstream.header import MICROSECONDS, StreamHeader
+from codec.bitstream.header import MICROSECONDS, StreamHeader, Tool
 from codec.bitstream.picture import Cells, Picture, to_frame
 from codec.errors import MissingStateError
 from codec.frame import Frame
@@ -19,8 +19,14 @@ MAX_HISTORY_STATES = 512
 MAX_HISTORY_BYTES = 96 << 20
 
 
+Terms: TypeAlias = tuple[int, ...]
+"""The six numbers of a light, or of a warp."""
+NO_TERMS: Terms = (0,) * 6
+MAX_WARP = 2047
+
+
 class State(NamedTuple):
-    """Successive states share `picture` and `base`, which change in place. The rest is frozen."""
+    """Successive states share their three pictures, which change in place. The rest is frozen."""
 
     stream: StreamHeader
     number: int
@@ -32,6 +38,9 @@ class State(NamedTuple):
     contexts: NDArray[np.uint16]
     still: NDArray[np.uint8]  # For each cell, the frames since it was live, up to 255.
     motion: NDArray[np.int16]  # For each cell, its vector in the last frame.
+    changed: NDArray[np.bool_]  # For each cell, whether the last frame may have changed it.
+    mean: Picture | None = None
+    warp: Terms = NO_TERMS
 
     def frame(self) -> Frame:
         return to_frame(self.picture, self.stream, self.time / MICROSECONDS)
@@ -40,8 +49,9 @@ class State(NamedTuple):
 def first_state(stream: StreamHeader, picture: Picture, digest: int) -> State:
     """The state in which a picture has just become the base, with nothing learnt yet."""
     still, motion = np.zeros(stream.cells, np.uint8), np.zeros((*stream.cells, 2), np.int16)
-    contexts = fresh_contexts()
-    return State(stream, 0, 0, 0, digest, picture, picture.copy(), contexts, still, motion)
+    contexts, base = fresh_contexts(stream.version), picture.copy()
+    mean = picture.copy() if Tool.MEAN in stream.tools else None
+    return State(stream, 0, 0, 0, digest, picture, base, contexts, still, motion, still == 0, mean)
 
 
 class Patch(NamedTuple):
@@ -113,7 +123,7 @@ class History:
         size = before.contexts.nbytes + before.still.nbytes + before.motion.nbytes
         size += sum(patch.cells.nbytes + 4 * before.still.size for patch in patches)
         if before.picture is not advance.state.picture:
-            size += 2 * before.picture.nbytes
+            size += (2 if before.mean is None else 3) * before.picture.nbytes
         self._links.append(_Link(before, Advance(advance.state, patches), size))
         self._size += size
 

@@ -11,6 +11,7 @@ _Values: TypeAlias = NDArray[np.int16]
 _Vectors: TypeAlias = NDArray[np.int16]
 _Coefficients: TypeAlias = NDArray[np.int32]
 _Contexts: TypeAlias = NDArray[np.uint16]
+_Terms: TypeAlias = Sequence[int]
 _Steps: TypeAlias = tuple[int, int]
 
 class Region:
@@ -134,6 +135,8 @@ def search_blocks(
     target: _Picture,
     previous: _Picture,
     base: _Picture,
+    mean: _Picture | None,
+    warp: _Terms,
     still: _Bytes,
     motion: _Vectors,
     steps: _Steps,
@@ -142,6 +145,7 @@ def search_blocks(
     bit_price: float,
     early_exit: float,
     skip_bias: float,
+    drift: _Terms,
     exact: bool,
     domains: DomainIndex | None,
     contexts: _Contexts,
@@ -151,6 +155,9 @@ def search_blocks(
 def predict(
     previous: _Picture,
     base: _Picture,
+    mean: _Picture | None,
+    warp: _Terms,
+    is_deblocked: bool,
     blocks: Partition,
     region: Region,
     cells: _Cells,
@@ -217,6 +224,8 @@ def code_blocks(
     blocks: Partition,
     still: _Bytes,
     motion: _Vectors,
+    drift: _Terms,
+    has_mean: bool,
     step: int,
     /,
 ) -> None: ...
@@ -254,3 +263,24 @@ def code_residual(
     fineness: _Bytes,
     /,
 ) -> None: ...
+def deblock(picture: _Picture, region: Region, before: _Cells, steps: _Steps, /) -> None: ...
+def relight(picture: _Picture, light: _Terms, to: _Picture, threads: int, /) -> None: ...
+def learn(
+    picture: _Picture,
+    warp: _Terms,
+    memory: _Picture,
+    weight: int,
+    region: Region,
+    cells: _Cells,
+    threads: int,
+    /,
+) -> None: ...
+def fit_light(
+    target: _Picture, previous: _Picture, step: int, /
+) -> tuple[_Terms, float, float]: ...
+def fit_warp(
+    target: _Picture, memory: _Picture, last: _Terms, widely: bool, step: int, /
+) -> tuple[_Terms, float, float]: ...
+def code_frame_map(
+    coder: Writer | Reader, contexts: _Contexts, light: _Terms, warp: _Terms, last: _Terms, /
+) -> tuple[_Terms, _Terms]: ...

@@ -18,10 +18,12 @@ SOFTENED_ROUNDS = 3  # Of iteration. Later ones would add only detail that softe
 
 class BaseCoding(Coding):
     def __init__(self, stream: StreamHeader, step: int, work: Workspace) -> None:
-        super().__init__(stream, step, fresh_contexts(), work)
+        super().__init__(stream, step, fresh_contexts(stream.version), work)
         self.blocks = fractal.blank_ranges(stream.cells)
         self._corrected = bool(stream.tools & (Tool.WAVELET | Tool.LOSSLESS))
         self.map_step = step + MAP_OFFSET * self._corrected
+        if stream.version > 1:  # A power of two divides grey, so that grey video stays grey.
+            self.map_step &= ~15
 
     def finish(self, header: PacketHeader) -> State:
         """The stream's first state."""

@@ -17,7 +17,9 @@ from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.jpeg import LIVE_QUANTISER, STILL_QUANTISER, JpegCoder, square_size
 
 WIDTHS = (640, 1280, 1920)  # Few, so that pages of different sizes share pictures.
-CHANGED = len(MODES)  # The kind of mark that follows those of the block modes.
+# The kind of mark for each block mode. The mean counts as background, and an average as motion.
+KINDS = np.array([0, 1, 2, 3, 2, 1, 1])
+CHANGED = 4  # The kind that follows those.
 
 
 class Layer(StrEnum):
@@ -51,6 +53,7 @@ def _marks(shot: Shot, overlay: Overlay) -> bytes:
         squares = np.column_stack(np.broadcast_arrays(columns * CELL, rows * CELL, CELL, CHANGED))
     elif overlay is Overlay.MODES and shot.mode_map is not None:
         squares = shot.mode_map[shot.mode_map[:, -1] != MODES.index("zero")]
+        squares[:, -1] = KINDS[squares[:, -1]]
     else:
         return b""
     return squares.astype("<u2").tobytes()

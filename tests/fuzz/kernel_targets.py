@@ -1,6 +1,7 @@
 """Every bound kernel, called as the codec calls it but for an argument or two."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache
 from operator import attrgetter
 from unittest.mock import patch
@@ -23,6 +24,7 @@ REFUSALS = (TypeError, ValueError, OverflowError)
 
 def exercise():
     frames = list(passing_frames(70, 40, 3))
+    frames += [replace(frames[-1], y=frames[-1].y // 8 * 7)]
     for preset, quality in [("default", 60), ("default", 100), ("fast", 60), ("paper", 60)]:
         encoder, decoder = Encoder(quality, preset), OpenDecoder()
         for frame in frames:
@@ -54,7 +56,7 @@ def real_calls():
         exercise()
     picture = calls["soften"][0][0]
     counts = np.zeros((3, 5), np.uint8)
-    summary = [partition_like(calls["predict"][0][2]), counts, counts, counts > 0]
+    summary = [partition_like(calls["predict"][0][5]), counts, counts, counts > 0]
     return calls | {
         "Region": [[counts == 0]],
         "Partition": [[5, 3, 8]],
@@ -139,7 +141,7 @@ def wild_partition(random, partition):
         place = [random.randrange(0, 80, size), random.randrange(0, 48, size), size]
         fields = [random.choice((0, wild_int(random))) for _ in range(9)]
         try:
-            partition.place([*place, random.randrange(4), *fields])
+            partition.place([*place, random.randrange(7), *fields])
         except REFUSALS:
             continue
     return partition

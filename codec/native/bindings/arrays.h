@@ -3,6 +3,8 @@
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 
 #include <chrono>
@@ -11,6 +13,7 @@
 #include <thread>
 
 #include "dsp/dequantiser.h"
+#include "dsp/frame_map.h"
 #include "dsp/picture.h"
 #include "syntax/contexts.h"
 
@@ -142,6 +145,12 @@ inline Grid<Vector> vectors_of(const VectorArray& array, const Partition& blocks
       array.shape(0) == size_t(rows) && array.shape(1) == size_t(columns) && array.shape(2) == 2,
       "there must be one vector for each cell");
   return {reinterpret_cast<Vector*>(data_of(array)), columns, rows};
+}
+
+inline Warp warp_of(const std::array<int, 6>& terms, int spans = 1) {
+  for (int term : terms)
+    require(term >= -spans * kMaxWarp && term <= spans * kMaxWarp, "a warp is out of range");
+  return {terms};
 }
 
 using ContextArray = Array<uint16_t, 1>;

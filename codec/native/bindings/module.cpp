@@ -13,6 +13,7 @@ void bind_prediction(nb::module_& m);
 void bind_residual(nb::module_& m);
 void bind_polyadic(nb::module_& m);
 void bind_adrc(nb::module_& m);
+void bind_frame_map(nb::module_& m);
 void bind_colour(nb::module_& m);
 
 namespace {
@@ -22,7 +23,8 @@ constexpr int kBlockFields = 13;
 void place_block(Partition& partition, const std::array<int, kBlockFields>& fields) {
   const auto [x, y, size, mode, right, down, symmetry, gain, luma, chroma, o0, o1, o2] = fields;
   require(size >= partition.smallest && size <= kRoot && (size & (size - 1)) == 0 &&
-              partition.contains(x, y) && x % size == 0 && y % size == 0 && mode >= 0 && mode < 4,
+              partition.contains(x, y) && x % size == 0 && y % size == 0 && mode >= 0 &&
+              mode < kModes,
           "no block can have that place, size or mode");
   Block block;
   block.size = size, block.mode = Mode(mode), block.vector = make_vector(right, down);
@@ -57,7 +59,7 @@ void summarise(const Partition& blocks, Array<const uint8_t, 2> before, Array<ui
       const Block& block = blocks.at(column * kCell + kUnit, row * kCell + kUnit);
       const bool is_live = flags.at(column, row) = block.mode != Mode::kZero || block.size < kCell;
       counts.at(column, row) = is_live ? 0 : std::min(old_counts.at(column, row) + 1, 255);
-      vectors.at(column, row) = block.mode == Mode::kMotion ? block.vector : Vector{};
+      vectors.at(column, row) = block.moves() ? block.vector : Vector{};
     }
 }
 
@@ -115,6 +117,7 @@ void bind(nb::module_& m) {
   bind_fractal(m);
   bind_prediction(m);
   bind_residual(m);
+  bind_frame_map(m);
   bind_delta(m);
   bind_polyadic(m);
 }

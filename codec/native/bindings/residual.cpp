@@ -1,6 +1,7 @@
 #include <nanobind/stl/optional.h>
 
 #include "bindings/arrays.h"
+#include "dsp/deblock.h"
 #include "dsp/loop_filter.h"
 #include "dsp/wavelet.h"
 #include "search/quantiser.h"
@@ -87,6 +88,12 @@ void bind_residual(nb::module_& m) {
                                 flags_of(chosen, region)};
           const Picture wanted = picture_of(target.value_or(around), region);
           filter_cells(task, target ? &wanted : nullptr, threads);
+        }));
+  m.def("deblock",
+        unlocked([](PictureArray picture, const Region& region, CellArray before, StepPair pair) {
+          const Steps steps = steps_of(pair);
+          deblock(picture_of(picture, region), region, cells_of<const Cell>(before, region.count),
+                  {steps.of(0, 0), steps.of(1, 0)});
         }));
   m.def("dequantise",
         unlocked([](const Region& region, CellArray levels, Array<const uint8_t, 2> fineness,

@@ -10,13 +10,23 @@ constexpr int kLumaTaps[3][8] = {{-1, 4, -10, 58, 17, -5, 1, 0},
 constexpr int kChromaTaps[7][4] = {{-2, 58, 10, -2}, {-4, 54, 16, -2}, {-6, 46, 28, -4},
                                    {-4, 36, 36, -4}, {-4, 28, 46, -6}, {-2, 16, 54, -4},
                                    {-2, 10, 58, -2}};
+// The same for a warp, in 128ths.
+constexpr int kWarpTaps[15][8] = {
+    {-1, 2, -6, 127, 8, -4, 2, 0},     {-1, 4, -12, 124, 18, -7, 3, -1},
+    {-2, 6, -16, 119, 28, -11, 5, -1}, {-2, 7, -19, 114, 38, -14, 6, -2},
+    {-2, 8, -22, 107, 49, -17, 7, -2}, {-3, 9, -23, 99, 59, -19, 8, -2},
+    {-3, 9, -23, 90, 70, -21, 9, -3},  {-2, 9, -23, 80, 80, -23, 9, -2},
+    {-3, 9, -21, 70, 90, -23, 9, -3},  {-2, 8, -19, 59, 99, -23, 9, -3},
+    {-2, 7, -17, 49, 107, -22, 8, -2}, {-2, 6, -14, 38, 114, -19, 7, -2},
+    {-1, 5, -11, 28, 119, -16, 6, -2}, {-1, 3, -7, 18, 124, -12, 4, -1},
+    {0, 2, -4, 8, 127, -6, 2, -1}};
 
 // Filters `count` rows. Taps lie `spacing` samples apart, and `from` is under the first.
 template <int Taps>
 void filter(const Sample* from, std::ptrdiff_t pitch, std::ptrdiff_t spacing,
-            const int (&taps)[Taps], int count, Row* __restrict out) {
+            const int (&taps)[Taps], int unit, int count, Row* __restrict out) {
   Row weights[Taps];
-  for (int i = 0; i < Taps; ++i) weights[i] = Row::all(taps[i] * 512);
+  for (int i = 0; i < Taps; ++i) weights[i] = Row::all(taps[i] * unit);
   for (int y = 0; y < count; ++y, from += pitch) {
     Row sum = scale(Row::load(from), weights[0]);
     for (int i = 1; i < Taps; ++i) sum = sum + scale(Row::load(from + i * spacing), weights[i]);
@@ -41,7 +51,7 @@ void copy_padded(Grid<Sample> plane, int left, int top, Grid<Sample> window) {
 template <int Spacing, int Phases, int Taps>
 void shift(Grid<Sample> plane, int x, int y, Vector vector, const int (&taps)[Phases][Taps],
            int count, Row* out) {
-  constexpr int kBefore = Taps / 2 - 1, kBits = bit_width(Phases);
+  constexpr int kBefore = Taps / 2 - 1, kBits = bit_width(Phases), kUnit = Phases == 15 ? 256 : 512;
   const int across = vector.x & Phases, down = vector.y & Phases;
   const int left = x + ((vector.x >> kBits) - (across ? kBefore : 0)) * Spacing;
   const int top = y + (vector.y >> kBits) - (down ? kBefore : 0);
@@ -59,12 +69,12 @@ void shift(Grid<Sample> plane, int x, int y, Vector vector, const int (&taps)[Ph
 
   if (across && down) {
     Row wide[kCell + Taps];
-    filter(from, pitch, Spacing, taps[across - 1], height, wide);
-    filter(reinterpret_cast<const Sample*>(wide), kCell, kCell, taps[down - 1], count, out);
+    filter(from, pitch, Spacing, taps[across - 1], kUnit, height, wide);
+    filter(reinterpret_cast<const Sample*>(wide), kCell, kCell, taps[down - 1], kUnit, count, out);
   } else if (across) {
-    filter(from, pitch, Spacing, taps[across - 1], count, out);
+    filter(from, pitch, Spacing, taps[across - 1], kUnit, count, out);
   } else if (down) {
-    filter(from, pitch, pitch, taps[down - 1], count, out);
+    filter(from, pitch, pitch, taps[down - 1], kUnit, count, out);
   } else {
     for (int i = 0; i < count; ++i, from += pitch) out[i] = Row::load(from);
   }
@@ -78,6 +88,14 @@ void shift_luma(const Picture& from, int x, int y, Vector vector, int count, Row
 
 void shift_chroma(const Picture& from, int x, int y, Vector vector, int count, Row* out) {
   shift<2>(from.chroma, x, y, vector, kChromaTaps, count, out);
+}
+
+void warp_luma(const Picture& from, int x, int y, Vector vector, int count, Row* out) {
+  shift<1>(from.luma, x, y, vector, kWarpTaps, count, out);
+}
+
+void warp_chroma(const Picture& from, int x, int y, Vector vector, int count, Row* out) {
+  shift_chroma(from, x, y, make_vector((vector.x + 2) >> 2, (vector.y + 2) >> 2), count, out);
 }
 
 }  // namespace codec

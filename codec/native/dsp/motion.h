@@ -10,6 +10,9 @@ namespace codec {
 // Positions are those of the plane's own array. The picture's edge repeats outwards.
 void shift_luma(const Picture& from, int x, int y, Vector vector, int count, Row* out);
 void shift_chroma(const Picture& from, int x, int y, Vector vector, int count, Row* out);
+// The same for a vector in 16ths of a luma pixel.
+void warp_luma(const Picture& from, int x, int y, Vector vector, int count, Row* out);
+void warp_chroma(const Picture& from, int x, int y, Vector vector, int count, Row* out);
 
 constexpr int kFlatGain = -64;  // Leaves nothing of the picture: only the offset predicts.
 

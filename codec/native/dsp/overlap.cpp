@@ -59,7 +59,8 @@ struct Share {
   unsigned units;
 };
 
-int find_shares(const Partition& blocks, int left, int top, Share (&shares)[16]) {
+int find_shares(const Partition& blocks, bool is_deblocked, int left, int top,
+                Share (&shares)[16]) {
   int count = 0;
   for (int i = 0; i < 16; ++i) {
     const int x = std::clamp(left + (i % 4 - 1) * kUnit, 0, blocks.width - 1);
@@ -67,10 +68,13 @@ int find_shares(const Partition& blocks, int left, int top, Share (&shares)[16])
     Predictor predictor{blocks.at(x, y), 0, 0};
     if (predictor.block.mode == Mode::kZero) {
       // Beside the base, the previous picture would leave a rim of the thing that has gone.
+      // With deblocking, no block needs to fade into a zero one.
       const Block& own =
           blocks.at(std::clamp(x, left, left + kUnit), std::clamp(y, top, top + kUnit));
       predictor.block.mode = Mode::kMotion;
-      if (own.mode == Mode::kBackground) predictor.block = own;
+      if (own.mode == Mode::kBackground ||
+          (is_deblocked && own.mode != Mode::kFractal && own.mode != Mode::kZero))
+        predictor.block = own;
     }
     if (predictor.block.mode == Mode::kFractal)
       predictor.x = x & -predictor.block.size, predictor.y = y & -predictor.block.size;
@@ -103,23 +107,46 @@ void blend(unsigned units, const Windows& across, const Windows& down, int side,
 
 }  // namespace
 
+// Rows of a block's prediction, before any lighting or map. `moved` and `warped` each read rows.
+template <class Moved, class Warped>
+void fetch(const References& from, const Block& block, int count, Moved moved, Warped warped,
+           Row* out) {
+  if (block.mode == Mode::kBackground) return warped(from.base, out);
+  if (block.mode == Mode::kMean) return warped(from.mean, out);
+  moved(block.moves() ? block.vector : Vector{}, out);
+  if (block.mode < Mode::kWithMean) return;
+  Row other[kCell];
+  warped(block.mode == Mode::kWithMean ? from.mean : from.base, other);
+  for (int i = 0; i < count; ++i) out[i] = scale(out[i] + other[i], Row::all(1 << 14));
+}
+
 void Predictor::luma(const References& from, int left, int top, int first, int end,
                      Row* out) const {
-  const Picture& picture = block.mode == Mode::kBackground ? from.base : from.previous;
-  const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
-  shift_luma(picture, left, top + first, vector, end - first, &out[first]);
+  const int y = top + first, count = end - first;
+  fetch(
+      from, block, count,
+      [&](Vector vector, Row* rows) { shift_luma(from.previous, left, y, vector, count, rows); },
+      [&](const Picture& memory, Row* rows) {
+        warp_luma(memory, left, y, from.warp.at(memory, left, top), count, rows);
+      },
+      &out[first]);
   if (block.mode == Mode::kFractal) {
     add_map(from.base, *this, 0, left, top, first, end, out);
   } else if (block.lit()) {
-    relight(block, end - first, &out[first]);
+    relight(block, count, &out[first]);
   }
 }
 
 void Predictor::chroma(const References& from, int left, int top, int first, int end,
                        Row* out) const {
-  const Picture& picture = block.mode == Mode::kBackground ? from.base : from.previous;
-  const Vector vector = block.mode == Mode::kMotion ? block.vector : Vector{};
-  shift_chroma(picture, left, top / 2 + first, vector, end - first, &out[first]);
+  const int y = top / 2 + first, count = end - first;
+  fetch(
+      from, block, count,
+      [&](Vector vector, Row* rows) { shift_chroma(from.previous, left, y, vector, count, rows); },
+      [&](const Picture& memory, Row* rows) {
+        warp_chroma(memory, left, y, from.warp.at(memory, left, top), count, rows);
+      },
+      &out[first]);
   if (block.mode == Mode::kFractal)
     for (int channel : {1, 2}) add_map(from.base, *this, channel, left, top, first, end, out);
 }
@@ -129,7 +156,7 @@ void predict_cell(const References& from, const Partition& blocks, int column, i
   static_assert(kFull * kFull == 1 << 12);
   const int left = column * kCell, top = row * kCell;
   Share shares[16];
-  const int count = find_shares(blocks, left, top, shares);
+  const int count = find_shares(blocks, from.is_deblocked, left, top, shares);
   if (count == 1) {
     shares[0].predictor.luma(from, left, top, 0, kCell, &out[0]);
     shares[0].predictor.chroma(from, left, top, 0, kCell / 2, &out[kCell]);

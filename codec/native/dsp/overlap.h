@@ -2,15 +2,16 @@
 // neighbours and blends with theirs, so the wavelet meets no block edges.
 #pragma once
 
-#include "dsp/partition.h"
-#include "dsp/simd.h"
+#include "dsp/frame_map.h"
 
 namespace codec {
 
 constexpr int kUnit = 8;  // Side of the smallest block.
 
 struct References {
-  Picture previous, base;
+  Picture previous, base, mean;
+  Warp warp;
+  bool is_deblocked = false;
 };
 
 // The rows of a cell, luma and then chroma, as they are worked on.

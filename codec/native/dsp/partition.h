@@ -9,7 +9,9 @@ namespace codec {
 
 constexpr int kRoot = 32;  // Side of the largest block.
 
-enum class Mode : uint8_t { kZero, kMotion, kBackground, kFractal };
+// The last two are motion blocks, averaged with the mean or with the base.
+enum class Mode : uint8_t { kZero, kMotion, kBackground, kFractal, kMean, kWithMean, kWithBase };
+constexpr int kModes = 7;
 
 struct Vector {
   int16_t x = 0, y = 0;
@@ -31,6 +33,7 @@ struct Block {
   int8_t contrast[2] = {};  // Fractal: of luma and of chroma, in 16ths.
   int16_t offset[3] = {};   // Samples added to Y, U and V. In a fractal map, the brightness.
 
+  bool moves() const { return mode == Mode::kMotion || mode >= Mode::kWithMean; }
   bool lit() const { return gain || offset[0]; }
   // Equal in all but size.
   bool predicts_like(const Block& other) const {

@@ -28,8 +28,15 @@ constexpr float kEdgeSkipBias = 0.1f;
 // stay for many. So a zero cell tries the base again, with its gain weighted, after this many still
 // frames: as soon as it has settled, and just before intake would copy the trail into the base.
 constexpr int kSettled = 1, kBeforeIntake = 14;
-constexpr float kTrailWeight = 4;
+constexpr float kTrailWeight = 8;
 constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is believed.
+
+// A small, faint thing that moves alone in a still scene would fade under the frame's step, so its
+// cells get a finer one. Its change, as means of four rows, lies between two shares of the step.
+constexpr float kFaintFrom = 0.33f, kFaintUpTo = 1.3f;
+constexpr float kFaintShare = 0.2f;  // Of the cell's squared error, which those means must hold.
+constexpr uint8_t kFaintFineness = 2;
+constexpr int kLately = 8, kMostLoneCells = 6;
 
 // How a cell differs from the previous picture.
 struct Change {
@@ -41,7 +48,7 @@ struct Change {
 // The search for the blocks of 32x32 squares, along a row of them.
 class RootSearch {
  public:
-  RootSearch(const SearchTask& task, BlockContexts& contexts, Partition& blocks)
+  RootSearch(const SearchTask& task, Contexts& contexts, Partition& blocks)
       : task_(task),
         contexts_(contexts),
         blocks_(blocks),
@@ -128,7 +135,45 @@ class RootSearch {
       change.idle = task_.exact ? cost == 0
                                 : cost < bit_cost_.wary_gate(kNegligibleBits) ||
                                       drift < bit_cost_.wary_gate(kDriftBits);
+      if (!change.idle && !task_.exact && is_faint_thing(column, row, change.error)) {
+        uint8_t& fineness = task_.fineness.at(column, row);
+        fineness = std::max(fineness, kFaintFineness);
+        const CostModel finer(task_.steps.of(0, fineness));
+        change.zero_cost = std::clamp<float>(finer.of_squares(change.error), 0, kMostError);
+      }
     }
+  }
+
+  // Whether a few cells at or beside this one were live lately, and none in the ring around them.
+  bool is_lone_activity(int column, int row) const {
+    const auto& still = task_.past.still;
+    int near = 0;
+    for (int y = std::max(row - 2, 0); y <= std::min(row + 2, still.height - 1); ++y)
+      for (int x = std::max(column - 2, 0); x <= std::min(column + 2, still.width - 1); ++x) {
+        if (still.at(x, y) >= kLately) continue;
+        if (std::abs(x - column) == 2 || std::abs(y - row) == 2) return false;
+        ++near;
+      }
+    return near > 0 && near <= kMostLoneCells;
+  }
+
+  // Whether a cell's change is too faint for its step, yet lies together, as an edge's does.
+  bool is_faint_thing(int column, int row, float error) const {
+    const int step = task_.steps.of(0, 0);
+    if (error > 100.f * step * step || !is_lone_activity(column, row)) return false;
+    Row peak = Row::all(0);
+    Sums squares;
+    for (int top = 0; top < kCell; top += 4) {
+      Row sum = Row::all(0);
+      for (int i = top; i < top + 4; ++i)
+        sum = sum + Row::load(task_.target.cell_row(column, row, i)) -
+              Row::load(task_.references.previous.cell_row(column, row, i));
+      const Row size = abs(sum) >> 2, marked = size & (size > Row::all(kFaintFrom * step));
+      peak = max(peak, size), squares.add(marked >> 1, marked >> 1);
+    }
+    Sums strong;
+    strong.add(peak > Row::all(std::min<int>(kFaintUpTo * step, kWhite)));
+    return !strong.total() && 16.f * squares.total() > kFaintShare * error;
   }
 
   // Tries the cells' predictors on the whole square, for as long as they could cost under `limit`.
@@ -160,6 +205,8 @@ class RootSearch {
   // motion beside it, may be a thing.
   int time_cost(const CellMatcher& cell, const BlockSyntax& syntax) const {
     const bool faint = !syntax.candidates.count && cell.peak_change() < kEdgeSteps * cell.step;
+    if (cell.step < task_.steps.of(0, 0) && task_.past.still.at(cell.x / kCell, cell.y / kCell) < 8)
+      return 0;
     return bit_cost_.bits(task_.skip_bias * (faint ? 1 : kEdgeSkipBias));
   }
 
@@ -179,7 +226,7 @@ class RootSearch {
     time = time_cost(cell, syntax);
     const bool settled =
         change.zero_cost - cell.still_cost() < bit_cost_.wary_gate(kSettledBits) + time;
-    if (settled && !syntax.candidates.count) return best.cost;
+    if (settled && !syntax.candidates.count && task_.past.drift.is_identity()) return best.cost;
 
     bool novel;
     const Choice whole = search_part(task_, cell, kWhole, syntax, {}, novel);
@@ -208,7 +255,7 @@ class RootSearch {
   // Puts the base in place of a zero cell that has a trail. Returns the cost that this saves.
   int clear_trail(CellMatcher& cell) {
     if (!may_have_trail(cell.x, cell.y) || blocks_.at(cell.x, cell.y).mode != Mode::kZero) return 0;
-    if (cell.base_distance(kWhole) >= cell.distance(kWhole, 0, 0)) return 0;
+    if (cell.memory_distance(Mode::kBackground, kWhole) >= cell.distance(kWhole, 0, 0)) return 0;
     Block block;
     block.size = kCell, block.mode = Mode::kBackground;
     const int left = cell.trial(block, kWhole).cost(kWhole) + cell.chroma_cost(block);
@@ -249,7 +296,7 @@ class RootSearch {
   }
 
   const SearchTask& task_;
-  BlockContexts& contexts_;
+  Contexts& contexts_;
   Partition& blocks_;
   BitCost bit_cost_;
   float chroma_weight_;
@@ -263,8 +310,7 @@ class RootSearch {
 
 }  // namespace
 
-float search_blocks(const SearchTask& task, BlockContexts& contexts, Partition& blocks,
-                    int threads) {
+float search_blocks(const SearchTask& task, Contexts& contexts, Partition& blocks, int threads) {
   std::atomic<int> novel{0};
   wavefront(
       threads, blocks.roots_across(), blocks.roots_down(),

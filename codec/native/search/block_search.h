@@ -12,7 +12,7 @@ struct SearchTask {
   References references;
   Past past;
   Steps steps;
-  Grid<const uint8_t> fineness;
+  Grid<uint8_t> fineness;  // The search raises it for faint things.
   // For each cell, the error that a search has found not worth coding. Zero asks for a search.
   Grid<float> tolerated;
   float bit_price;   // In squared steps.
@@ -23,7 +23,6 @@ struct SearchTask {
 };
 
 // Returns the share of all cells that are live and that no reference helps to predict.
-float search_blocks(const SearchTask& task, BlockContexts& contexts, Partition& blocks,
-                    int threads);
+float search_blocks(const SearchTask& task, Contexts& contexts, Partition& blocks, int threads);
 
 }  // namespace codec

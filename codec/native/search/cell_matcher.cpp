@@ -46,29 +46,40 @@ int CellMatcher::slot(Vector vector) {
   return count_ - 1;
 }
 
-void CellMatcher::fill(const Block& block, int part, Trial& trial) const {
+template <class Predict>
+const Trial& CellMatcher::fill(Trial& trial, int part, Predict predict) const {
   int first = first_row(part), end = end_row(part);
   if (trial.costs[first / 4] >= 0) first += kUnit;
   if (trial.costs[end / 4 - 1] >= 0) end -= kUnit;
-  if (first >= end) return;
-  Predictor{block, x, y}.luma(task_.references, x, y, first, end, trial.rows);
+  if (first < end) predict(first, end);
   for (int row = first; row < end; row += kUnit) {
     const Sums sums = luma_model_.of_rows<false>(&target_[row], &trial.rows[row]);
     trial.costs[row / 4] = sums.half(0), trial.costs[row / 4 + 1] = sums.half(1);
   }
+  return trial;
 }
 
 const Trial& CellMatcher::shifted(Vector vector, int part) {
   Trial& trial = trials_[slot(vector)];
-  fill(moved(vector), part, trial);
-  return trial;
+  return fill(trial, part, [&](int first, int end) {
+    shift_luma(task_.references.previous, x, y + first, vector, end - first, &trial.rows[first]);
+  });
 }
 
 const Trial& CellMatcher::trial(const Block& block, int part) {
   if (block.mode == Mode::kMotion && !block.lit()) return shifted(block.vector, part);
+  if ((block.mode == Mode::kBackground && !block.lit()) || block.mode == Mode::kMean) {
+    remembered(block.mode);
+    return fill(memories_[block.mode == Mode::kMean].trial, part, [](int, int) {});
+  }
   std::fill_n(other_.costs, 4, -1);
-  fill(block, part, other_);
-  return other_;
+  return fill(other_, part, [&](int first, int end) {
+    if (block.mode < Mode::kWithMean)
+      return Predictor{block, x, y}.luma(task_.references, x, y, first, end, other_.rows);
+    const Row *moved = shifted(block.vector, part).rows,
+              *mean = remembered(block.mode == Mode::kWithMean ? Mode::kMean : Mode::kBackground);
+    for (int i = first; i < end; ++i) other_.rows[i] = (moved[i] + mean[i]) >> 1;
+  });
 }
 
 int CellMatcher::chroma_cost(const Block& block) {
@@ -111,9 +122,19 @@ int CellMatcher::distance(int part, int right, int down) const {
   return distance(part, reinterpret_cast<const Sample*>(padded), kCell);
 }
 
-int CellMatcher::base_distance(int part) const {
-  const Grid<Sample>& plane = task_.references.base.luma;
-  return distance(part, &plane.at(x, y + first_row(part)), plane.width);
+const Row* CellMatcher::remembered(Mode mode) {
+  Memory& memory = memories_[mode == Mode::kMean];
+  if (!std::exchange(memory.is_known, true)) {
+    Block block;
+    block.mode = mode;
+    Predictor{block, x, y}.luma(task_.references, x, y, 0, kCell, memory.trial.rows);
+    std::fill_n(memory.trial.costs, 4, -1);
+  }
+  return memory.trial.rows;
+}
+
+int CellMatcher::memory_distance(Mode mode, int part) {
+  return distance(part, reinterpret_cast<const Sample*>(remembered(mode) + first_row(part)), kCell);
 }
 
 int CellMatcher::distance(int part, const Trial& trial) const {

@@ -40,9 +40,9 @@ class CellMatcher {
   int lowest_cost(int quarter) const;
 
   // Sums of absolute differences: from the previous picture at a shift in whole pixels, from the
-  // base, and from a trial.
+  // base or the mean, and from a trial.
   int distance(int part, int right, int down) const;
-  int base_distance(int part) const;
+  int memory_distance(Mode mode, int part);
   int distance(int part, const Trial& trial) const;
 
   // The largest mean difference from the previous picture down four pixels of a column.
@@ -68,7 +68,10 @@ class CellMatcher {
   static constexpr int kMemory = 20;
 
   int slot(Vector vector);
-  void fill(const Block& block, int part, Trial& trial) const;
+  // Costs a part, after predict(first, end) has given those of its rows that are new.
+  template <class Predict>
+  const Trial& fill(Trial& trial, int part, Predict predict) const;
+  const Row* remembered(Mode mode);
   int distance(int part, const Sample* from, std::ptrdiff_t pitch) const;
   void find_gradients();
 
@@ -79,6 +82,10 @@ class CellMatcher {
   uint32_t vectors_[kMemory];
   int chroma_costs_[kMemory];
   Trial trials_[kMemory], other_;
+  struct Memory {
+    Trial trial;
+    bool is_known = false;
+  } memories_[2];  // The base and the mean.
   bool has_gradients_ = false;
   Row across_[kCell], down_[kCell];
   float tensor_[5][3];  // For each part, the sums of across^2, across * down and down^2.

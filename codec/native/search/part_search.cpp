@@ -17,6 +17,8 @@ constexpr int kMostNudges = 3;
 constexpr int kMostCandidates = 3;
 // The base is tried only if its sum of differences is below this share of the best vector's.
 constexpr float kBaseShare = 1.6f;
+// The same for the mean, and for an average of either with that vector.
+constexpr float kMeanShare = 1.2f, kAverageShare = 1.7f;
 // Maps are searched only where the references leave this share of what a flat block does.
 constexpr float kFractalShare = 0.7f;
 
@@ -39,7 +41,8 @@ class PartSearch {
   bool find_mode() {
     const Trial* trial = &cell_.shifted(vector_, part_);
     consider_block(CellMatcher::moved(vector_), *trial);
-    const int shifted = cell_.distance(part_, *trial), based = cell_.base_distance(part_);
+    const int shifted = cell_.distance(part_, *trial),
+              based = cell_.memory_distance(Mode::kBackground, part_);
     const int distance = std::min(shifted, based);
     if (based < kBaseShare * shifted) {
       Block background;
@@ -47,10 +50,12 @@ class PartSearch {
       const Trial& from_base = cell_.trial(background, part_);
       if (consider_block(background, from_base)) trial = &from_base;
     }
+    const Block plain = best.block;
+    if (task_.past.has_mean) try_mean(shifted, based);
     if (part_ != kWhole) return false;
     if (best.cost > bit_cost_.gate(kRelightBits)) {
       int gain;
-      const Block lit = cell_.relit(best.block, *trial, part_, gain);
+      const Block lit = cell_.relit(plain, *trial, part_, gain);
       if (gain > bit_cost_.gate(kRelightBits)) consider_block(lit, cell_.trial(lit, part_));
     }
     if (best.cost < bit_cost_.gate(kFlatBits)) return false;
@@ -146,6 +151,19 @@ class PartSearch {
     // The best vector so far may have a fraction, so give this one the same chance.
     const Vector change = cell_.nudge(cell_.shifted(found, part_), part_).vector;
     consider(make_vector(found.x + change.x, found.y + change.y));
+  }
+
+  // Given the sums of differences from the best vector, and from the base.
+  void try_mean(int shifted, int based) {
+    const int mean = cell_.memory_distance(Mode::kMean, part_);
+    const auto attempt = [&](Mode mode, Vector vector) {
+      Block block;
+      block.mode = mode, block.vector = vector;
+      consider_block(block, cell_.trial(block, part_));
+    };
+    if (mean < kMeanShare * shifted) attempt(Mode::kMean, {});
+    if (mean < kAverageShare * shifted) attempt(Mode::kWithMean, vector_);
+    if (based < kAverageShare * shifted) attempt(Mode::kWithBase, vector_);
   }
 
   void try_fractal() {

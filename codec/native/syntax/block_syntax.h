@@ -14,6 +14,8 @@ constexpr int kGainStep = 2, kOffsetStep = kLevel;
 struct Past {
   Grid<const uint8_t> still;  // Frames since it was live.
   Grid<const Vector> motion;  // Its vector in the frame before.
+  Warp drift;                 // How the frame's warp has changed since then.
+  bool has_mean;
 };
 
 // The vectors that a block may take, or start from: those of its neighbours in space and time.
@@ -31,9 +33,10 @@ struct Candidates {
 // The syntax of the square of `size` at (x, y), given the blocks before it.
 class BlockSyntax {
  public:
-  BlockSyntax(BlockContexts& contexts, const Partition& blocks, const Past& past, int step, int x,
-              int y, int size)
-      : contexts_(contexts),
+  BlockSyntax(Contexts& contexts, const Partition& blocks, const Past& past, int step, int x, int y,
+              int size)
+      : contexts_(contexts.blocks),
+        mean_(past.has_mean ? &contexts.mean : nullptr),
         blocks_(blocks),
         left_(blocks.near(x - 1, y)),
         above_(blocks.near(x, y - 1)),
@@ -50,12 +53,18 @@ class BlockSyntax {
 
   void find_candidates(const Past& past, int x, int y) {
     const auto add = [&](const Block& block) {
-      if (block.mode == Mode::kMotion) candidates.add(block.vector);
+      if (block.moves()) candidates.add(block.vector);
     };
     const int far_x = std::min(x + size_, blocks_.width) - 1;
     const int far_y = std::min(y + size_, blocks_.height) - 1;
     add(blocks_.near(x - 1, far_y));
     add(blocks_.near(far_x, y - 1));
+    if (!past.drift.is_identity()) {
+      const int inset = (size_ - kCell) / 2;
+      const Vector drift = past.drift.at(blocks_.width, blocks_.height, x + inset, y + inset);
+      const auto quarters = [](int v) { return std::clamp((v + 2) >> 2, -kMaxVector, kMaxVector); };
+      candidates.add(make_vector(quarters(drift.x), quarters(drift.y)));
+    }
     candidates.add(past.motion.nearest((x + size_ / 2) / kCell, (y + size_ / 2) / kCell));
     add(left_), add(above_), add(blocks_.near(x - 1, y - 1));
     candidates.add(past.motion.nearest((x + size_) / kCell, y / kCell));
@@ -81,7 +90,8 @@ class BlockSyntax {
   // The rest of a block that is not zero. Needs the candidates.
   template <class Coder>
   void live_block(Coder& coder, Block& block) const {
-    const int from_base = count([](const Block& b) { return b.mode > Mode::kMotion; });
+    const int from_base = count_of(Mode::kBackground) + count_of(Mode::kFractal);
+    if (mean_ && mean_block(coder, block, from_base)) return;
     const int mode = static_cast<int>(block.mode) - 1;
     block.mode = Mode(1 + code_unary(coder, contexts_.mode[depth_][from_base], mode, 2));
     if (block.mode == Mode::kFractal)
@@ -92,8 +102,7 @@ class BlockSyntax {
 
   template <class Coder>
   Vector motion(Coder& coder, Vector vector) const {
-    const int moving =
-        count([](const Block& b) { return b.mode == Mode::kMotion && b.vector != Vector{}; });
+    const int moving = count([](const Block& b) { return b.moves() && b.vector != Vector{}; });
     if (coder.bit(contexts_.unmoved[depth_][moving][moved_], vector == Vector{})) return {};
     Vector start;
     if (candidates.count) {
@@ -116,6 +125,25 @@ class BlockSyntax {
   template <class Test>
   int count(Test test) const {
     return test(left_) + test(above_);
+  }
+
+  int count_of(Mode mode) const { return (left_.mode == mode) + (above_.mode == mode); }
+
+  // Returns whether the block is of the mean, or is an average.
+  template <class Coder>
+  bool mean_block(Coder& coder, Block& block, int from_base) const {
+    const int alone = count_of(Mode::kMean), with_base = count_of(Mode::kWithBase);
+    const int averages = count_of(Mode::kWithMean) + with_base;
+    Context& used = mean_->used[depth_][alone + averages][from_base][calm_ > 0];
+    if (!coder.bit(used, block.mode >= Mode::kMean)) return false;
+    if (coder.bit(mean_->alone[depth_][alone][averages], block.mode == Mode::kMean)) {
+      block.mode = Mode::kMean;
+      return true;
+    }
+    Context& flag = mean_->with_base[depth_][with_base + count_of(Mode::kBackground)];
+    block.mode = coder.bit(flag, block.mode == Mode::kWithBase) ? Mode::kWithBase : Mode::kWithMean;
+    block.vector = motion(coder, block.vector);
+    return true;
   }
 
   int nearest_candidate(Vector vector) const {
@@ -150,6 +178,7 @@ class BlockSyntax {
   }
 
   BlockContexts& contexts_;
+  MeanContexts* mean_;
   const Partition& blocks_;
   const Block left_, above_;
   int step_, size_, depth_, calm_;
@@ -157,8 +186,8 @@ class BlockSyntax {
 };
 
 template <class Coder>
-void code_blocks(Coder& coder, BlockContexts& contexts, Partition& blocks, const Past& past,
-                 int step, int x, int y, int size) {
+void code_blocks(Coder& coder, Contexts& contexts, Partition& blocks, const Past& past, int step,
+                 int x, int y, int size) {
   BlockSyntax syntax(contexts, blocks, past, step, x, y, size);
   Block block = Coder::kReads ? Block{} : blocks.at(x, y);
   if (syntax.split(coder, block.size < size)) {
@@ -177,8 +206,7 @@ void code_blocks(Coder& coder, BlockContexts& contexts, Partition& blocks, const
 }
 
 template <class Coder>
-void code_blocks(Coder& coder, BlockContexts& contexts, Partition& blocks, const Past& past,
-                 int step) {
+void code_blocks(Coder& coder, Contexts& contexts, Partition& blocks, const Past& past, int step) {
   blocks.each_root(
       [&](int x, int y) { code_blocks(coder, contexts, blocks, past, step, x, y, kRoot); });
 }

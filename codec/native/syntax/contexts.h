@@ -30,6 +30,20 @@ struct BlockContexts {
   MapContexts maps;
 };
 
+struct MeanContexts {
+  Context used[3][3][3][2];  // By depth, neighbours that do, those from the base, and stillness.
+  Context alone[3][3][3];    // By depth, neighbours that are, and those that are averages.
+  Context with_base[3][3];   // By depth, then neighbours that use the base.
+};
+
+struct TermContexts {
+  Context changes, term[6][10];
+};
+
+struct FrameMapContexts {
+  TermContexts light, warp;
+};
+
 constexpr int kBandClasses = 9;  // Luma bands of side 1, 2, 4, 8; chroma of 1, 2, 4; the two LL.
 constexpr int kBuckets = 18;     // Degrees of expected magnitude.
 
@@ -76,6 +90,9 @@ struct Contexts {
   DeltaContexts delta[2];   // Of luma, and of chroma.
   BlockContexts blocks;
   ResidualContexts residual;
+  // Version 1 ends here.
+  MeanContexts mean;
+  FrameMapContexts frame_map;
 };
 
 }  // namespace codec

@@ -39,12 +39,16 @@ inline int cost(const Context& context, bool bit) {
   return kCosts[(context.fast + context.slow) >> 8 ^ (bit ? 0 : 511)];
 }
 
-// What a Reader books its bits to. The first four are the block modes, in their order.
+// What a Reader books its bits to. The first are the block modes, in their order.
 enum class Account {
   kZero,
   kMotion,
   kBackground,
   kFractal,
+  kMean,
+  kWithMean,
+  kWithBase,
+  kFrameMap,
   kPartition,
   kBaseMaps,
   kCellFlags,

@@ -5,6 +5,7 @@ Unknown types of message and unknown fields are ignored, so that later versions 
 
 import json
 from dataclasses import dataclass
+from operator import index
 from typing import TypeAlias
 
 from streamer.link.protocol.datagrams import ProtocolError
@@ -34,6 +35,7 @@ class Welcome:
     session: bytes  # Random, and the same for as long as the receiver holds this stream's state.
     base: bytes = b""
     checkpoint: bytes = b""  # The one that the receiver has too.
+    tools: int = 0  # The coding tools that the receiver decodes, besides those of version 1.
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def base_mismatch(sender: bytes, receiver: bytes) -> str | None:
 
 def pack_control(message: Control) -> bytes:
     fields = {"type": type(message).__name__.lower()}
-    fields |= {name: value for name, value in vars(message).items() if value != b"" and value != ()}
+    fields |= {name: value for name, value in vars(message).items() if value not in (b"", (), 0)}
     return json.dumps(fields, default=bytes.hex, separators=(",", ":")).encode() + b"\n"
 
 
@@ -88,7 +90,8 @@ def _parse_control(line: bytes) -> Control | None:
             case {"type": "hello"}:
                 raise ProtocolError(f"a camera's name must be {NAME_RULE}")
             case {"type": "welcome"}:
-                return Welcome(*binary("session", "base", "checkpoint"))
+                session, base, checkpoint = binary("session", "base", "checkpoint")
+                return Welcome(session, base, checkpoint, index(fields.get("tools", 0)))
             case {"type": "end"}:
                 return End()
     except (ValueError, TypeError, RecursionError) as error:

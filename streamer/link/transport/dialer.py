@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase, Frame
+from codec.bitstream.header import VERSION_1_TOOLS
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.protocol.control import End, Hello, Welcome, base_mismatch
@@ -267,6 +268,7 @@ class Dialer:
         if mismatch:
             self._notify(mismatch)
         self._encoder.base = None if mismatch else self._base
+        self._encoder.allow(welcome.tools | int(VERSION_1_TOOLS))
         self._session = welcome.session
         self.outbound.restart(time.monotonic(), checkpoint)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase
+from codec.bitstream.header import ALL_TOOLS
 from codec.open_decoder import OpenDecoder
 from streamer.errors import RefusedError
 from streamer.link.protocol.control import Hello, Welcome, base_mismatch
@@ -276,7 +277,8 @@ class Listener:
 
     def _welcome(self, session: Session, connection: Connection) -> None:
         session.attach(connection)
-        connection.send_control(Welcome(session.identity, self._base_digest, session.checkpoint))
+        welcome = Welcome(session.identity, self._base_digest, session.checkpoint, int(ALL_TOOLS))
+        connection.send_control(welcome)
 
 
 def _farewell(closed: ClosedError, silence: float) -> str:

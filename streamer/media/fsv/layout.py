@@ -9,9 +9,9 @@ from math import inf
 from mmap import mmap
 
 from codec.bitstream.fields import pack_unsigned
+from codec.bitstream.header import VERSION
 
 SIGNATURE = b"\x89FSV\r\n\x1a\n"
-VERSION = 1
 
 KIND_BITS = 3
 MAX_TAG_BYTES = 5
@@ -58,9 +58,10 @@ class Mark:
 
     index: int
     microseconds: int
+    version: int = 1  # That of the stream which follows.
 
     def pack(self) -> bytes:
-        return _seal(_MARK.pack(SIGNATURE, VERSION, self.index, self.microseconds))
+        return _seal(_MARK.pack(SIGNATURE, self.version, self.index, self.microseconds))
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,10 @@ def check_version(head: bytes) -> None:
     """
     at = len(SIGNATURE)
     if head.startswith(SIGNATURE) and len(head) > at and head[at] > VERSION:
-        ours = _seal(SIGNATURE + bytes([VERSION]) + head[at + 1 : _MARK.size])
-        if head[at + 1 : MARK_BYTES] != ours[at + 1 :]:
+        ours = (
+            _seal(SIGNATURE + bytes([v + 1]) + head[at + 1 : _MARK.size]) for v in range(VERSION)
+        )
+        if all(head[at + 1 : MARK_BYTES] != mark[at + 1 :] for mark in ours):
             raise LaterVersionError(head[at])
 
 
@@ -110,9 +113,9 @@ def unpack(data: bytes | mmap, start: int, limit: float = inf) -> tuple[Mark | R
         check_version(data[start : start + MARK_BYTES])
         body, end = _unseal(data, start, _MARK.size)
         signature, version, index, microseconds = _MARK.unpack(body)
-        if (signature, version) != (SIGNATURE, VERSION):
+        if signature != SIGNATURE or not 1 <= version <= VERSION:
             raise DamageError
-        return Mark(index, microseconds), end
+        return Mark(index, microseconds, version), end
     tag, tag_bytes = _read_tag(data, start)
     size, kind = divmod(tag, 1 << KIND_BITS)
     if kind < min(Kind) or size > MAX_PAYLOAD_BYTES:

@@ -38,7 +38,8 @@ class Recorder:
         time = self._timeline.place(frame.timestamp, frame.format.frame_rate)
         entry = b""
         if parent is None or parent in prepared:
-            entry = self._enter(time, None if parent is None else prepared[parent])
+            snapshot = None if parent is None else prepared[parent]
+            entry = self._enter(time, decoder.stream.version, snapshot)
             self._readable = set() if parent is None else {parent}
         if header.agreed and decoder.base:
             entry += Record(Kind.AGREED_BASE, write_agreed(decoder.base)).pack()
@@ -57,9 +58,9 @@ class Recorder:
         """Leave a packet out. The next one then begins a GOP."""
         self._readable, self._prepared = set(), {}
 
-    def _enter(self, time: float, snapshot: bytes | None) -> bytes:
+    def _enter(self, time: float, version: int, snapshot: bytes | None) -> bytes:
         """A sync mark, and the state that the next packet builds on unless it is a base."""
-        mark = Mark(self._frames, min(round(time * 1e6), MAX_MICROSECONDS)).pack()
+        mark = Mark(self._frames, min(round(time * 1e6), MAX_MICROSECONDS), version).pack()
         if snapshot is None:
             self._credit = min(self._credit, 0)  # A base serves as well as a snapshot.
             return mark

@@ -19,10 +19,14 @@ def random_block(rng, square, rows, columns):
     return block
 
 
-def predict(kernels, previous, base, blocks, live):
+def predict(
+    kernels, previous, base, blocks, live, mean=None, warp=reference.NO_TERMS, deblocked=False
+):
     partition = reference.partition_of(kernels, blocks, *live.shape, 8)
     cells = np.empty((live.sum(), 384), np.int16)
-    kernels.predict(previous, base, partition, kernels.Region(live), cells, 2)
+    kernels.predict(
+        previous, base, mean, warp, deblocked, partition, kernels.Region(live), cells, 2
+    )
     return cells
 
 
@@ -49,3 +53,18 @@ def test_the_base_keeps_no_rim_of_the_previous_picture_beside_a_zero_cell(kernel
     blocks = [Block(0, 0, 16, ZERO), Block(16, 0, 16, BACKGROUND)]
     (cell,) = predict(kernels, previous, base, blocks, np.array([[False, True]]))
     assert set(cell) == {64}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_warped_memories_and_averages_match_the_reference(kernels, seed):
+    rng = np.random.default_rng(seed)
+    previous, base, mean = (reference.random_picture(rng, 3, 4) for _ in range(3))
+    blocks = []
+    for square in reference.random_squares(rng, 3, 4, 8):
+        mode = int(rng.choice([ZERO, reference.BACKGROUND, reference.MEAN, *reference.MOVING]))
+        vector = rng.integers(-20, 20, 2) * (mode in reference.MOVING)
+        blocks.append(reference.Block(*square, mode, *vector.tolist()))
+    more = mean, (rng.integers(-2047, 2048, 6) >> seed).tolist(), bool(seed % 2)
+    live = np.ones((3, 4), bool)
+    expected = reference.cells_of(reference.predict(previous, base, blocks, *more), live)
+    assert np.array_equal(predict(kernels, previous, base, blocks, live, *more), expected)

@@ -49,6 +49,7 @@ def test_a_camera_key():
             b'{"type":"welcome","session":"01","base":"02","checkpoint":"03"}',
         ),
         (Welcome(b"\1"), b'{"type":"welcome","session":"01"}'),
+        (Welcome(b"\1", tools=255), b'{"type":"welcome","session":"01","tools":255}'),
         (End(), b'{"type":"end"}'),
     ],
 )
@@ -92,6 +93,21 @@ def test_ends_with_no_version_in_common_both_say_so(monkeypatch):
             deliver(dialer, FRAMES[0])
         until(lambda: log)
     assert "another version of the link" in log[0]
+
+
+@pytest.mark.parametrize(("offered", "used"), [(0, 29), (32, 61), (255, 253), (1023, 253)])
+def test_a_sender_uses_only_the_tools_of_the_welcome(monkeypatch, offered, used):
+    def decode(decoder, packet, real=OpenDecoder.decode):
+        frame = real(decoder, packet)
+        seen.add(decoder.stream.tools)
+        return frame
+
+    seen = set()
+    monkeypatch.setattr(OpenDecoder, "decode", decode)
+    monkeypatch.setattr("streamer.link.transport.listener.ALL_TOOLS", offered)
+    with listen({}) as listener, dial(listener.address) as dialer:
+        deliver(dialer, FRAMES[0])
+    assert seen == {used}
 
 
 def test_a_later_sender_can_fall_back(monkeypatch):

@@ -109,8 +109,11 @@ def test_overlays_are_what_the_decoder_knows(site, page):
     camera.show(FRAMES[1])
     page.ask(overlay="modes")
     marks, report = page.picture()[0], camera.decoder.report()
-    areas = np.bincount(marks[:, 3], marks[:, 2].astype(int) ** 2, len(MODES))
-    assert areas.tolist() == [0, *(report.pixels[mode] for mode in MODES[1:])] and areas.any()
+    areas = np.bincount(marks[:, 3], marks[:, 2].astype(int) ** 2, 4)
+    pixels = report.pixels
+    moved = sum(pixels[mode] for mode in MODES if mode.startswith("motion"))
+    assert areas.tolist() == [0, moved, pixels["background"] + pixels["mean"], pixels["fractal"]]
+    assert areas.any()
 
     page.ask(overlay="changes")
     marks, jpeg = page.picture()
