@@ -37,6 +37,11 @@ class OpenDecoder(Decoder):
         """Whether the state after a packet is still held."""
         return self._history.holds(number)
 
+    def picture(self, number: int) -> Frame:
+        """The frame of a packet whose state is still held."""
+        with self._history.visiting(number) as state:
+            return state.frame()
+
     def snapshot(self, number: int | None = None) -> bytes:
         """The newest state, or the one after packet `number`, as bytes for `restore`."""
         newest = self._newest()

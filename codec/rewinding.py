@@ -1,7 +1,9 @@
 """The encoder of a link that loses packets."""
 
+import math
+
 from codec.analysis.adaptive_quant import finest_useful_step
-from codec.analysis.ratecontrol import DEFAULT_QUALITY, step_for
+from codec.analysis.ratecontrol import BLOCKY_STEP, DEFAULT_QUALITY, step_for
 from codec.analysis.scenecut import CUT_SHARE
 from codec.bitstream.agreed import AgreedBase
 from codec.bitstream.header import ALL_TOOLS, StreamHeader, Tool
@@ -9,15 +11,21 @@ from codec.bitstream.packet import NUMBERS
 from codec.bitstream.state import History
 from codec.encoder import Coded, Encoder
 from codec.frame import Frame
+from codec.methods.adrc import halve_frame
 from codec.reconstruction.residual import MAX_STEP
 
 # Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
 CHECKPOINT_MARGIN = 6
+LEAST_HALVED = 160 * 120  # Pixels.
 
 
 class RewindingEncoder(Encoder):
     """Keeps the states since the newest that the receiver confirmed, and can go on from there."""
 
+    half_size = False
+    """Whether frames are halved. A change goes on from the confirmed picture, so the decoder must
+    then take that as its `base`."""
+    _has_halved = False  # Since the last restart.
     _confirmed = False  # Whether the oldest state of the timeline is.
     _checkpoint: AgreedBase | None = None
 
@@ -51,6 +59,11 @@ class RewindingEncoder(Encoder):
         return not self._was_news
 
     @property
+    def shortfall(self) -> float | None:
+        """Above zero while the bitrate is too low for a clean picture. See RateControl."""
+        return self._rate.shortfall
+
+    @property
     def history_full(self) -> bool:
         """Whether so much is unconfirmed that `encode` would first have to `rewind`."""
         return self._history.full or (self._number - self._oldest()) % NUMBERS >= NUMBERS // 2
@@ -60,6 +73,8 @@ class RewindingEncoder(Encoder):
             self.rewind()
         if self.history_full:  # The confirmed state is so old that its number would come round.
             self.restart()
+        if self.half_size and frame.format.display_size is None and frame.y.size >= LEAST_HALVED:
+            frame, self._has_halved = halve_frame(frame), True
         return super().encode(frame)
 
     def confirm(self, number: int) -> None:
@@ -85,13 +100,26 @@ class RewindingEncoder(Encoder):
         the same scene at the same size, the next packet is only the difference from it.
         """
         self._history, self._confirmed, self._checkpoint = History(), False, checkpoint
+        self._has_halved = False
 
     def _oldest(self) -> int:
         oldest = self._history.oldest
         return self._number if oldest is None else oldest.number
 
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> Coded:
-        return self._resume(stream, time, step) or super()._encode_base(stream, time, step)
+        coded = self._resume(stream, time, step) or self._resize(stream, time, step)
+        return coded or super()._encode_base(stream, time, step)
+
+    def _resize(self, stream: StreamHeader, time: int, step: int) -> Coded | None:
+        """The difference from the confirmed picture, if only the coded size has changed since."""
+        oldest = self._history.oldest
+        if not self._confirmed or oldest is None or not self._has_halved:
+            return None
+        if not _is_half(oldest.stream, stream) and not _is_half(stream, oldest.stream):
+            return None
+        with self._history.visiting(oldest.number) as state:
+            confirmed = AgreedBase(state.frame())
+        return self._encode_agreed(confirmed, stream, time, max(step, BLOCKY_STEP), math.inf)
 
     def _resume(self, stream: StreamHeader, time: int, step: int) -> Coded | None:
         """The difference from the checkpoint, if there is one and it shows this scene."""
@@ -104,3 +132,7 @@ class RewindingEncoder(Encoder):
             above_noise = finest_useful_step(self._target) + CHECKPOINT_MARGIN
             step = min(MAX_STEP, max(step, round(step_for(DEFAULT_QUALITY)), above_noise))
         return self._encode_agreed(checkpoint, stream, time, step, CUT_SHARE)
+
+
+def _is_half(small: StreamHeader, large: StreamHeader) -> bool:
+    return small.format.display_size == (large.width, large.height) != (small.width, small.height)

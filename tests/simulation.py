@@ -12,6 +12,7 @@ import numpy as np
 
 from codec import AgreedBase
 from codec.bitstream.packet import read_header
+from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, NetworkPath
@@ -34,6 +35,7 @@ class Shown:
     timestamp: float
     error: float
     latency: float | None  # As the receiver reckons it.
+    width: int  # As coded.
 
 
 @dataclass
@@ -50,6 +52,7 @@ class Simulation:
     coding_time: float = CODING_TIME
     decoding_time: float = DECODING_TIME
     damage: object = bytes
+    degradation: object = None
 
     def __post_init__(self):
         random = Random(self.seed)
@@ -122,10 +125,10 @@ class Simulation:
     def write(self, frame, packet, decoder):
         assert fingerprint(frame) == self._coded[packet], "a wrong picture was shown"
         source = self._sources[round(frame.timestamp, 4)]
-        error = np.square(frame.y - source.y.astype(np.float32)).mean()
+        error = np.square(restore_size(frame).y - source.y.astype(np.float32)).mean()
         timing = self._delivery.bundle.timing
         latency = timing and self._clock() - timing.offered_at
-        self.shown.append(Shown(self.now, frame.timestamp, error, latency))
+        self.shown.append(Shown(self.now, frame.timestamp, error, latency, frame.width))
 
     def _clock(self):
         return self.clock_offset + self.now * (1 + self.drift)
@@ -145,7 +148,8 @@ class Simulation:
 
     def _start_sender(self):
         self.encoder = RewindingEncoder(self.quality)
-        self.outbound = Outbound(self.encoder, self.cap, _keeper(self._sender_cache))
+        keep = _keeper(self._sender_cache)
+        self.outbound = Outbound(self.encoder, self.cap, keep, degradation=self.degradation)
 
     def _start_receiver(self, checkpoint=None):
         self.inbound, self._delivery = Inbound(), None
@@ -163,7 +167,7 @@ class Simulation:
             common = [picture for picture in self._sender_cache if picture.digest in theirs]
             checkpoint = common[-1] if common else None
             self._start_receiver(checkpoint)
-            self.outbound.restart(self.now, checkpoint)
+            self.outbound.restart(self.now, checkpoint, can_resize=True)
             self._connected = True
 
     def _carry(self, datagram, channel, log, receive):

@@ -21,6 +21,7 @@ FASTEST_FALL = 24.0  # Step indices a second.
 # A base is finer than its frames. After one that had to be coarse, they start this much nearer to
 # it, or they would add nothing for a second.
 HEAD_START = 20
+BLOCKY_STEP = 124  # Past this index, fewer frames or fewer pixels give a better picture.
 
 
 def check_quality(quality: float | None) -> None:
@@ -65,6 +66,17 @@ class RateControl:
     @property
     def _steers(self) -> bool:
         return self.bitrate is not None and self.quality != LOSSLESS_QUALITY
+
+    @property
+    def shortfall(self) -> float | None:
+        """By how many indices the step that fits the bitrate is too coarse, if that is known.
+
+        Below zero, bits are to spare. A quality that was asked for is never too coarse.
+        """
+        if self.bitrate is None or self._load is None or not self._steers:
+            return None
+        fitting = STEPS_PER_DOUBLING * math.log2(max(self._load, 1) / self.bitrate)
+        return fitting - max(BLOCKY_STEP, self.finest)
 
     def has_room(self, timestamp: float) -> bool:
         """Whether the frames so far have been paid for by this time."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from codec import CodecError, Frame
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
+from streamer.link.protocol.degradation import Degradation
 from streamer.link.transport.address import Address
 from streamer.link.transport.dialer import Dialer
 from streamer.link.transport.keys import CameraKey
@@ -43,7 +44,12 @@ class SendPipeline:
             settings.threads,
             base=load_base(settings.base),
         )
-        self.dialer = Dialer(address, key, encoder, settings.bitrate, notify, cache)
+        adapts = settings.preset != "paper"
+        degradation = Degradation(
+            frame_rate=adapts and settings.fps is None,
+            size=adapts and settings.size is None and not settings.half_size,
+        )
+        self.dialer = Dialer(address, key, encoder, settings.bitrate, notify, cache, degradation)
 
     def set_rate(self, **change: Any) -> None:
         """Takes `bitrate`, `quality` or both."""

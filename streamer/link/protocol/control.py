@@ -36,6 +36,7 @@ class Welcome:
     base: bytes = b""
     checkpoint: bytes = b""  # The one that the receiver has too.
     tools: int = 0  # The coding tools that the receiver decodes, besides those of version 1.
+    resizes: bool = False  # Whether a base may start from the last picture that it confirmed.
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def _parse_control(line: bytes) -> Control | None:
                 raise ProtocolError(f"a camera's name must be {NAME_RULE}")
             case {"type": "welcome"}:
                 session, base, checkpoint = binary("session", "base", "checkpoint")
-                return Welcome(session, base, checkpoint, index(fields.get("tools", 0)))
+                tools, resizes = index(fields.get("tools", 0)), fields.get("resizes") is True
+                return Welcome(session, base, checkpoint, tools, resizes)
             case {"type": "end"}:
                 return End()
     except (ValueError, TypeError, RecursionError) as error:

@@ -14,6 +14,7 @@ from streamer.errors import StreamerError
 from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle
 from streamer.link.protocol.congestion import PEAK_RATE
 from streamer.link.protocol.datagrams import WINDOW, Report
+from streamer.link.protocol.degradation import Degradation
 from streamer.link.protocol.statistics import Meter
 from streamer.link.protocol.transmitter import HEADERS, OutgoingBundle, Part, Transmitter
 
@@ -84,10 +85,12 @@ class Outbound:
         cap: float | None,
         keep: Callable[[Frame], None] | None = None,
         name: str = "",
+        degradation: Degradation | None = None,
     ) -> None:
         self.counts, self.meter = SendCounts(), Meter(name)
         self.wire = Transmitter(checked_cap(cap))
         self._encoder, self._keep = encoder, keep
+        self._degradation = degradation or Degradation(frame_rate=False, size=False)
 
         self._offer: _Offer | None = None  # The newest. It is kept, to be coded again after a loss.
         self._offer_due = False
@@ -138,6 +141,7 @@ class Outbound:
             self._encoder.confirm(self._confirmed)
         if self._quality != self._encoder.quality:
             self._encoder.quality = self._quality
+        self._encoder.half_size = self._degradation.rung.half_size
         afresh = self._recovery is not None
         if self._recovery is not None:
             self._recovery()
@@ -157,6 +161,7 @@ class Outbound:
         offer, self._coding = self._coding, None
         if self._recovery is not None:
             return  # What it builds on was abandoned while it was being coded.
+        self._degradation.note(self._encoder.shortfall, now)
         header = read_header(packet)
         self._bundled.append(packet)
         if header.parent is None:
@@ -208,8 +213,11 @@ class Outbound:
             if self._is_outdated(now):
                 self._rewind()
 
-    def restart(self, now: float, checkpoint: AgreedBase | None = None) -> None:
+    def restart(
+        self, now: float, checkpoint: AgreedBase | None = None, *, can_resize: bool = False
+    ) -> None:
         """Begin with a receiver that holds nothing, or only this picture."""
+        self._degradation.restart(can_resize=can_resize)
         self.wire.forget_path(now)
         self._has_picture = False
         self._abandon(partial(self._encoder.restart, checkpoint))
@@ -228,7 +236,9 @@ class Outbound:
             return inf
         if wire.backlog and wire.pacer.time_for(wire.backlog, now) > MAX_BACKLOG:
             return inf  # It is looked at again as each datagram leaves.
-        return max(self._code_at, self._taken_at + self._spacing)
+        return max(
+            self._code_at, self._taken_at + max(self._spacing, self._degradation.rung.spacing)
+        )
 
     def _release_at(self) -> float:
         idle = self._hurried and not (self._offer_due or self._coding)

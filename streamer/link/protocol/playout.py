@@ -48,7 +48,7 @@ class Playout:
             try:
                 header = read_header(packet)
                 if header.agreed is not None:
-                    self._decoder.base = self._pictures.get(header.agreed)
+                    self._decoder.base = self._agreed_picture(header.agreed, header.oldest)
                 frame = self._decoder.decode(packet)
             except (CodecError, MemoryError) as error:
                 self.rejection = str(error) or "there is not enough memory"
@@ -64,3 +64,9 @@ class Playout:
         if bundle.checkpoint:
             self._keep(frame)
         return True
+
+    def _agreed_picture(self, digest: bytes, oldest: int) -> AgreedBase | None:
+        """A change of size starts from the picture that the sender last saw confirmed."""
+        if digest not in self._pictures and self._decoder.holds(oldest):
+            return AgreedBase(self._decoder.picture(oldest))
+        return self._pictures.get(digest)

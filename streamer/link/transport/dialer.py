@@ -16,6 +16,7 @@ from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.protocol.control import End, Hello, Welcome, base_mismatch
 from streamer.link.protocol.datagrams import Report
+from streamer.link.protocol.degradation import Degradation
 from streamer.link.protocol.outbound import Outbound
 from streamer.link.protocol.statistics import Statistics, Totals
 from streamer.link.transport.address import Address
@@ -51,13 +52,15 @@ class Dialer:
         cap: float | None = None,
         notify: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,
+        degradation: Degradation | None = None,
     ) -> None:
         if not address.host or not address.port:
             raise StreamerError(f"the receiver's address needs a host and a port, not {address}")
         self._address, self._key, self._encoder, self._notify = address, key, encoder, notify
         self._base, self._resolver = encoder.base, Resolver(address)
         self._cache = None if cache is None else CheckpointCache(cache, "sender", key.pin, key.name)
-        self.outbound = Outbound(encoder, cap, self._cache.save if self._cache else None, key.name)
+        keep = self._cache.save if self._cache else None
+        self.outbound = Outbound(encoder, cap, keep, key.name, degradation)
         self._return_bytes = self._skipped = 0
         self.is_connected = False
         self._stream, self._session = secrets.token_bytes(8), b""
@@ -270,7 +273,7 @@ class Dialer:
         self._encoder.base = None if mismatch else self._base
         self._encoder.allow(welcome.tools | int(VERSION_1_TOOLS))
         self._session = welcome.session
-        self.outbound.restart(time.monotonic(), checkpoint)
+        self.outbound.restart(time.monotonic(), checkpoint, can_resize=welcome.resizes)
 
     def _adopt(self, call: Call) -> None:
         if self._call:

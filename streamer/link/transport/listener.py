@@ -277,7 +277,9 @@ class Listener:
 
     def _welcome(self, session: Session, connection: Connection) -> None:
         session.attach(connection)
-        welcome = Welcome(session.identity, self._base_digest, session.checkpoint, int(ALL_TOOLS))
+        welcome = Welcome(
+            session.identity, self._base_digest, session.checkpoint, int(ALL_TOOLS), resizes=True
+        )
         connection.send_control(welcome)
 
 

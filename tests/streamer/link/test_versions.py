@@ -49,7 +49,10 @@ def test_a_camera_key():
             b'{"type":"welcome","session":"01","base":"02","checkpoint":"03"}',
         ),
         (Welcome(b"\1"), b'{"type":"welcome","session":"01"}'),
-        (Welcome(b"\1", tools=255), b'{"type":"welcome","session":"01","tools":255}'),
+        (
+            Welcome(b"\1", tools=255, resizes=True),
+            b'{"type":"welcome","session":"01","tools":255,"resizes":true}',
+        ),
         (End(), b'{"type":"end"}'),
     ],
 )
