@@ -22,6 +22,11 @@ find_package(Threads REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS codec/native/*/*.cpp)
 
+# Fully optimised by GCC 12 for ARM, this file gives other pixels. scripts/check-arm shows it.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  set_source_files_properties(codec/native/dsp/deblock.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-lto")
+endif()
+
 # The same sources are built once for each instruction set, and codec/native/__init__.py picks one.
 function(add_kernels name)
   nanobind_add_module(${name} NOMINSIZE LTO NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
