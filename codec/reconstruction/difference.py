@@ -54,10 +54,10 @@ class DifferenceCoding(Coding):
             digest = zlib.crc32(kernels.digest_cells(self.cells).to_bytes(4, "little"), digest)
             self._swap_in(parent.picture, self.region, self.cells)
             changed = self._deblock() if Tool.DEBLOCK in tools else changed
+            if parent.mean is not None and self.region.count:
+                self._learn(parent.mean, MEAN_WEIGHT, self.region, self.work.levels)  # Free by now.
         else:
             self.blocks.summarise(parent.still, self._still, self._live, self._motion)
-        if parent.mean is not None and (region := kernels.Region(self._live)).count:
-            self._learn(parent.mean, MEAN_WEIGHT, region, self.work.levels)  # Free by now.
         if Tool.INTAKE in tools and (region := kernels.Region(self._still == INTAKE_FRAMES)).count:
             for memory in (each for each in (parent.base, parent.mean) if each is not None):
                 self._learn(memory, 16, region, np.empty((region.count, CELL_SAMPLES), np.int16))

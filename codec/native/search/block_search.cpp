@@ -205,7 +205,8 @@ class RootSearch {
   // motion beside it, may be a thing.
   int time_cost(const CellMatcher& cell, const BlockSyntax& syntax) const {
     const bool faint = !syntax.candidates.count && cell.peak_change() < kEdgeSteps * cell.step;
-    if (cell.step < task_.steps.of(0, 0) && task_.past.still.at(cell.x / kCell, cell.y / kCell) < 8)
+    if (cell.step < task_.steps.of(0, 0) &&
+        task_.past.still.at(cell.x / kCell, cell.y / kCell) < kLately)
       return 0;
     return bit_cost_.bits(task_.skip_bias * (faint ? 1 : kEdgeSkipBias));
   }
