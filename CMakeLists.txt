@@ -22,14 +22,9 @@ find_package(Threads REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS codec/native/*/*.cpp)
 
-# Fully optimised by GCC 12 for ARM, this file gives other pixels. scripts/check-arm shows it.
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
-  set_source_files_properties(codec/native/dsp/deblock.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-lto")
-endif()
-
 # The same sources are built once for each instruction set, and codec/native/__init__.py picks one.
 function(add_kernels name)
-  nanobind_add_module(${name} NOMINSIZE LTO NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
+  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
   target_include_directories(${name} PRIVATE codec/native)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Every machine must give the same bytes: sums wrap, and no multiply is fused with an add.
@@ -37,14 +32,14 @@ function(add_kernels name)
   if(WARNINGS_AS_ERRORS)
     target_compile_options(${name} PRIVATE -Werror)
   endif()
-  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")  # Or linking starts a compiler for each core.
-    target_link_options(${name} PRIVATE -flto=1)
-  endif()
   target_link_libraries(${name} PRIVATE Threads::Threads)
   install(TARGETS ${name} LIBRARY DESTINATION codec/native)
 endfunction()
 
-add_kernels(_portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-  add_kernels(_avx2 -mavx2 -mbmi -mbmi2 -mlzcnt)
+  add_kernels(_portable -march=x86-64-v2)  # NumPy asks as much.
+  # Tuned for no processor, GCC copies a vector in halves, and reading it back whole then stalls.
+  add_kernels(_avx2 -mavx2 -mbmi -mbmi2 -mlzcnt -mtune=skylake)
+else()
+  add_kernels(_portable)
 endif()

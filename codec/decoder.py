@@ -11,12 +11,13 @@ from codec.bitstream.header import MICROSECONDS, StreamHeader
 from codec.bitstream.packet import PacketHeader, check_holds, unpack
 from codec.bitstream.picture import Workspace
 from codec.bitstream.report import PacketReport, make_report
-from codec.bitstream.state import Advance, History, State
+from codec.bitstream.state import History, State
 from codec.errors import CodecError, MissingStateError
 from codec.frame import MAX_SECONDS, Frame, check_type
 from codec.native import kernels
 from codec.reconstruction.base import BaseCoding
 from codec.reconstruction.difference import DifferenceCoding
+from codec.reconstruction.stages import Coding
 
 
 class Decoder:
@@ -46,15 +47,16 @@ class Decoder:
         abandoned = [] if header.parent is None else self._history.rewind(header.parent)
         reader = kernels.Reader(payload)
         try:
-            advance, blocks = self._reconstruct(header, reader)
-        except OverflowError:  # The reader ran out, before any picture was changed.
+            coding = self._read(header, reader)
+        except OverflowError:  # The reader ran out.
             self._history.resume(abandoned)
             raise CodecError(f"packet {header.number} is cut short, or damaged") from None
-        state = advance.state
-        if not check_holds(packet, state.digest) or abs(state.time / MICROSECONDS) >= MAX_SECONDS:
-            advance.undo()
+        digest, seconds = coding.digest(), coding.time(header) / MICROSECONDS
+        if not check_holds(packet, digest) or abs(seconds) >= MAX_SECONDS:
             self._history.resume(abandoned)
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
+        advance = coding.finish(header, digest)
+        state, blocks = advance.state, coding.blocks
         self._history.add(advance, header.oldest)
         self._abandoned = [link.advance.state for link in abandoned]
         self._all_new = header.parent is None or self._follows_gap
@@ -79,13 +81,11 @@ class Decoder:
             raise MissingStateError("nothing has been decoded yet")
         return self._history.state
 
-    def _reconstruct(
-        self, header: PacketHeader, reader: kernels.Reader
-    ) -> tuple[Advance, kernels.Partition]:
+    def _read(self, header: PacketHeader, reader: kernels.Reader) -> Coding:
         if header.stream is not None and header.agreed is None:
             base = BaseCoding(header.stream, header.step or 0, self._workspace(header.stream))
             base.read(reader)
-            return Advance(base.finish(header)), base.blocks
+            return base
         parent = self._history.state
         if header.stream is not None:
             if self._agreed is None or self._agreed.digest != header.agreed:
@@ -95,8 +95,7 @@ class Decoder:
         frame = DifferenceCoding(parent, header.step or 0, self._workspace(parent.stream))
         if not header.unchanged:
             frame.read(reader)
-        advance = frame.finish(header)
-        return advance if header.stream is None else Advance(advance.state), frame.blocks
+        return frame
 
     def _workspace(self, stream: StreamHeader) -> Workspace:
         if stream.cells != self._work.size:

@@ -65,7 +65,7 @@ class Encoder:
         if base is not None:
             check_type("base", base, AgreedBase)
         self._agreed = base
-        self._allowed = ALL_TOOLS
+        self._allowed, self._haste = ALL_TOOLS, 0
         self._work = Workspace((1, 1), threads)
         self._target = blank_picture((1, 1))
         self._adaptive_quant = AdaptiveQuant(self._target, threads)
@@ -132,8 +132,12 @@ class Encoder:
 
     def _set_quality(self, quality: float | None) -> None:
         self._rate.set_quality(quality)
+        self._choose_preset()
+
+    def _choose_preset(self) -> None:
         preset = replace(self._lossy_preset, tools=self._lossy_preset.tools & self._allowed)
-        self._preset = preset.lossless() if quality == LOSSLESS_QUALITY else preset
+        preset = preset.hastened(self._haste) if Tool.MOTION in preset.tools else preset
+        self._preset = preset.lossless() if self._rate.quality == LOSSLESS_QUALITY else preset
 
     def _load(self, frame: Frame) -> StreamHeader:
         preset = self._preset
@@ -172,24 +176,23 @@ class Encoder:
                 break
             step = coarser
         header = PacketHeader(self._number, None, self._oldest(), time, coding.step, stream)
-        return Coded(header, payload, Advance(coding.finish(header)), step)
+        return Coded(header, payload, coding.finish(header, coding.digest()), step)
 
     def _encode_agreed(
         self, base: AgreedBase, stream: StreamHeader, time: int, step: int, most_novel: float
     ) -> Coded | None:
         self._forget_scene(self._target)
         header = PacketHeader(self._number, None, self._oldest(), time, 0, stream, base.digest)
-        coded = self._encode_frame(
+        return self._encode_frame(
             agreed_state(base, stream), header, step, lambda novel: novel > most_novel
         )
-        return coded and coded._replace(advance=Advance(coded.advance.state))
 
     def _encode_frame(
         self, parent: State, header: PacketHeader, step: int, is_cut: Callable[[float], bool]
     ) -> Coded | None:
         """None if the share of novel cells makes a cut. The header's step is filled in here."""
         light, warp = NO_TERMS, parent.warp
-        if Tool.MAP in parent.stream.tools:
+        if Tool.MAP in parent.stream.flags:
             light = choose_light(self._target, parent, step)
             parent = relit(parent, light, self._work.threads)
             self._adaptive_quant.relight(light)
@@ -213,16 +216,15 @@ class Encoder:
                 step = coarser
         coding.warp = parent.warp if payload is None else warp
         header = header._replace(step=None if payload is None else coding.step)
-        advance = coding.finish(header)
+        advance = coding.finish(header, coding.digest())
         is_news = is_base or any(light) or not plan.fineness[advance.state.still == 0].all()
         return Coded(header, payload or b"", advance, step, is_news)
 
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
             return self._adaptive_quant.plain()
-        return self._adaptive_quant.plan(
-            self._target, parent, step, evenly=self.bitrate is not None
-        )
+        evenly = self.bitrate is not None and (self._rate.is_held or not self._rate.slack)
+        return self._adaptive_quant.plan(self._target, parent, step, evenly)
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

@@ -48,6 +48,31 @@ class RewindingEncoder(Encoder):
         self._set_quality(quality)
         self._adaptive_quant.forget_errors()
 
+    @property
+    def haste(self) -> int:
+        """From 0 to MAX_HASTE. Each degree searches less. It may be changed between any two frames."""
+        return self._haste
+
+    @haste.setter
+    def haste(self, haste: int) -> None:
+        if haste != self._haste:
+            self._haste = haste
+            self._choose_preset()
+
+    @property
+    def slack(self) -> float:
+        """Seconds of the bitrate by which a frame may be larger than usual."""
+        return self._rate.slack
+
+    @slack.setter
+    def slack(self, seconds: float) -> None:
+        self._rate.slack = seconds
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the bitrate made the last frame coarser than it would have been."""
+        return self._rate.is_held
+
     def allow(self, tools: int) -> None:
         """Use no tools but these, which are the decoder's. A change takes a base."""
         self._allowed = Tool(tools & int(ALL_TOOLS))

@@ -59,34 +59,58 @@ def times(values, factor):
     return (values * factor + 2048) >> 12
 
 
-def synthesise_run(low, high):
-    """One level along the first axis, mirrored at both ends."""
+def saturated(values):
+    return values.clip(-32768, 32767)
+
+
+def with_earlier(high):
+    return np.concatenate([high[:1], high[:-1]]) + high
+
+
+def with_later(low):
+    return low + np.concatenate([low[1:], low[-1:]])
+
+
+def unlift(low, high):
+    """One scale along the first axis, mirrored at both ends."""
+    low = saturated(low + scale(saturated(with_earlier(high)), -14533))
+    high = saturated(high + scale(saturated(with_later(low)), -28931))
+    low = saturated(low + scale(saturated(with_earlier(high)), 1736))
+    both = saturated(with_later(low))
+    return low, saturated(saturated(high + both) + scale(both, 19207))
+
+
+def unlift_wide(low, high):
+    """The same for a stream without QUADS."""
     low, high = times(low, HIGH_GAIN), times(high, LOW_GAIN)
     for predict, update in (LIFTS[2:], LIFTS[:2]):
-        low = low - times(np.concatenate([high[:1], high[:-1]]) + high, update)
-        high = high - times(low + np.concatenate([low[1:], low[-1:]]), predict)
-    return np.stack([low, high], axis=1).reshape(-1, low.shape[1])
+        low = low - times(with_earlier(high), update)
+        high = high - times(with_later(low), predict)
+    return low, high
 
 
-def synthesise_down(cells, live, side):
+def synthesise_down(cells, live, side, lifting):
     """`cells` is (rows, columns, y, x). Each unbroken run of live cells is filtered alone."""
     for column in range(live.shape[1]):
         edges = np.flatnonzero(np.diff(live[:, column], prepend=False, append=False))
         for first, end in edges.reshape(-1, 2):
             run = cells[first:end, column, :side, :side]
             low, high = (half.reshape(-1, side) for half in np.split(run, 2, axis=1))
-            run[:] = synthesise_run(low, high).reshape(run.shape)
+            run[:] = np.stack(lifting(low, high), axis=1).reshape(run.shape)
 
 
-def synthesise(coefficients, live):
+def synthesise(coefficients, live, wide=False):
     """The residual of Y, U and V."""
-    planes = []
+    planes, lifting = [], unlift_wide if wide else unlift
     for part, full in zip(np.split(coefficients, [256, 320], axis=1), (16, 8, 8)):
         cells = np.zeros((*live.shape, full, full), np.int64)
         cells[live] = part.reshape(-1, full, full)
         for side in (side for side in (2, 4, 8, 16) if side <= full):
-            synthesise_down(cells, live, side)
-            synthesise_down(cells.transpose(1, 0, 3, 2), live.T, side)
+            synthesise_down(cells, live, side, lifting)
+            synthesise_down(cells.transpose(1, 0, 3, 2), live.T, side, lifting)
+            if side < full and not wide:
+                low = cells[:, :, :side, :side]
+                low[:] = saturated(low + scale(low, 16819))
         planes.append(cells.transpose(0, 2, 1, 3).reshape(live.shape[0] * full, -1))
     return planes
 
@@ -96,7 +120,35 @@ def step_of(index):
     return round(256 * 2 ** (index % 16 / 16)) << index // 16 >> 5
 
 
+@cache
+def place_of(index):
+    """The side and orientation of a level's band, and its x and y there, for levels in Z order."""
+    side = 1 << max(index.bit_length() - 1, 0) // 2
+    orientation, rest = divmod(index, side * side)
+    x, y = (sum((rest >> 2 * bit + odd & 1) << bit for bit in range(3)) for odd in (0, 1))
+    return side, orientation, x, y
+
+
+def index_of(side, orientation, x, y):
+    spread = sum((x >> bit & 1 | (y >> bit & 1) << 1) << 2 * bit for bit in range(3))
+    return orientation * side * side + spread
+
+
 def dequantise(levels, steps, fineness):
+    """One cell: from levels in Z order, to bands laid out with LL top left."""
+    out = []
+    for part, index in zip(np.split(levels.astype(np.int64), [256, 320]), (*steps, steps[1])):
+        full = 16 if len(part) == 256 else 8
+        side, orientation, x, y = np.array([place_of(i) for i in range(len(part))]).T
+        gains = np.array([24795, 32768, 32768, 43305])[orientation]
+        unit = step_of(index - 8 * fineness) * gains * 2 * side // full
+        square = np.empty((full, full), np.int16)
+        square[y + orientation // 2 * side, x + orientation % 2 * side] = scale(part, unit)
+        out.append(square.ravel())
+    return np.concatenate(out)
+
+
+def dequantise_wide(levels, steps, fineness):
     """One cell: from bands laid end to end, to bands laid out with LL top left."""
     out = []
     for part, index in zip(np.split(levels.astype(np.int64), [256, 320]), (*steps, steps[1])):

@@ -13,16 +13,13 @@ from unittest.mock import patch
 import numpy as np
 import reference
 import zstandard
+from second_quads import QuadLevels
 from second_syntax import RangeDecoder, Tree, WaveletLevels, lossless_plane, unfold, wrap
 
 ROOT = Path(__file__).parents[1]
-FRESH = {
-    version: np.fromfile(ROOT / "codec/tables" / name, "<u2").repeat(2).reshape(-1, 2)
-    for version, name in [(1, "contexts.bin"), (2, "contexts2.bin")]
-}
 WEIGHTS = np.fromfile(ROOT / "codec/tables/loop_filter.bin", np.int8).astype(int)
 BASE, UNCHANGED, FAR, KEEPS, RETIMED, AGREED = 1, 2, 4, 8, 16, 32
-WAVELET, LOSSLESS, MOTION, INTAKE, FILTER, DEBLOCK, MEAN, MAP = (1 << i for i in range(8))
+WAVELET, LOSSLESS, MOTION, INTAKE, FILTER, DEBLOCK, MEAN, MAP, QUADS = (1 << i for i in range(9))
 
 
 def context_numbers():
@@ -39,11 +36,25 @@ def context_numbers():
         else:
             name, *shape = re.findall(r"\w+", token)
             structs[-1].append((name, np.int64, tuple(map(int, shape))))
-    (numbers,) = np.arange(len(FRESH[2]), dtype=np.int64).view(structs[0])
+    (numbers,) = np.arange(np.dtype(structs[0]).itemsize // 8, dtype=np.int64).view(structs[0])
     return numbers
 
 
 CONTEXTS = context_numbers()
+COMMON, OF_VERSION_1 = "ranges blocks mean frame_map", "ranges delta blocks residual"
+
+
+def numbers_of(groups):
+    return np.frombuffer(b"".join(CONTEXTS[name].tobytes() for name in groups.split()), np.int64)
+
+
+def fresh_contexts(tools):
+    """Each is a list of one or two estimates."""
+    name, groups = ("contexts2", f"{COMMON} quads") if tools & QUADS else ("contexts", OF_VERSION_1)
+    chances = np.full(CONTEXTS.nbytes // 8, 1 << 15)
+    chances[numbers_of(groups)] = np.fromfile(ROOT / f"codec/tables/{name}.bin", "<u2")
+    first_quad = numbers_of("quads")[0]
+    return [[chance] * (1 + (i < first_quad)) for i, chance in enumerate(chances.tolist())]
 
 
 class Fields(io.BytesIO):
@@ -76,7 +87,7 @@ def first_state(fields):
     state.shapes = plane_shapes(width, height)
     state.time = state.interval = 0
     state.version, state.warp = version, reference.NO_TERMS
-    state.contexts = FRESH[version].tolist()
+    state.contexts = fresh_contexts(tools)
     state.still, state.motion = np.zeros((rows, columns), int), np.zeros((rows, columns, 2), int)
     state.picture = np.zeros((24 * rows, 16 * columns), np.int16)
     return state
@@ -135,8 +146,9 @@ def read_snapshot(snapshot):
         steps = unfold(array("u1", state.picture) + 256 * array("u1", state.picture))
         return steps.reshape(len(steps), -1, 2).cumsum(1).reshape(steps.shape)
 
-    fresh = FRESH[state.version]
-    state.contexts = ((array("<u2", fresh) + fresh) % 65536).tolist()
+    groups = f"{COMMON} {'quads' if state.tools & QUADS else 'delta residual'}"
+    for i in numbers_of(groups if state.version > 1 else OF_VERSION_1):
+        state.contexts[i] = [(fresh + body.fixed(2)) % 65536 for fresh in state.contexts[i]]
     state.still, state.motion = array("u1", state.still), array("<i2", state.motion)
     state.picture = samples()
     state.base = state.picture + samples()
@@ -175,11 +187,18 @@ def predict(coder, state, q, is_base):
 
 
 def add_wavelet_residual(coder, state, q, tree, live, picture):
-    cells = WaveletLevels(coder, CONTEXTS["residual"], tree, live)
     steps = q, q + state.chroma_offset
-    coefficients = [reference.dequantise(cells.flat(at), steps, cells.fineness[at]) for at in cells]
-    with patch.object(reference, "times", lambda v, f: wrap(v * f + 2048, 32) >> 12):
-        residual = reference.synthesise(np.reshape(coefficients, (-1, 384)), live)
+    if state.tools & QUADS:
+        cells = QuadLevels(coder, CONTEXTS["quads"], tree, live)
+        bands = [reference.dequantise(cells.flat(at), steps, cells.fineness[at]) for at in cells]
+        residual = reference.synthesise(np.reshape(bands, (-1, 384)), live)
+    else:
+        cells = WaveletLevels(coder, CONTEXTS["residual"], tree, live)
+        bands = [
+            reference.dequantise_wide(cells.flat(at), steps, cells.fineness[at]) for at in cells
+        ]
+        with patch.object(reference, "times", lambda v, f: wrap(v * f + 2048, 32) >> 12):
+            residual = reference.synthesise(np.reshape(bands, (-1, 384)), live, wide=True)
     planes = [wrap(p + r, 32).clip(0, 4080) for p, r in zip(reference.split(picture), residual)]
     if state.tools & FILTER:
         steps = np.vectorize(reference.step_of)(q - 8 * cells.fineness)

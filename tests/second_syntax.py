@@ -16,6 +16,7 @@ from reference import (
     WITH_MEAN,
     ZERO,
     Block,
+    scale,
     warp_at,
 )
 
@@ -57,12 +58,23 @@ class RangeDecoder:
 
     def bit(self, contexts, *indices, shifts=(5, 8)):
         context = pick(contexts, *indices) if indices else contexts
-        split = (self.range >> 15) * (sum(self.estimates[context]) >> 2 | 1)
+        estimates = self.estimates[context]
+        split = (self.range >> 15) * (sum(estimates) >> len(estimates) | 1)
         bit = int(self.code < split)
         self.narrow(*((0, split) if bit else (split, self.range - split)))
-        pairs = zip(self.estimates[context], shifts)
+        pairs = zip(estimates, shifts if len(estimates) == 2 else [6])
         self.estimates[context] = [e + (65535 * bit >> s) - (e >> s) for e, s in pairs]
         return bit
+
+    def symbol(self, contexts):
+        before, shift = [self.estimates[each][0] for each in contexts], self.range.bit_length() - 15
+        total = self.range >> shift
+        edges = [scale(c, total - 16) + i for i, c in enumerate(before)] + [total]
+        value = sum(edge <= self.code >> shift for edge in edges[1:16])
+        self.narrow(edges[value] << shift, edges[value + 1] - edges[value] << shift)
+        for i, (context, c) in enumerate(zip(contexts, before)):
+            self.estimates[context] = [c + scale(32767 * (i > value) - c, 192)]
+        return value
 
     def uniform(self, count):
         share = self.range // count
@@ -244,15 +256,18 @@ class WaveletLevels:
         self.bands, self.old, self.last_fineness = defaultdict(dict), [1] * 8, 0
         self.fineness, self.grades = np.zeros((2, *live.shape), int)
         for row, column in self:
-            self.own = self.bands[row, column]
-            self.near = self.bands[row, column - 1], self.bands[row - 1, column]
+            self.enter(row, column)
             self.read_cell((row, column), tree.at(16 * column, 16 * row), tree.of_blocks)
 
     def __iter__(self):
         return map(tuple, np.argwhere(self.live).tolist())
 
+    def enter(self, row, column):
+        self.own = self.bands[row, column]
+        self.near = self.bands[row, column - 1], self.bands[row - 1, column]
+
     def flat(self, cell):
-        """In the order that reference.dequantise takes."""
+        """In the order that reference.dequantise_wide takes."""
         bands = [(p, n, o) for p in range(3) for n in (1, 2, 4, 8) for o in range(n > 1, 4)]
         levels = [(n, self.bands[cell].get((p, n, o), {})) for p, n, o in bands if n < 8 or not p]
         return np.array([band.get((i % n, i // n), 0) for n, band in levels for i in range(n * n)])
@@ -271,10 +286,10 @@ class WaveletLevels:
             self.fineness[cell] = self.last_fineness = self.coder.unary(contexts, 5)
         self.grades[cell] = self.fineness[cell] > 0 if of_blocks else 2
         for plane in coded:
-            self.read_plane(plane, self.c["bands"][self.grades[cell]])
+            self.read_plane(plane, self.grades[cell])
 
-    def read_plane(self, p, classes):
-        bit, own, chroma = self.coder.bit, self.own, int(p > 0)
+    def read_plane(self, p, grade):
+        bit, own, chroma, classes = self.coder.bit, self.own, int(p > 0), self.c["bands"][grade]
         for o in LL, HL, LH, HH:
             b, band = classes[4 * chroma if o else 7 + chroma], (p, 1, o)
             level = 0 if o else sorted([0, self.level(band, -1, 0), self.level(band, 0, -1)])[1]

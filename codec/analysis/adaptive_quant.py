@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.bitstream.header import CELL
-from codec.bitstream.picture import Picture, cells_of, channels
+from codec.bitstream.picture import Picture, cells_of, channels, copy_picture, picture_like
 from codec.bitstream.state import State, Terms
 from codec.native import kernels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
 STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
-STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
+STILL_FINENESS = (0, 0, 0, 0, 1, 2, 2, 2)
 SKIP_BIAS = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
 BANDS = 16  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
@@ -25,8 +25,8 @@ TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts a
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
 PANNING_SHARE = 0.25
 PANNING_HOLD = 0.4  # Of that share, to go on counting as moving.
-PANNING_EARLY_EXIT = 0.25
-PANNING_PRICE = 0.72
+PANNING_EARLY_EXIT = 0.5
+PANNING_PRICE = 0.85
 NOTICEABLE_NOISE = 0.1  # In steps. Above this, it is averaged out of every frame.
 NOISE_STEPS = 3.5  # A step of this many sigmas leaves nearly all noise in the dead zone.
 FRAME_NOISE_STEPS = 2.5  # The same once still cells are averaged.
@@ -46,10 +46,11 @@ class Plan(NamedTuple):
 class AdaptiveQuant:
     def __init__(self, base: Picture, threads: int) -> None:
         cells = cells_of(base)
-        self._mean, self._threads = base.copy(), threads
-        self._held = np.empty_like(base)
+        self._mean, self._threads = copy_picture(base), threads
+        self._held = picture_like(base)
         self._sightings = np.ones(cells, np.uint8)
         self._ordinary = np.zeros(cells, np.uint8)
+        self._still = np.zeros(cells, np.uint8)  # As last looked at, up to BANDS frames ago.
         self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
         self._panning = False
@@ -77,32 +78,17 @@ class AdaptiveQuant:
         a band of rows in each frame instead, for a link that must carry each packet at once.
         """
         self._age += 1
-        stream, motion = parent.stream, parent.motion
-        beat, rows = _beat(self._age), slice(None)
+        beat, rows, motion = _beat(self._age), slice(None), parent.motion
         degree, fineness = STILL_FINENESS[beat], self._ordinary
+        if degree or self._noise > NOTICEABLE_NOISE:
+            self._find_still(target, parent, step)
         if evenly:
             turn, band = divmod(self._age, BANDS)
-            count = len(fineness)
-            rows = slice(band * count // BANDS, (band + 1) * count // BANDS)
+            rows = slice(band * len(fineness) // BANDS, (band + 1) * len(fineness) // BANDS)
             degree = STILL_FINENESS[_beat((turn + 1) * BANDS)]
-        if degree or self._noise > NOTICEABLE_NOISE:
-            still, fineness = np.zeros_like(fineness), np.zeros_like(fineness)
-            self._noise = kernels.average_still_cells(
-                target,
-                stream.width,
-                stream.height,
-                self._mean,
-                self._sightings,
-                self._held,
-                still,
-                step,
-                TOLERANCE,
-                self._threads,
-            )
-            sigmas = 0 if self._panning else FRAME_NOISE_STEPS * self._noise
-            self.noise_step = step + 16 * math.log2(max(sigmas, 1e-3))
-            fineness[rows] = still[rows] * degree
         if degree:
+            fineness = np.zeros_like(fineness)
+            fineness[rows] = self._still[rows] * degree
             self._tolerated[rows] = 0
         if beat >= 2:
             share = PANNING_SHARE * (PANNING_HOLD if self._panning else 1)
@@ -112,6 +98,15 @@ class AdaptiveQuant:
         return Plan(
             0 if evenly else STEP_OFFSETS[beat], 1, SKIP_BIAS[beat], 1, fineness, self._tolerated
         )
+
+    def _find_still(self, target: Picture, parent: State, step: int) -> None:
+        memory = self._mean, self._sightings, self._held
+        size = parent.stream.width, parent.stream.height
+        self._noise = kernels.average_still_cells(
+            target, *size, *memory, self._still, step, TOLERANCE, self._threads
+        )
+        sigmas = 0 if self._panning else FRAME_NOISE_STEPS * self._noise
+        self.noise_step = step + 16 * math.log2(max(sigmas, 1e-3))
 
 
 def _beat(age: int) -> int:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from codec.analysis.adaptive_quant import Plan
 from codec.analysis.presets import Preset
-from codec.bitstream.contexts import Contexts, fresh_contexts
+from codec.bitstream.contexts import fresh_contexts
 from codec.bitstream.header import Tool
 from codec.bitstream.picture import Picture, cells_of
 from codec.native import kernels
@@ -30,7 +30,7 @@ def encode_base(coding: BaseCoding, target: Picture, preset: Preset) -> bytes:
     coding.blocks = find_ranges(
         target, coding.map_step, preset.map_price, preset.smallest_range, coding.work.threads
     )
-    return coding.write(target, partial(_quantise, 0, preset.base_price, preset.plain_levels))
+    return coding.write(target, partial(_quantise, 0, preset.base_price))
 
 
 def search_blocks(
@@ -43,10 +43,10 @@ def search_blocks(
     """Returns the share of cells that no reference helps to predict."""
     parent, exact, threads = (
         coding.parent,
-        Tool.LOSSLESS in coding.stream.tools,
+        Tool.LOSSLESS in coding.stream.flags,
         coding.work.threads,
     )
-    if Tool.MOTION not in coding.stream.tools:
+    if Tool.MOTION not in coding.stream.flags:
         assert domains is not None
         pictures, price = (target, parent.picture, parent.base), preset.block_price
         return kernels.search_difference(
@@ -79,21 +79,13 @@ def encode_difference(
     coding: DifferenceCoding, target: Picture, plan: Plan, preset: Preset
 ) -> bytes | None:
     """The payload, or None if the picture is to stay as it is."""
-    quantise = partial(_quantise, plan.fineness, preset.level_price, preset.plain_levels)
-    return coding.write(target, quantise) if coding.blocks.any_live() or any(coding.light) else None
+    quantise = partial(_quantise, plan.fineness, preset.level_price)
+    changes = coding.blocks.any_live() or any(coding.light)
+    return coding.write(target, quantise, preset.filters) if changes else None
 
 
 def _quantise(
-    fineness: NDArray[np.uint8] | int,
-    bit_price: float,
-    plainly: bool,
-    residual: WaveletResidual,
-    contexts: Contexts,
+    fineness: NDArray[np.uint8] | int, bit_price: float, residual: WaveletResidual
 ) -> None:
-    """`plainly` guesses each level's bits, and does not ask the contexts."""
-    residual.fineness[:], threads = fineness, residual.work.threads
-    coefficients, steps = residual.coefficients, residual.steps
-    if plainly:
-        kernels.quantise_plainly(coefficients, steps, bit_price, *residual.parts, threads)
-    else:
-        kernels.quantise(coefficients, steps, bit_price, contexts, *residual.parts, threads)
+    residual.fineness[:] = fineness
+    kernels.quantise(residual.native, bit_price, residual.work.threads)

@@ -5,6 +5,8 @@ from typing import Self
 
 from codec.bitstream.header import Tool
 
+MAX_HASTE = 3
+
 
 @dataclass(frozen=True)
 class Preset:
@@ -13,18 +15,24 @@ class Preset:
     tools: Tool = ~Tool.LOSSLESS
     early_exit: float = 1
     """Multiplies the search's thresholds. Above 1, no 8-pixel or fractal block is tried."""
-    skip_bias: float = 3
+    skip_bias: float = 4
     """The bits that a faint change must be worth for its cell to be given any time."""
     smallest_range: int = 16
-    base_offset: int = -26
+    base_offset: int = -29
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = -10
+    chroma_offset: int = -7
     map_price: float = 60.0
-    base_price: float = 0.14
-    block_price: float = 0.18
-    level_price: float = 0.16
-    plain_levels: bool = False
-    """Whether the quantiser prices all levels alike."""
+    base_price: float = 0.13
+    block_price: float = 0.15
+    level_price: float = 0.15
+
+    filters: bool = True
+    """Whether the loop filter is tried, if the stream has it."""
+
+    def hastened(self, haste: int) -> Self:
+        """With less search, from 0 to MAX_HASTE, but the same tools."""
+        early_exit, skip_bias = self.early_exit * 2**haste, self.skip_bias * (1 + haste)
+        return replace(self, early_exit=early_exit, skip_bias=skip_bias, filters=haste < 2)
 
     def lossless(self) -> Self:
         tools = self.tools & (Tool.MOTION | Tool.INTAKE) | Tool.LOSSLESS
@@ -42,13 +50,12 @@ class Preset:
 PRESETS = {
     "default": Preset(),
     "fast": Preset(
-        tools=Tool.WAVELET | Tool.MOTION | Tool.INTAKE | Tool.DEBLOCK | Tool.MAP,
+        tools=~(Tool.LOSSLESS | Tool.FILTER | Tool.MEAN),
         early_exit=4,
-        skip_bias=30,
-        block_price=0.25,
+        skip_bias=12,
+        block_price=0.17,
         smallest_range=32,
         map_price=1e4,
-        plain_levels=True,
     ),
     "paper": Preset(
         tools=Tool(0),

@@ -42,6 +42,8 @@ class RateControl:
         self.bitrate = bitrate
         self.noise_step = 0.0
         """The finest step that would not go on the sensor's noise."""
+        self.slack = 0.0
+        """Seconds that deepen the bucket, so that the step can be steadier."""
         self._step = 0.0
         self._credit = BUCKET_SECONDS  # Seconds of the bitrate, so it survives a change of rate.
         self._time: float | None = None
@@ -68,6 +70,15 @@ class RateControl:
         return self.bitrate is not None and self.quality != LOSSLESS_QUALITY
 
     @property
+    def is_held(self) -> bool:
+        """Whether the bitrate makes the picture coarser than it would be."""
+        return self._steers and self._step > self.finest + 1
+
+    @property
+    def _depth(self) -> float:
+        return BUCKET_SECONDS + self.slack
+
+    @property
     def shortfall(self) -> float | None:
         """By how many indices the step that fits the bitrate is too coarse, if that is known.
 
@@ -87,11 +98,13 @@ class RateControl:
         if self._time is not None and timestamp > self._time:
             self._interval = timestamp - self._time
         self._time = timestamp
-        self._credit = min(BUCKET_SECONDS, self._credit + self._interval)
+        self._credit = min(self._depth, self._credit + self._interval)
         if not self._steers:
             self._step = self.finest
         elif self.bitrate is not None and self._load is not None:
-            surplus = (self._credit - RESTING_CREDIT * BUCKET_SECONDS) / RECOVERY_SECONDS
+            surplus = (self._credit - RESTING_CREDIT * self._depth) / (
+                RECOVERY_SECONDS + self.slack
+            )
             allowed = self.bitrate * max(0.25, 1 + surplus)
             wanted = STEPS_PER_DOUBLING * math.log2(max(self._load, 1) / allowed)
             self._step = max(wanted, self._step - FASTEST_FALL * min(self._interval, 0.5))

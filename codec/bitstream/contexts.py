@@ -1,7 +1,7 @@
-"""The range coder's contexts, as a stream starts with them. scripts/train-tables makes the table.
+"""The range coder's contexts, as a stream starts with them. scripts/train-tables makes the tables.
 
-A context is two words: a fast and a slow estimate of the chance of a one, in 65536ths. The table
-holds the chance that both start from.
+A context is two words: a fast and a slow estimate of the chance of a one, in 65536ths. A table
+holds the chance that both start from. Those of Tool.QUADS have one estimate, and are as in the table.
 """
 
 from functools import cache
@@ -11,29 +11,38 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.native import kernels
+from codec.bitstream.header import VERSION_1_TOOLS, Tool
 
 Contexts: TypeAlias = NDArray[np.uint16]
 
 TABLES = {1: files("codec") / "tables/contexts.bin", 2: files("codec") / "tables/contexts2.bin"}
+# In contexts, as native/syntax/contexts.h has them.
+RANGES, BLOCKS, MEAN_AND_MAP, DELTA, BANDS = 272, 311, 212, 8668, 9231
+COMMON = RANGES + BLOCKS + MEAN_AND_MAP
 
 
-def fresh_contexts(version: int = 1) -> Contexts:
-    """Those that only later versions have come last, and are even."""
-    return np.repeat(_chances(version), 2)
+def fresh_contexts(tools: Tool = VERSION_1_TOOLS) -> Contexts:
+    """Those of the blocks and the frame's map, and then those of the stream's kind of residual."""
+    return _fresh(Tool.QUADS in tools).copy()
 
 
-def context_words(version: int) -> int:
-    """How many of the words a stream of this version uses."""
-    return 2 * len(_table(version))
+def stored_order(tools: Tool) -> NDArray[np.intp] | slice:
+    """The words that a snapshot holds. Version 1 has them in the order of its table."""
+    return slice(None) if tools & ~VERSION_1_TOOLS else _version_1_words()
 
 
 @cache
-def _table(version: int) -> NDArray[np.uint16]:
-    return np.frombuffer(TABLES[version].read_bytes(), "<u2").astype(np.uint16)
+def _version_1_words() -> NDArray[np.intp]:
+    ends = 2 * np.cumsum([RANGES, BLOCKS, MEAN_AND_MAP, DELTA])
+    ranges, blocks, _, delta, bands = np.split(np.arange(2 * (COMMON + DELTA + BANDS)), ends)
+    return np.concatenate([ranges, delta, blocks, bands])
 
 
 @cache
-def _chances(version: int) -> NDArray[np.uint16]:
-    table = _table(version)
-    return np.pad(table, (0, kernels.CONTEXT_COUNT - len(table)), constant_values=1 << 15)
+def _fresh(has_quads: bool) -> Contexts:
+    table = np.frombuffer(TABLES[1 + has_quads].read_bytes(), "<u2").astype(np.uint16)
+    if has_quads:
+        return np.concatenate([table[:COMMON].repeat(2), table[COMMON:]])
+    words = np.full(2 * (COMMON + DELTA + BANDS), 1 << 15, np.uint16)
+    words[_version_1_words()] = table.repeat(2)
+    return words

@@ -35,6 +35,8 @@ class Tool(IntFlag):
     """A running mean of the pictures is one more reference. It needs motion."""
     MAP = 128
     """Each frame may change the light, and warp the base and the mean. It needs motion."""
+    QUADS = 256
+    """Levels are coded four at a time, and the wavelet runs in 16 bits. It needs the wavelet."""
 
 
 ALL_TOOLS = ~Tool(0)
@@ -42,6 +44,7 @@ VERSION_1_TOOLS = Tool.WAVELET | Tool.LOSSLESS | Tool.MOTION | Tool.INTAKE | Too
 _NEEDS = {
     Tool.FILTER: Tool.WAVELET,
     Tool.DEBLOCK: Tool.WAVELET,
+    Tool.QUADS: Tool.WAVELET,
     Tool.MEAN: Tool.MOTION,
     Tool.MAP: Tool.MOTION,
 }
@@ -69,6 +72,11 @@ class StreamHeader:
     def cells(self) -> tuple[int, int]:
         """Rows and columns."""
         return -(-self.height // CELL), -(-self.width // CELL)
+
+    @cached_property
+    def flags(self) -> frozenset[Tool]:
+        """The same as `tools`, and several times quicker to ask."""
+        return frozenset(self.tools)
 
     @cached_property
     def version(self) -> int:

@@ -5,6 +5,7 @@ in which U and V alternate. A sample is sixteen times an 8-bit level.
 """
 
 import operator
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -26,7 +27,19 @@ WHITE = 255 * LEVEL
 
 def blank_picture(cells: tuple[int, int]) -> Picture:
     rows, columns = cells
-    return np.zeros((rows * CELL * 3 // 2, columns * CELL), np.int16)
+    picture = kernels.allocate(rows * CELL * 3 // 2, columns * CELL)
+    picture.fill(0)
+    return picture
+
+
+def picture_like(picture: Picture) -> Picture:
+    """Room for a picture of the same size, placed where the kernels are quickest."""
+    return kernels.allocate(*picture.shape)
+
+
+def copy_picture(picture: Picture) -> Picture:
+    np.copyto(copy := picture_like(picture), picture)
+    return copy
 
 
 def cells_of(picture: Picture) -> tuple[int, int]:
@@ -61,7 +74,11 @@ class Workspace:
         shape = (cells[0] * cells[1], CELL_SAMPLES)
         self.size = cells
         self.threads = threads
-        self.cells: Cells = np.empty(shape, np.int16)
-        self.spare: Cells = np.empty(shape, np.int16)
-        self.levels: Cells = np.empty(shape, np.int16)
-        self.coefficients = np.empty(shape, np.int32)
+        self.cells: Cells = kernels.allocate(*shape)
+        self.spare: Cells = kernels.allocate(*shape)
+        self.levels: Cells = kernels.allocate(*shape)
+
+    @cached_property
+    def wide_coefficients(self) -> NDArray[np.int32]:
+        """Only streams without Tool.QUADS need these."""
+        return np.empty(self.cells.shape, np.int32)

@@ -3,11 +3,11 @@
 import numpy as np
 import zstandard
 
-from codec.bitstream.contexts import context_words, fresh_contexts
+from codec.bitstream.contexts import fresh_contexts, stored_order
 from codec.bitstream.fields import Cursor, pack_signed, pack_unsigned
 from codec.bitstream.header import MICROSECONDS, StreamHeader, Tool
 from codec.bitstream.packet import NUMBERS
-from codec.bitstream.picture import CELL_SAMPLES, WHITE, Picture
+from codec.bitstream.picture import CELL_SAMPLES, WHITE, Picture, copy_picture
 from codec.bitstream.state import MAX_WARP, NO_TERMS, State
 from codec.errors import CodecError
 from codec.frame import MAX_SECONDS
@@ -19,15 +19,13 @@ _LAG = 2  # A sample is stored less the one this far back, which in a chroma row
 def write_snapshot(state: State) -> bytes:
     fields = pack_unsigned(state.number, state.digest)
     fields += pack_signed(state.time) + pack_signed(state.interval)
-    version = state.stream.version
-    if Tool.MAP in state.stream.tools:
+    tools = state.stream.tools
+    if Tool.MAP in tools:
         fields += b"".join(map(pack_signed, state.warp))
     head = state.stream.pack() + fields
     parts = (
         fields,  # Again, where zstd's checksum covers them.
-        (state.contexts - fresh_contexts(version))[: context_words(version)]
-        .astype("<u2")
-        .tobytes(),
+        (state.contexts - fresh_contexts(tools))[stored_order(tools)].astype("<u2").tobytes(),
         state.still.tobytes(),
         state.motion.astype("<i2").tobytes(),
         _pack_samples(state.picture),
@@ -48,21 +46,22 @@ def read_snapshot(snapshot: bytes) -> State:
     warp = tuple(cursor.signed() for _ in NO_TERMS) if Tool.MAP in stream.tools else NO_TERMS
     fields = cursor.since(start)
     rows, columns = stream.cells
-    cells, context_bytes = rows * columns, 2 * context_words(stream.version)
+    contexts, order = fresh_contexts(stream.tools), stored_order(stream.tools)
+    cells, context_bytes = rows * columns, contexts[order].nbytes
     count, picture_bytes = 2 + (Tool.MEAN in stream.tools), 2 * cells * CELL_SAMPLES
     size = len(fields) + context_bytes + 5 * cells + count * picture_bytes
     body = Cursor(decompress(cursor.rest(), size, "the snapshot"))
     in_range = number < NUMBERS and digest < 1 << 32 and abs(time / MICROSECONDS) < MAX_SECONDS
     if body.take(len(fields)) != fields or not in_range or max(map(abs, warp)) > MAX_WARP:
         raise CodecError("the snapshot is damaged")
-    contexts = fresh_contexts(stream.version)
-    contexts[: context_bytes // 2] += np.frombuffer(body.take(context_bytes), "<u2")
+    contexts[order] += np.frombuffer(body.take(context_bytes), "<u2")
     still = np.frombuffer(body.take(cells), np.uint8).reshape(rows, columns)
     motion = np.frombuffer(body.take(4 * cells), "<i2").astype(np.int16).reshape(rows, columns, 2)
     picture = _read_samples(body.take(picture_bytes), rows)
     base, *mean = (picture + _read_samples(body.take(picture_bytes), rows) for _ in range(1, count))
     if any(each.min() < 0 or each.max() > WHITE for each in (picture, base, *mean)):
         raise CodecError("the snapshot holds samples that no picture can have")
+    picture, base, *mean = map(copy_picture, (picture, base, *mean))
     state = State(
         stream, number, time, interval, digest, picture, base, contexts, still, motion, still == 0
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from codec.bitstream.contexts import fresh_contexts
 from codec.bitstream.header import MICROSECONDS, StreamHeader, Tool
-from codec.bitstream.picture import Cells, Picture, to_frame
+from codec.bitstream.picture import Cells, Picture, copy_picture, to_frame
 from codec.errors import MissingStateError
 from codec.frame import Frame
 from codec.native import kernels
@@ -49,8 +49,8 @@ class State(NamedTuple):
 def first_state(stream: StreamHeader, picture: Picture, digest: int) -> State:
     """The state in which a picture has just become the base, with nothing learnt yet."""
     still, motion = np.zeros(stream.cells, np.uint8), np.zeros((*stream.cells, 2), np.int16)
-    contexts, base = fresh_contexts(stream.version), picture.copy()
-    mean = picture.copy() if Tool.MEAN in stream.tools else None
+    contexts, base = fresh_contexts(stream.tools), copy_picture(picture)
+    mean = copy_picture(picture) if Tool.MEAN in stream.tools else None
     return State(stream, 0, 0, 0, digest, picture, base, contexts, still, motion, still == 0, mean)
 
 
@@ -118,13 +118,11 @@ class History:
         self.state = advance.state
         while self.full:  # Only an encoder that ignores the limit leads here.
             self._size -= self._links.popleft().size
-        # The patches' cells lie in a workspace that the next frame will use.
-        patches = [patch._replace(cells=patch.cells.copy()) for patch in advance.patches]
         size = before.contexts.nbytes + before.still.nbytes + before.motion.nbytes
-        size += sum(patch.cells.nbytes + 4 * before.still.size for patch in patches)
+        size += sum(patch.cells.nbytes + 4 * before.still.size for patch in advance.patches)
         if before.picture is not advance.state.picture:
             size += (2 if before.mean is None else 3) * before.picture.nbytes
-        self._links.append(_Link(before, Advance(advance.state, patches), size))
+        self._links.append(_Link(before, advance, size))
         self._size += size
 
     def forget_before(self, number: int) -> None:

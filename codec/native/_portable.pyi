@@ -9,7 +9,6 @@ _Picture: TypeAlias = NDArray[np.int16]
 _Cells: TypeAlias = NDArray[np.int16]
 _Values: TypeAlias = NDArray[np.int16]
 _Vectors: TypeAlias = NDArray[np.int16]
-_Coefficients: TypeAlias = NDArray[np.int32]
 _Contexts: TypeAlias = NDArray[np.uint16]
 _Terms: TypeAlias = Sequence[int]
 _Steps: TypeAlias = tuple[int, int]
@@ -31,6 +30,13 @@ class Partition:
         self, before: _Bytes, still: _Bytes, live: NDArray[np.bool_], motion: _Vectors, /
     ) -> None: ...
 
+class Residual:
+    """A view of its arguments, as the kernels of the wavelet residual take them."""
+
+    def __init__(
+        self, blocks: Partition, region: Region, levels: _Cells, fineness: _Bytes, steps: _Steps, /
+    ) -> None: ...
+
 class Writer:
     def finish(self) -> bytes: ...
 
@@ -45,9 +51,7 @@ def adrc_classify(plane: _Bytes, by_mean: bool, classes: NDArray[np.uint16], /) 
 def adrc_double(
     plane: _Bytes, by_mean: bool, filters: NDArray[np.int16], doubled: _Bytes, /
 ) -> None: ...
-
-CONTEXT_COUNT: int
-
+def allocate(rows: int, columns: int, /) -> NDArray[np.int16]: ...
 def has_avx2() -> bool: ...
 def load_picture(y: _Bytes, u: _Bytes, v: _Bytes, picture: _Picture, threads: int, /) -> None: ...
 def store_picture(picture: _Picture, y: _Bytes, u: _Bytes, v: _Bytes, /) -> None: ...
@@ -58,7 +62,7 @@ def join_colours(
     y: _Bytes, u: _Bytes, v: _Bytes, matrix: list[list[int]], pixels: _Bytes, /
 ) -> None: ...
 def read_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
-def swap_cells(picture: _Picture, region: Region, cells: _Cells, /) -> None: ...
+def swap_cells(picture: _Picture, region: Region, cells: _Cells, /, threads: int = 1) -> None: ...
 def average_still_cells(
     target: _Picture,
     width: int,
@@ -164,48 +168,11 @@ def predict(
     threads: int,
     /,
 ) -> None: ...
-def analyse(
-    target: _Picture,
-    region: Region,
-    prediction: _Cells,
-    coefficients: _Coefficients,
-    threads: int,
-    /,
-) -> None: ...
-def synthesise(
-    region: Region, coefficients: _Coefficients, cells: _Cells, threads: int, /
-) -> None: ...
-def quantise(
-    coefficients: _Coefficients,
-    steps: _Steps,
-    bit_price: float,
-    contexts: _Contexts,
-    blocks: Partition,
-    region: Region,
-    levels: _Cells,
-    fineness: _Bytes,
-    threads: int,
-    /,
-) -> None: ...
-def quantise_plainly(
-    coefficients: NDArray[np.int32],
-    steps: tuple[int, int],
-    bit_price: float,
-    blocks: Partition,
-    region: Region,
-    levels: _Cells,
-    fineness: _Bytes,
-    threads: int,
-    /,
-) -> None: ...
-def dequantise(
-    region: Region,
-    levels: _Cells,
-    fineness: _Bytes,
-    steps: _Steps,
-    coefficients: _Coefficients,
-    threads: int,
-    /,
+def analyse(target: _Picture, prediction: _Cells, residual: Residual, threads: int, /) -> None: ...
+def quantise(residual: Residual, bit_price: float, threads: int, /) -> None: ...
+def synthesise(residual: Residual, cells: _Cells, threads: int, /) -> None: ...
+def synthesise_wide(
+    residual: Residual, room: NDArray[np.int32], cells: _Cells, threads: int, /
 ) -> None: ...
 def write_polyadic(
     arrays: NDArray[np.int32], word_bits: int, two_tiers: bool, renews: bool, /
@@ -233,11 +200,7 @@ def filter_cells(
     weights: NDArray[np.int8],
     around: _Picture,
     target: _Picture | None,
-    steps: _Steps,
-    blocks: Partition,
-    region: Region,
-    levels: _Cells,
-    fineness: _Bytes,
+    residual: Residual,
     chosen: _Bytes,
     cells: _Cells,
     spare: _Cells,
@@ -245,24 +208,10 @@ def filter_cells(
     /,
 ) -> None: ...
 def code_filter_flags(
-    coder: Writer | Reader,
-    contexts: _Contexts,
-    blocks: Partition,
-    region: Region,
-    levels: _Cells,
-    fineness: _Bytes,
-    chosen: _Bytes,
-    /,
+    coder: Writer | Reader, contexts: _Contexts, residual: Residual, chosen: _Bytes, /
 ) -> None: ...
-def code_residual(
-    coder: Writer | Reader,
-    contexts: _Contexts,
-    blocks: Partition,
-    region: Region,
-    levels: _Cells,
-    fineness: _Bytes,
-    /,
-) -> None: ...
+def code_residual(coder: Writer | Reader, contexts: _Contexts, residual: Residual, /) -> None: ...
+def mark_reached(region: Region, reached: NDArray[np.bool_], /) -> None: ...
 def deblock(picture: _Picture, region: Region, before: _Cells, steps: _Steps, /) -> None: ...
 def relight(picture: _Picture, light: _Terms, to: _Picture, threads: int, /) -> None: ...
 def learn(
@@ -271,7 +220,6 @@ def learn(
     memory: _Picture,
     weight: int,
     region: Region,
-    cells: _Cells,
     threads: int,
     /,
 ) -> None: ...

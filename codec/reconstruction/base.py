@@ -6,7 +6,7 @@ from codec.bitstream.contexts import fresh_contexts
 from codec.bitstream.header import StreamHeader, Tool
 from codec.bitstream.packet import PacketHeader
 from codec.bitstream.picture import Workspace
-from codec.bitstream.state import State, first_state
+from codec.bitstream.state import Advance, first_state
 from codec.native import kernels
 from codec.reconstruction import fractal
 from codec.reconstruction.residual import Coder
@@ -18,19 +18,24 @@ SOFTENED_ROUNDS = 3  # Of iteration. Later ones would add only detail that softe
 
 class BaseCoding(Coding):
     def __init__(self, stream: StreamHeader, step: int, work: Workspace) -> None:
-        super().__init__(stream, step, fresh_contexts(stream.version), work)
+        super().__init__(stream, step, fresh_contexts(stream.tools), work)
         self.blocks = fractal.blank_ranges(stream.cells)
         self._corrected = bool(stream.tools & (Tool.WAVELET | Tool.LOSSLESS))
         self.map_step = step + MAP_OFFSET * self._corrected
         if stream.version > 1:  # A power of two divides grey, so that grey video stays grey.
             self.map_step &= ~15
 
-    def finish(self, header: PacketHeader) -> State:
-        """The stream's first state."""
-        digest = kernels.digest_cells(self.cells)
+    def digest(self) -> int:
+        return kernels.digest_cells(self.cells)
+
+    def time(self, header: PacketHeader) -> int:
+        return header.time
+
+    def finish(self, header: PacketHeader, digest: int) -> Advance:
         kernels.swap_cells(self.picture, self.region, self.cells)
         state = first_state(self.stream, self.picture, digest)
-        return state._replace(number=header.number, time=header.time, contexts=self.contexts)
+        state = state._replace(number=header.number, time=header.time, contexts=self.contexts)
+        return Advance(state)
 
     def _code_prediction(self, coder: Coder) -> None:
         kernels.code_ranges(coder, self.contexts, self.blocks, self.map_step, False)

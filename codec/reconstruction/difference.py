@@ -1,5 +1,6 @@
 """A difference frame: blocks predicted from the previous picture and the base, and a residual."""
 
+import operator
 import zlib
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from codec.bitstream.header import Tool
 from codec.bitstream.packet import PacketHeader
-from codec.bitstream.picture import CELL_SAMPLES, Cells, Picture, Workspace
+from codec.bitstream.picture import CELL_SAMPLES, Picture, Workspace, picture_like
 from codec.bitstream.state import NO_TERMS, Advance, Patch, State, Terms
 from codec.native import kernels
 from codec.reconstruction import fractal
@@ -32,73 +33,86 @@ class DifferenceCoding(Coding):
         self.parent, self.picture = parent, parent.picture
         self.light, self.warp = NO_TERMS, parent.warp
         """If there is a light, `parent` must have been `relit` by it before a `write`."""
-        self._moves = Tool.MOTION in parent.stream.tools
+        self._moves = Tool.MOTION in parent.stream.flags
         smallest = SMALLEST_BLOCK if self._moves else fractal.SMALLEST_RANGE
         self.blocks = kernels.Partition(work.size[1], work.size[0], smallest)
         self._live = np.empty(work.size, np.bool_)
         self._still = np.empty(work.size, np.uint8)
         self._motion = np.empty(parent.motion.shape, np.int16)
-        self._is_coded = False
+        self._is_coded = self._is_kept = False
         self._patches: list[Patch] = []
 
     @property
     def drift(self) -> Terms:
         """How the warp has changed since the frame before."""
-        return tuple(new - old for new, old in zip(self.warp, self.parent.warp, strict=True))
+        return tuple(map(operator.sub, self.warp, self.parent.warp))
 
-    def finish(self, header: PacketHeader) -> Advance:
+    def digest(self) -> int:
+        if not self._is_coded:
+            return self.parent.digest
+        cells = kernels.digest_cells(self.cells)
+        return zlib.crc32(cells.to_bytes(4, "little"), self.parent.digest)
+
+    def time(self, header: PacketHeader) -> int:
+        return self.parent.time + self.parent.interval + header.time
+
+    def finish(self, header: PacketHeader, digest: int) -> Advance:
         """Change the parent's pictures into the new state's."""
-        parent, tools, changed = self.parent, self.stream.tools, self._live
-        digest = parent.digest
-        if self._is_coded:
-            digest = zlib.crc32(kernels.digest_cells(self.cells).to_bytes(4, "little"), digest)
-            self._swap_in(parent.picture, self.region, self.cells)
-            changed = self._deblock() if Tool.DEBLOCK in tools else changed
-            if parent.mean is not None and self.region.count:
-                self._learn(parent.mean, MEAN_WEIGHT, self.region, self.work.levels)  # Free by now.
-        else:
+        parent, stream, changed = self.parent, self.stream, self._live
+        self._is_kept = header.parent is not None and header.oldest != header.number
+        if not self._is_coded:
             self.blocks.summarise(parent.still, self._still, self._live, self._motion)
-        if Tool.INTAKE in tools and (region := kernels.Region(self._still == INTAKE_FRAMES)).count:
-            for memory in (each for each in (parent.base, parent.mean) if each is not None):
-                self._learn(memory, 16, region, np.empty((region.count, CELL_SAMPLES), np.int16))
-        interval = parent.interval + header.time
-        state = parent._replace(
-            number=header.number,
-            time=parent.time + interval,
-            interval=0 if header.parent is None else interval,
-            digest=digest,
-            contexts=self.contexts,
-            still=self._still,
-            motion=self._motion,
-            changed=np.ones_like(changed) if any(self.light) else changed,
-            warp=self.warp,
+        elif self.region.count:
+            kernels.swap_cells(self.picture, self.region, self.cells, self.work.threads)
+            if self._is_kept:
+                self._patches.append(Patch(self.picture, self.region, self.cells.copy()))
+            if Tool.DEBLOCK in stream.flags:
+                changed = self._deblock()
+            self._learn(parent.mean, MEAN_WEIGHT, self.region)
+        if Tool.INTAKE in stream.flags and INTAKE_FRAMES in self._still.tobytes():
+            region = kernels.Region(self._still == INTAKE_FRAMES)
+            self._learn(parent.base, 16, region)
+            self._learn(parent.mean, 16, region)
+        state = State(
+            stream,
+            header.number,
+            self.time(header),
+            0 if header.parent is None else parent.interval + header.time,
+            digest,
+            parent.picture,
+            parent.base,
+            self.contexts,
+            self._still,
+            self._motion,
+            np.ones_like(changed) if any(self.light) else changed,
+            parent.mean,
+            self.warp,
         )
         return Advance(state, self._patches)
 
-    def _swap_in(self, picture: Picture, region: kernels.Region, cells: Cells) -> None:
+    def _keep(self, picture: Picture, region: kernels.Region) -> None:
+        """Save cells that are about to change, so that a later packet can go back."""
+        cells = np.empty((region.count, CELL_SAMPLES), np.int16)
+        kernels.read_cells(picture, region, cells)
         self._patches.append(Patch(picture, region, cells))
-        self._patches[-1].swap()
 
     def _deblock(self) -> NDArray[np.bool_]:
         """Returns the cells that may have changed."""
-        live, reached = self._live, self._live.copy()
-        reached[1:] |= live[:-1]
-        reached[:-1] |= live[1:]
-        reached[:, 1:] |= live[:, :-1]
-        reached[:, :-1] |= live[:, 1:]
-        if (rim := kernels.Region(reached ^ live)).count:
-            kernels.read_cells(self.picture, rim, cells := self.work.spare[: rim.count])
-            self._patches.append(Patch(self.picture, rim, cells))
-            kernels.deblock(self.picture, self.region, self.cells, self.steps)
+        kernels.mark_reached(self.region, reached := np.empty(self.work.size, np.bool_))
+        if self._is_kept:
+            self._keep(self.picture, kernels.Region(reached ^ self._live))
+        kernels.deblock(self.picture, self.region, self.cells, self.steps)
         return reached
 
-    def _learn(self, memory: Picture, weight: int, region: kernels.Region, room: Cells) -> None:
-        cells = room[: region.count]
-        kernels.learn(self.picture, self.warp, memory, weight, region, cells, self.work.threads)
-        self._swap_in(memory, region, cells)
+    def _learn(self, memory: Picture | None, weight: int, region: kernels.Region) -> None:
+        if memory is None:
+            return
+        if self._is_kept:
+            self._keep(memory, region)
+        kernels.learn(self.picture, self.warp, memory, weight, region, self.work.threads)
 
     def _code_prediction(self, coder: Coder) -> None:
-        if Tool.MAP in self.stream.tools:
+        if Tool.MAP in self.stream.flags:
             self._code_map(coder)
         parent, blocks, threads = self.parent, self.blocks, self.work.threads
         if self._moves:
@@ -113,7 +127,7 @@ class DifferenceCoding(Coding):
             references = parent.picture, parent.base, parent.mean, self.warp
             kernels.predict(
                 *references,
-                Tool.DEBLOCK in self.stream.tools,
+                Tool.DEBLOCK in self.stream.flags,
                 blocks,
                 self.region,
                 self.cells,
@@ -138,7 +152,7 @@ def relit(state: State, light: Terms, threads: int) -> State:
     """With pictures of its own, unless the light changes nothing."""
 
     def lit(picture: Picture) -> Picture:
-        kernels.relight(picture, light, copy := np.empty_like(picture), threads)
+        kernels.relight(picture, light, copy := picture_like(picture), threads)
         return copy
 
     if not any(light):

@@ -28,21 +28,20 @@ def filter_cells(
     target: Picture | None,
     work: Workspace,
 ) -> None:
-    """Filter the workspace's cells. With a target, choose which and write that; else read it."""
+    """Filter the workspace's cells. A writer chooses which by the target, or with none, none."""
     count = residual.region.count
     chosen = np.zeros(count, np.uint8)
-    if target is None:
-        kernels.code_filter_flags(coder, contexts, *residual.parts, chosen)
+    if isinstance(coder, kernels.Reader):
+        kernels.code_filter_flags(coder, contexts, residual.native, chosen)
     kernels.filter_cells(
         filter_weights(),
         around,
         target,
-        residual.steps,
-        *residual.parts,
+        residual.native,
         chosen,
         work.cells[:count],
         work.spare[:count],
         work.threads,
     )
-    if target is not None:
-        kernels.code_filter_flags(coder, contexts, *residual.parts, chosen)
+    if isinstance(coder, kernels.Writer):
+        kernels.code_filter_flags(coder, contexts, residual.native, chosen)

@@ -1,5 +1,6 @@
 """The lossy residual: what prediction leaves, through the wavelet and the quantiser, and back."""
 
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -26,27 +27,39 @@ class WaveletResidual:
         region: kernels.Region,
         steps: tuple[int, int],
         work: Workspace,
+        has_quads: bool,
     ) -> None:
-        self.blocks, self.region, self.steps, self.work = blocks, region, steps, work
+        self.region, self.steps, self.work, self._has_quads = region, steps, work, has_quads
         self.levels = work.levels[: region.count]
-        self.coefficients = work.coefficients[: region.count]
         self.fineness = np.zeros(work.size, np.uint8)
         """For each cell, the half octaves taken off its step."""
+        self.native = kernels.Residual(blocks, region, self.levels, self.fineness, steps)
 
     def analyse(self, target: Picture, prediction: Cells) -> None:
-        """Set the coefficients that take `prediction` to `target`."""
-        kernels.analyse(target, self.region, prediction, self.coefficients, self.work.threads)
+        """Put in `levels` the coefficients that take `prediction` to `target`."""
+        kernels.analyse(target, prediction, self.native, self.work.threads)
 
     def code(self, coder: Coder, contexts: Contexts) -> None:
         """Write the levels, or read them."""
-        kernels.code_residual(coder, contexts, *self.parts)
+        if not self._has_quads and isinstance(coder, kernels.Writer):
+            self.levels[:] = self.levels.take(_raster_order(), axis=1)
+        kernels.code_residual(coder, contexts, self.native)
 
     def add_to(self, prediction: Cells) -> None:
-        region, coefficients, threads = self.region, self.coefficients, self.work.threads
-        kernels.dequantise(region, self.levels, self.fineness, self.steps, coefficients, threads)
-        kernels.synthesise(region, coefficients, prediction, threads)
+        work = self.work
+        if self._has_quads:
+            kernels.synthesise(self.native, prediction, work.threads)
+        else:
+            room = work.wide_coefficients[: self.region.count]
+            kernels.synthesise_wide(self.native, room, prediction, work.threads)
 
-    @property
-    def parts(self) -> tuple[kernels.Partition, kernels.Region, Cells, NDArray[np.uint8]]:
-        """The residual as the kernels take it."""
-        return self.blocks, self.region, self.levels, self.fineness
+
+@cache
+def _raster_order() -> NDArray[np.intp]:
+    """For each level of a cell whose bands are in raster order, its place in Z order."""
+    bands = [np.arange(4).reshape(4, 1, 1)]
+    for _ in range(3):
+        bands.append(np.kron(4 * bands[-1][-3:], np.ones((2, 2), np.intp)))
+        bands[-1] += np.tile([[0, 1], [2, 3]], bands[-2].shape[1:])
+    luma = np.concatenate([band.ravel() for band in bands])
+    return np.concatenate([luma, 256 + luma[:64], 320 + luma[:64]])

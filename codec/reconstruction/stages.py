@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from codec.bitstream.contexts import Contexts
 from codec.bitstream.header import StreamHeader, Tool
+from codec.bitstream.packet import PacketHeader
 from codec.bitstream.picture import Picture, Workspace
+from codec.bitstream.state import Advance
 from codec.native import kernels
 from codec.reconstruction import loop_filter
 from codec.reconstruction.lossless import LosslessResidual
 from codec.reconstruction.residual import Coder, WaveletResidual, plane_steps
 
-Quantiser: TypeAlias = Callable[[WaveletResidual, Contexts], None]
+Quantiser: TypeAlias = Callable[[WaveletResidual], None]
 """Sets a residual's levels and fineness from its coefficients."""
 
 
@@ -33,20 +35,32 @@ class Coding(ABC):
         self.steps = plane_steps(stream, step)
         self.residual: WaveletResidual | LosslessResidual | None = None
 
-    def write(self, target: Picture, quantise: Quantiser) -> bytes:
+    def write(self, target: Picture, quantise: Quantiser, filters: bool = True) -> bytes:
         """Write the blocks that were chosen, then have the residual chosen, and write that."""
         writer = kernels.Writer()
         self._code_prediction(writer)
         if self.residual is not None:
             self.residual.analyse(target, self.cells)
         if isinstance(self.residual, WaveletResidual):
-            quantise(self.residual, self.contexts)
-        self._code_residual(writer, target)
+            quantise(self.residual)
+        self._code_residual(writer, target if filters else None)
         return writer.finish()
 
     def read(self, reader: kernels.Reader) -> None:
         self._code_prediction(reader)
         self._code_residual(reader, None)
+
+    @abstractmethod
+    def digest(self) -> int:
+        """That of the state which `finish` will make."""
+
+    @abstractmethod
+    def time(self, header: PacketHeader) -> int:
+        """The same state's time."""
+
+    @abstractmethod
+    def finish(self, header: PacketHeader, digest: int) -> Advance:
+        """Make the new state. Until now, nothing that either end holds has changed."""
 
     @abstractmethod
     def _code_prediction(self, coder: Coder) -> None:
@@ -56,9 +70,10 @@ class Coding(ABC):
         """Make ready for the cells that change."""
         self.region = kernels.Region(live)
         self.cells = self.work.cells[: self.region.count]
-        if Tool.WAVELET in self.stream.tools:
-            self.residual = WaveletResidual(self.blocks, self.region, self.steps, self.work)
-        elif Tool.LOSSLESS in self.stream.tools:
+        if Tool.WAVELET in self.stream.flags:
+            quads = Tool.QUADS in self.stream.flags
+            self.residual = WaveletResidual(self.blocks, self.region, self.steps, self.work, quads)
+        elif Tool.LOSSLESS in self.stream.flags:
             self.residual = LosslessResidual(live, self.region, self.work)
 
     def _code_residual(self, coder: Coder, target: Picture | None) -> None:
@@ -67,7 +82,7 @@ class Coding(ABC):
             return
         residual.code(coder, self.contexts)
         residual.add_to(self.cells)
-        if Tool.FILTER in self.stream.tools and isinstance(residual, WaveletResidual):
+        if Tool.FILTER in self.stream.flags and isinstance(residual, WaveletResidual):
             loop_filter.filter_cells(
                 coder, self.contexts, residual, self.picture, target, self.work
             )

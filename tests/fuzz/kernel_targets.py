@@ -1,6 +1,6 @@
 """Every bound kernel, called as the codec calls it but for an argument or two."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cache
 from operator import attrgetter
@@ -11,10 +11,12 @@ from fuzz.mutation import EDGES, mutate
 from scenes import passing_frames
 
 from codec import Encoder, colour
+from codec.bitstream.header import VERSION_1_TOOLS
 from codec.methods import adrc
 from codec.methods.polyadic import Polyadic
 from codec.native import kernels
 from codec.open_decoder import OpenDecoder
+from codec.rewinding import RewindingEncoder
 
 FUNCTIONS = [name for name in dir(kernels) if type(getattr(kernels, name)).__name__ == "nb_func"]
 DTYPES = [np.bool_, np.uint8, np.int8, np.int16, ">i2", np.int32, np.float32, np.float64, object]
@@ -29,6 +31,11 @@ def exercise():
         encoder, decoder = Encoder(quality, preset), OpenDecoder()
         for frame in frames:
             decoder.decode(encoder.encode(frame))
+    older = RewindingEncoder(60)
+    older.allow(VERSION_1_TOOLS)
+    for frame in frames:
+        OpenDecoder().decode(older.encode(frame))
+        older.restart()
     adrc.classify(frames[0].y, adrc.Threshold.MEAN)
     adrc.double(frames[0].y, adrc.shipped_weights())
     colour.from_array(colour.to_array(frames[0], "rgb"), "rgb")
@@ -50,7 +57,13 @@ def real_calls():
 
         return call
 
+    class Residual(kernels.Residual):
+        def __init__(self, *parts):
+            super().__init__(*parts)
+            self.parts = parts
+
     with ExitStack() as stack:
+        stack.enter_context(patch.object(kernels, "Residual", Residual))
         for name in FUNCTIONS:
             stack.enter_context(patch.object(kernels, name, spy(name, getattr(kernels, name))))
         exercise()
@@ -61,6 +74,7 @@ def real_calls():
         "Region": [[counts == 0]],
         "Partition": [[5, 3, 8]],
         "Partition.summarise": [[*summary, np.zeros((3, 5, 2), np.int16)]],
+        "Residual": [list(calls["quantise"][0][0].parts)],
         "DomainIndex": [[picture, 4, 32]],
         "Reader": [[b"payload"]],
     }
@@ -87,6 +101,8 @@ def fresh(random, value):
             return value.copy()
         case kernels.Partition():
             return partition_like(value)
+        case kernels.Residual():
+            return type(value)(*(fresh(random, part) for part in value.parts))
         case kernels.Writer():
             return kernels.Writer()
         case kernels.Reader() if random:
@@ -165,6 +181,17 @@ def wild_argument(random, value, others):
             return [wild_argument(random, each, []) for each in value]
         case kernels.Partition():
             return wild_partition(random, value)
+        case kernels.Residual():
+            blocks, region, levels, fineness, steps = value.parts
+            arrays = wild_values(random, levels), wild_values(random, fineness)
+            with suppress(*REFUSALS):
+                wild = (
+                    wild_partition(random, blocks),
+                    region,
+                    *arrays,
+                    wild_argument(random, steps, []),
+                )
+                return type(value)(*wild)
         case kernels.Region():
             live = np.array(random.choices((False, True), k=15))
             return kernels.Region(live.reshape(random.choice(((3, 5), (3, 5), (5, 3)))))

@@ -92,13 +92,14 @@ def test_refusals_fit_under_caps():
 
 def test_a_writer_keeps_the_zeros_that_a_reader_will_not_imply():
     blocks, region = kernels.Partition(1, 1, 4), kernels.Region(np.ones((1, 1), np.bool_))
-    residual = blocks, region, np.ones((1, 384), np.int16), np.zeros((1, 1), np.uint8)
+    levels, fineness = np.ones((1, 384), np.int16), np.zeros((1, 1), np.uint8)
+    residual = kernels.Residual(blocks, region, levels, fineness, (0, 0))
 
     def code(coder, flag):
         """Where a one is thought all but impossible, it is written as fifteen zero bits."""
         flags = np.full((1000, 1), flag, np.uint8)
         for chosen in flags:
-            kernels.code_filter_flags(coder, 0 * fresh_contexts(), *residual, chosen)
+            kernels.code_filter_flags(coder, 0 * fresh_contexts(), residual, chosen)
         return flags
 
     code(writer := kernels.Writer(), 1)

@@ -12,8 +12,8 @@
 #include <stdexcept>
 #include <thread>
 
-#include "dsp/dequantiser.h"
 #include "dsp/frame_map.h"
+#include "dsp/levels.h"
 #include "dsp/picture.h"
 #include "syntax/contexts.h"
 
@@ -119,7 +119,7 @@ Grid<T> per_cell(const Array<T, 2>& array, const Partition& partition) {
   return grid_of(array, partition.width / kCell, partition.height / kCell);
 }
 
-// An array with a row of kCellSamples for each live cell, as Cell, Coefficients or Levels.
+// An array with a row of kCellSamples for each live cell, as Cell, Levels or the like.
 template <class Item, class T>
 Span<Item> cells_of(const Array<T, 2>& array, int count) {
   static_assert(sizeof(Item) == kCellSamples * sizeof(T));
@@ -155,9 +155,21 @@ inline Warp warp_of(const std::array<int, 6>& terms, int spans = 1) {
 
 using ContextArray = Array<uint16_t, 1>;
 
+template <class Tail>
+bool ends_in(const ContextArray& array) {
+  return array.nbytes() == sizeof(Contexts) + sizeof(Tail);
+}
+
 inline Contexts& contexts_of(const ContextArray& array) {
-  require(array.nbytes() == sizeof(Contexts), "the array of contexts has the wrong size");
+  require(ends_in<QuadContexts>(array) || ends_in<OlderContexts>(array),
+          "the array of contexts has the wrong size");
   return *reinterpret_cast<Contexts*>(data_of(array));
+}
+
+template <class Tail>
+Tail& tail_of(const ContextArray& array) {
+  require(ends_in<Tail>(array), "the array of contexts is for other tools");
+  return *reinterpret_cast<Tail*>(&contexts_of(array) + 1);
 }
 
 inline nb::bytes to_bytes(const std::vector<uint8_t>& data) {

@@ -33,10 +33,10 @@ void bind_frame_map(nb::module_& m) {
           relight(from, light_of(light), picture_of(to, from.columns(), from.rows()), threads);
         }));
   m.def("learn", unlocked([](PictureArray picture, Terms warp, PictureArray memory, int weight,
-                             const Region& region, CellArray cells, int threads) {
+                             const Region& region, int threads) {
           require(weight >= 0 && weight <= 16, "a weight is from 0 to 16");
           learn(picture_of(picture, region), warp_of(warp), picture_of(memory, region), weight,
-                region, cells_of<Cell>(cells, region.count), threads);
+                region, threads);
         }));
   m.def("fit_light", unlocked([](PictureArray array, PictureArray previous, int step) {
           const Picture target = picture_of(array);

@@ -95,8 +95,6 @@ void bind_types(nb::module_& m) {
   nb::class_<Reader>(m, "Reader")
       .def("__init__", [](Reader* self, nb::bytes bytes) { new (self) Reader(reader_of(bytes)); })
       .def("ledger", &Reader::ledger);
-
-  m.attr("CONTEXT_COUNT") = sizeof(Contexts) / sizeof(Context);
 }
 
 bool has_avx2() {

@@ -1,5 +1,9 @@
 #include "dsp/picture.h"
 
+#include <sys/mman.h>
+
+#include <cstdlib>
+
 #include "bindings/arrays.h"
 #include "search/stillness.h"
 
@@ -15,9 +19,26 @@ Planes<Byte> planes_within(const Array<Byte, 2>& y, const Array<Byte, 2>& u,
   return planes_of(y, u, v);
 }
 
+// Samples that are not set. NumPy's own arrays start half way through a Row, so that every other
+// one would straddle two cache lines. Large pages spare most of the misses in the page table.
+Owned<Sample> allocate(int rows, int columns) {
+  constexpr size_t kLine = 64, kLargePage = 2 << 20;
+  require(rows > 0 && columns > 0 && int64_t{rows} * columns <= 2 * kMaxSide * kMaxSide,
+          "an array is empty or too large");
+  const size_t size = sizeof(Sample) * rows * columns;
+  void* data;
+  if (posix_memalign(&data, size < kLargePage ? kLine : kLargePage, size)) throw std::bad_alloc();
+#if defined(MADV_HUGEPAGE)
+  if (size >= kLargePage) madvise(data, size / kLargePage * kLargePage, MADV_HUGEPAGE);
+#endif
+  const nb::capsule owner(data, [](void* memory) noexcept { std::free(memory); });
+  return {data, {static_cast<size_t>(rows), static_cast<size_t>(columns)}, owner};
+}
+
 }  // namespace
 
 void bind_pictures(nb::module_& m) {
+  m.def("allocate", allocate);
   using In = Array<const uint8_t, 2>;
   using Out = Array<uint8_t, 2>;
   m.def("load_picture", unlocked([](In y, In u, In v, PictureArray array, int threads) {
@@ -31,9 +52,12 @@ void bind_pictures(nb::module_& m) {
   m.def("read_cells", unlocked([](PictureArray picture, const Region& region, CellArray cells) {
           read_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
         }));
-  m.def("swap_cells", unlocked([](PictureArray picture, const Region& region, CellArray cells) {
-          swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count));
-        }));
+  m.def("swap_cells",
+        unlocked([](PictureArray picture, const Region& region, CellArray cells, int threads) {
+          swap_cells(picture_of(picture, region), region, cells_of<Cell>(cells, region.count),
+                     threads);
+        }),
+        nb::arg(), nb::arg(), nb::arg(), nb::arg("threads") = 1);
   m.def("average_still_cells",
         unlocked([](PictureArray target, int width, int height, PictureArray mean,
                     Array<uint8_t, 2> sightings, PictureArray held, Array<uint8_t, 2> still,

@@ -71,6 +71,7 @@ void bind_prediction(nb::module_& m) {
                                std::array<int, 6> warp, bool is_deblocked, const Partition& blocks,
                                const Region& region, CellArray cells, int threads) {
           require_match(blocks, region);
+          require(blocks.smallest == kUnit, "a frame's smallest block is 8 pixels");
           References references = references_of(previous, base, mean, warp, blocks);
           references.is_deblocked = is_deblocked;
           predict(references, blocks, region, cells_of<Cell>(cells, region.count), threads);

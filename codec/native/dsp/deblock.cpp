@@ -48,9 +48,10 @@ void smooth_rows(Sample* live, std::ptrdiff_t pitch, const Sample* old, int inwa
 template <int Spacing, int Reach>
 constexpr std::array<int16_t, kCell> shares(const int (&ramp)[Reach], int channel) {
   std::array<int16_t, kCell> row{};
-  for (int i = 0; i < Reach; ++i)
-    row[8 - (i + 1) * Spacing + channel] = 2048 * ramp[i],
-                                row[8 + i * Spacing + channel] = -2048 * ramp[i];
+  for (int i = 0; i < Reach; ++i) {
+    row[8 - (i + 1) * Spacing + channel] = 2048 * ramp[i];
+    row[8 + i * Spacing + channel] = -2048 * ramp[i];
+  }
   return row;
 }
 
@@ -81,6 +82,14 @@ void smooth_columns(Sample* edge, std::ptrdiff_t pitch, const Sample* old, int i
 }
 
 }  // namespace
+
+void mark_reached(const Region& region, Grid<bool> reached) {
+  std::fill_n(reached.data, reached.width * reached.height, false);
+  region.each([&](int column, int row, int) {
+    for (int i : {-1, 0, 1})
+      reached.nearest(column + i, row) = reached.nearest(column, row + i) = true;
+  });
+}
 
 void deblock(const Picture& picture, const Region& region, Span<const Cell> before,
              std::array<int, 2> steps) {

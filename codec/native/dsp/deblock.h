@@ -7,6 +7,9 @@
 
 namespace codec {
 
+// Sets `reached` for the live cells, and for those that share an edge with one.
+void mark_reached(const Region& region, Grid<bool> reached);
+
 // `picture` has the new cells, and `before` the ones that they replaced. `steps` are those of luma
 // and of chroma, in samples.
 void deblock(const Picture& picture, const Region& region, Span<const Cell> before,

@@ -39,35 +39,53 @@ void paint(const Sample* __restrict from, int count, bool add, Sample* __restric
     to[i * Spacing] = std::clamp<Sample>(from[i] + (to[i * Spacing] & kept), 0, kWhite);
 }
 
-// The mean of 2^bits lines, of which `lead` lie before the centre, down `count` lines of `width`.
-void blur_lines(Sample* lines, int width, int count, int bits, int lead) {
-  const std::vector<Sample> original(lines, lines + std::ptrdiff_t{width} * count);
-  const Grid<const Sample> from{original.data(), width, count};
-  std::vector<int32_t> sums(width, 1 << bits >> 1);
-  const int taps = 1 << bits;
-  for (int y = 1 - taps; y < count; ++y) {
-    const Sample* entering = &from.nearest(0, y - lead + taps - 1);
-    const Sample* leaving = &from.nearest(0, y - lead - 1);
-    for (int x = 0; x < width; ++x) sums[x] += entering[x] - (y > 0 ? leaving[x] : 0);
-    if (y >= 0)
-      for (int x = 0; x < width; ++x) lines[std::ptrdiff_t{y} * width + x] = sums[x] >> bits;
+// Most of a base is such ranges, of whole cells and with no contrast.
+void paint_flat(const Block& block, int left, int top, const Picture& out) {
+  const auto level = [&](int plane) { return Row::all(clamp_sample(block.offset[plane])); };
+  const Row luma = level(0), chroma = zip(level(1), level(2))[0];
+  for (int y = top; y < std::min(top + block.size, out.luma.height); y += kCell)
+    for (int x = left; x < std::min(left + block.size, out.luma.width); x += kCell)
+      each_row(out, x / kCell, y / kCell,
+               [&](int i, Sample* line) { (i < kCell ? luma : chroma).store(line); });
+}
+
+// Means of 2^bits lines, of which `lead` lie before the centre.
+void blur_columns(Grid<Sample> from, int bits, int lead, Grid<Sample> to) {
+  std::vector<int32_t> totals(from.width, 1 << bits >> 1);
+  int32_t* __restrict sums = totals.data();
+  const int taps = 1 << bits, width = from.width;
+  for (int y = 0; y < taps - 1; ++y) {
+    const Sample* entering = &from.nearest(0, y - lead);
+    for (int x = 0; x < width; ++x) sums[x] += entering[x];
+  }
+  for (int y = 0; y < from.height; ++y) {
+    const Sample *entering = &from.nearest(0, y - lead + taps - 1),
+                 *leaving = &from.nearest(0, y - lead);
+    Sample* __restrict line = to.row(y);
+    for (int x = 0; x < width; ++x) {
+      line[x] = (sums[x] + entering[x]) >> bits;
+      sums[x] += entering[x] - leaving[x];
+    }
   }
 }
 
-// The same along a row, in which `spacing` channels alternate.
-void blur_row(Sample* row, int width, int spacing, int bits, int lead) {
-  const int taps = 1 << bits;
-  std::vector<Sample> padded(width + taps * spacing);
-  for (int x = 0; x < lead * spacing; ++x) padded[x] = row[x % spacing];
-  std::copy_n(row, width, &padded[lead * spacing]);
-  for (size_t x = width + lead * spacing; x < padded.size(); ++x) padded[x] = padded[x - spacing];
-  for (int first = 0; first < spacing; ++first) {
-    int sum = taps / 2;
-    for (int i = 0; i < taps; ++i) sum += padded[first + i * spacing];
-    for (int x = first; x < width; x += spacing) {
-      row[x] = sum >> bits;
-      sum += padded[x + taps * spacing] - padded[x];
-    }
+// The same along each line, in which `spacing` channels alternate. Sums of 2, 4, 8 and 16 samples
+// are made in turn, each from two of the one before, and still fit 16 bits.
+void blur_lines(Grid<Sample> from, int spacing, int bits, int lead, Grid<Sample> to) {
+  constexpr int kMargin = 1 << kSofteningBits;
+  const int width = from.width, before = lead * spacing;
+  std::vector<Sample> room(width + kMargin + 2 * kCell);
+  Sample* sums = room.data();
+  for (int y = 0; y < from.height; ++y) {
+    for (int x = 0; x < before; ++x) sums[x] = from.at(x & (spacing - 1), y);
+    std::copy_n(from.row(y), width, sums + before);
+    for (int x = width + before; x < width + kMargin; ++x) sums[x] = sums[x - spacing];
+    for (int apart = spacing; apart < kMargin / 2; apart *= 2)
+      for (int x = 0; x < width + kMargin; x += kCell)
+        (Row::load(sums + x) + Row::load(sums + x + apart)).store(sums + x);
+    Sample* __restrict line = to.row(y);
+    for (int x = 0; x < width; ++x)
+      line[x] = (uint16_t(sums[x]) + uint16_t(sums[x + kMargin / 2]) + (1 << bits >> 1)) >> bits;
   }
 }
 
@@ -116,6 +134,8 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
                 int threads) {
   const auto apply = [&](int x, int y, const Block& block) {
     if (block.mode == Mode::kZero) return;  // The zero domain adds nothing.
+    if (!add && block.size >= kCell && !block.contrast[0] && !block.contrast[1])
+      return paint_flat(block, x, y, out);
     for (int index = 0; index < 3; ++index) {
       Patch patch;
       render_map(domains, block, index, 0, patch);
@@ -135,14 +155,15 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
 }
 
 void soften(const Picture& picture) {
+  std::vector<Sample> room(size_t{1} * picture.luma.width * picture.luma.height);
   for (int spacing = 1; spacing <= 2; ++spacing) {
     const Grid<Sample> plane = spacing == 1 ? picture.luma : picture.chroma;
+    const Grid<Sample> between{room.data(), plane.width, plane.height};
     const int bits = kSofteningBits + 1 - spacing;
     // An even window is off centre by half a pixel, so the two rounds lean opposite ways.
     for (int lead : {1 << bits >> 1, (1 << bits >> 1) - 1}) {
-      for (int y = 0; y < plane.height; ++y)
-        blur_row(plane.row(y), plane.width, spacing, bits, lead);
-      blur_lines(plane.data, plane.width, plane.height, bits, lead);
+      blur_lines(plane, spacing, bits, lead, between);
+      blur_columns(between, bits, lead, plane);
     }
   }
 }

@@ -28,18 +28,25 @@ void relight(const Picture& from, const Light& light, const Picture& to, int thr
 }
 
 void learn(const Picture& picture, const Warp& warp, const Picture& memory, int weight,
-           const Region& region, Span<Cell> cells, int threads) {
-  const Row share = Row::all(weight * 1024);
+           const Region& region, int threads) {
   parallel_cells(threads, region, [&](int column, int row, int slot) {
+    prefetch(memory, region.ahead(slot));
+    const auto learn_from = [&, share = Row::all(weight * 1024)](auto seen) {
+      each_row(memory, column, row, [=](int i, Sample* line) {
+        const Row old = Row::load(line);
+        (old + scale((clamp(seen(i, line), 0, kWhite) - old) << 1, share)).store(line);
+      });
+    };
     const int x = column * kCell, y = row * kCell;
     const Vector there = warp.at(picture, x, y), back = make_vector(-there.x, -there.y);
+    if (there == Vector{})
+      return learn_from([from = picture.luma.data, own = memory.luma.data](int, Sample* line) {
+        return Row::load(from + (line - own));
+      });
     Row seen[kCellRows];
     warp_luma(picture, x, y, back, kCell, seen);
     warp_chroma(picture, x, y / 2, back, kCell / 2, seen + kCell);
-    for (int i = 0; i < kCellRows; ++i) {
-      const Row old = Row::load(memory.cell_row(column, row, i));
-      (old + scale((clamp(seen[i], 0, kWhite) - old) << 1, share)).store(cells[slot][i].data());
-    }
+    learn_from([&](int i, Sample*) { return seen[i]; });
   });
 }
 

@@ -13,12 +13,15 @@ constexpr int kMaxWarp = 2047, kMaxLight = 511;
 struct Warp {
   std::array<int, 6> terms{};
 
-  bool is_identity() const { return terms == std::array<int, 6>{}; }
+  bool is_identity() const {
+    return !(terms[0] | terms[1] | terms[2] | terms[3] | terms[4] | terms[5]);
+  }
   // For the cell whose corner is (x, y).
   Vector at(const Picture& picture, int x, int y) const {
     return at(picture.luma.width, picture.luma.height, x, y);
   }
   Vector at(int width, int height, int x, int y) const {
+    if (is_identity()) return {};
     const auto along = [&](const int* term) {
       const int slope = term[1] * (2 * x + kCell - width) + term[2] * (2 * y + kCell - height);
       return term[0] + (slope ? divide_rounded(slope, std::max(width, height)) : 0);
@@ -35,8 +38,8 @@ struct Light {
 
 void relight(const Picture& from, const Light& light, const Picture& to, int threads);
 
-// Sets `cells` to those of `memory`, moved by `weight` 16ths towards what the picture shows there.
+// Moves the region's cells of `memory` by `weight` 16ths towards what the picture shows there.
 void learn(const Picture& picture, const Warp& warp, const Picture& memory, int weight,
-           const Region& region, Span<Cell> cells, int threads);
+           const Region& region, int threads);
 
 }  // namespace codec

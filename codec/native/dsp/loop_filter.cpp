@@ -6,7 +6,7 @@
 namespace codec {
 namespace {
 
-constexpr int kMargin = 2, kPitch = 32;
+constexpr int kMargin = 2, kPitch = 3 * kCell;
 // The first four, with the pixel itself, make the window that is classed.
 constexpr int kOffsets[kFilterTaps][2] = {{-1, 0}, {1, 0}, {0, -1}, {0, 1}, {-1, -1}, {1, -1},
                                           {-1, 1}, {1, 1}, {-2, 0}, {2, 0}, {0, -2},  {0, 2}};
@@ -22,6 +22,7 @@ void gather(const FilterTask& task, int column, int row, Window& window) {
     return {task.around.cell_row(x, y, 0), task.around.luma.width, kCell};
   };
   const bool first = column == 0, last = column == region.columns - 1;
+#pragma GCC unroll 3
   for (int side = -1; side <= 1; ++side) {
     const int y = std::clamp(row + side, 0, region.rows - 1);
     const Grid<Sample> left = luma(column - !first, y), middle = luma(column, y),
@@ -29,14 +30,17 @@ void gather(const FilterTask& task, int column, int row, Window& window) {
     const int begin = side < 0 ? -kMargin : side * kCell,
               end = side > 0 ? kCell + kMargin : (side + 1) * kCell;
     for (int i = begin; i < end; ++i) {
-      const int from = std::clamp(i + (row - y) * kCell, 0, kCell - 1);
-      Sample* line = &window[i + kMargin][kMargin];
+      const int from = side ? std::clamp(i + (row - y) * kCell, 0, kCell - 1) : i;
+      Sample* line = &window[i + kMargin][kCell];
       Row::load(middle.row(from)).store(line);
-      for (int x = 0; x < kMargin; ++x) {
-        line[x - kMargin] = left.at(first ? 0 : kCell - kMargin + x, from);
-        line[kCell + x] = right.at(last ? kCell - 1 : x, from);
-      }
+      std::memcpy(line - kMargin, &left.at(kCell - kMargin, from), 2 * kMargin);
+      std::memcpy(line + kCell, right.row(from), 2 * kMargin);
     }
+  }
+  for (int i = 0; (first || last) && i < kCell + 2 * kMargin; ++i) {
+    Sample* line = &window[i][kCell];
+    if (first) std::fill_n(line - kMargin, kMargin, line[0]);
+    if (last) std::fill_n(line + kCell, kMargin, line[kCell - 1]);
   }
 }
 
@@ -46,7 +50,7 @@ void filter(const Window& window,
   const int limit = std::min(step, kWhite);
   const Row calm = Row::all(limit / 2), busy = Row::all(2 * limit);
   for (int y = 0; y < kCell; ++y) {
-    const Sample* line = &window[y + kMargin][kMargin];
+    const Sample* line = &window[y + kMargin][kCell];
     const auto neighbour = [&](int tap) {
       return Row::load(line + kOffsets[tap][1] * kPitch + kOffsets[tap][0]);
     };
@@ -91,15 +95,16 @@ void filter_cells(const FilterTask& task, const Picture* target, int threads) {
   parallel_cells(threads, residual.region, [&](int column, int row, int slot) {
     if (target) task.chosen[slot] = has_luma(residual.levels[slot]);
     if (!task.chosen[slot]) return;
-    Window window;
+    alignas(64) Window window;
     gather(task, column, row, window);
-    const int step = task.steps.of(0, residual.fineness.at(column, row));
+    const int step = residual.steps.of(0, residual.fineness.at(column, row));
     filter(window, task.weights[filter_kind(residual, column, row)], step, task.spare[slot]);
     if (target)
       task.chosen[slot] = is_nearer(*target, column, row, task.spare[slot], task.cells[slot]);
   });
-  for (int slot = 0; slot < residual.region.count; ++slot)
+  parallel_cells(threads, residual.region, [&](int, int, int slot) {
     if (task.chosen[slot]) std::copy_n(task.spare[slot].begin(), kCell, task.cells[slot].begin());
+  });
 }
 
 }  // namespace codec

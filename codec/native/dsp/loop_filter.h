@@ -3,7 +3,7 @@
 // ADRC class, and by the dynamic range around it.
 #pragma once
 
-#include "dsp/dequantiser.h"
+#include "dsp/levels.h"
 
 namespace codec {
 
@@ -17,7 +17,6 @@ struct FilterTask {
   const FilterWeights& weights;
   Picture around;  // Supplies the neighbours that lie in zero cells.
   const Residual& residual;
-  Steps steps;
   Span<Cell> cells;
   Span<Cell> spare;
   Span<uint8_t> chosen;  // For each live cell, whether it is filtered.
@@ -25,9 +24,9 @@ struct FilterTask {
 
 // Only a cell with a luma residual can be filtered, and has a flag.
 inline bool has_luma(const Levels& levels) {
-  int16_t any = 0;
-  for (int i = 0; i < kPlaneStart[1]; ++i) any |= levels[i];
-  return any;
+  Row all = Row::all(0);
+  for (int i = 0; i < kPlaneStart[1]; i += 16) all = all | Row::load(&levels[i]);
+  return any(all);
 }
 
 inline int filter_kind(const Residual& residual, int column, int row) {

@@ -34,17 +34,25 @@ void filter(const Sample* from, std::ptrdiff_t pitch, std::ptrdiff_t spacing,
   }
 }
 
-// Copies a window that crosses the plane's edge. `Spacing` channels alternate along a row.
+constexpr int kPaddedPitch = 3 * kCell;  // Two Rows, and room for what spills over either end.
+
+// Copies `height` lines of two Rows each, from where they cross the plane's edge. `Spacing`
+// channels alternate along a row.
 template <int Spacing>
-void copy_padded(Grid<Sample> plane, int left, int top, Grid<Sample> window) {
-  const int begin = std::clamp(-left, 0, window.width);
-  const int end = std::clamp(plane.width - left, begin, window.width);
-  for (int y = 0; y < window.height; ++y) {
-    const Sample* from = &plane.nearest(0, top + y);
-    Sample* to = window.row(y);
-    for (int x = 0; x < begin; ++x) to[x] = from[x % Spacing];
-    if (begin < end) std::copy(from + left + begin, from + left + end, to + begin);
-    for (int x = end; x < window.width; ++x) to[x] = from[plane.width - Spacing + x % Spacing];
+[[gnu::noinline]] void copy_padded(Grid<Sample> plane, int left, int top, int height, Sample* to) {
+  const auto pixel = [](const Sample* at) {
+    return Spacing == 1 ? Row::all(at[0]) : zip(Row::all(at[0]), Row::all(at[Spacing - 1]))[0];
+  };
+  for (int x = 0; x < 2 * kCell; x += kCell) {
+    // Each Row is read from inside the plane, and stored where it belongs, over the edge's pixel.
+    const int inside = std::clamp(left + x, 0, plane.width - kCell);
+    const int place = std::clamp(inside - left, x - kCell, x + kCell);
+    for (int y = 0; y < height; ++y) {
+      const Sample* from = plane.row(std::clamp(top + y, 0, plane.height - 1)) + inside;
+      Sample* line = to + y * kPaddedPitch;
+      if (place != x) pixel(place > x ? from : from + kCell - Spacing).store(line + x);
+      if (std::abs(place - x) < kCell) Row::load(from).store(line + place);
+    }
   }
 }
 
@@ -58,11 +66,11 @@ void shift(Grid<Sample> plane, int x, int y, Vector vector, const int (&taps)[Ph
   const int width = kCell + (across ? Taps - 1 : 0) * Spacing;
   const int height = count + (down ? Taps - 1 : 0);
 
-  Sample padded[(kCell + Taps) * (kCell + Taps * Spacing)];
-  const Sample* from = padded;
-  int pitch = width;
+  alignas(32) Sample padded[kCell + (kCell + Taps) * kPaddedPitch];
+  const Sample* from = padded + kCell;
+  int pitch = kPaddedPitch;
   if (left < 0 || top < 0 || left + width > plane.width || top + height > plane.height) {
-    copy_padded<Spacing>(plane, left, top, {padded, width, height});
+    copy_padded<Spacing>(plane, left, top, height, padded + kCell);
   } else {
     from = &plane.at(left, top), pitch = plane.width;
   }

@@ -8,32 +8,31 @@ namespace codec {
 namespace {
 
 constexpr int kReach = kUnit / 2;
-constexpr int kFull = 64;  // A whole weight, along one direction.
 
-// A unit's weight as it fades in across its edge.
+// A unit's weight as it fades in across its edge, in 64ths.
 constexpr int kLumaRamp[8] = {3, 9, 17, 27, 37, 47, 55, 61};
 constexpr int kChromaRamp[4] = {6, 22, 42, 58};
 
 // Four units touch a cell along each direction: its own two and one on either side. For each set of
-// them, as a bit mask, this is their joint weight at each of the cell's samples.
-using Windows = std::array<std::array<int16_t, kCell>, 16>;
-
+// them along a row, as a bit mask, and each height on the ramp, this is their joint weight at each
+// of the cell's samples, in 16384ths.
 template <int Unit>
-constexpr Windows make_windows(const int (&ramp)[Unit], int repeat) {
-  Windows windows{};
-  for (int mask = 0; mask < 16; ++mask)
-    for (int unit = 0; unit < 4; ++unit)
-      for (int i = 0; i < 2 * Unit * repeat; ++i) {
-        const int along = i / repeat - (unit - 1) * Unit + Unit / 2;
-        if (mask >> unit & 1 && along >= 0 && along < 2 * Unit)
-          windows[mask][i] += ramp[along < Unit ? along : 2 * Unit - 1 - along];
-      }
-  return windows;
-}
+struct alignas(64) Windows {
+  int16_t weights[16][Unit][kCell] = {};
 
-constexpr Windows kLumaWindows = make_windows(kLumaRamp, 1);
-constexpr Windows kChromaAcross = make_windows(kChromaRamp, 2);
-constexpr Windows kChromaDown = make_windows(kChromaRamp, 1);
+  constexpr explicit Windows(const int (&ramp)[Unit]) {
+    for (int mask = 0; mask < 16; ++mask)
+      for (int unit = 0; unit < 4; ++unit)
+        for (int i = 0; i < kCell; ++i) {
+          const int along = i * Unit / kUnit - (unit - 1) * Unit + Unit / 2;
+          for (int y = 0; mask >> unit & 1 && along >= 0 && along < 2 * Unit && y < Unit; ++y)
+            weights[mask][y][i] += 4 * ramp[y] * ramp[along < Unit ? along : 2 * Unit - 1 - along];
+        }
+  }
+};
+
+constexpr Windows<8> kLumaWindows(kLumaRamp);
+constexpr Windows<4> kChromaWindows(kChromaRamp);
 
 // Adds the part of a map that falls on rows `first` to `end` of a cell.
 void add_map(const Picture& base, const Predictor& map, int channel, int left, int top, int first,
@@ -53,55 +52,73 @@ void add_map(const Picture& base, const Predictor& map, int channel, int left, i
   }
 }
 
-// A predictor, and which of the 4x4 units that touch the cell use it.
-struct Share {
-  Predictor predictor;
-  unsigned units;
-};
-
-int find_shares(const Partition& blocks, bool is_deblocked, int left, int top,
-                Share (&shares)[16]) {
-  int count = 0;
-  for (int i = 0; i < 16; ++i) {
-    const int x = std::clamp(left + (i % 4 - 1) * kUnit, 0, blocks.width - 1);
-    const int y = std::clamp(top + (i / 4 - 1) * kUnit, 0, blocks.height - 1);
-    Predictor predictor{blocks.at(x, y), 0, 0};
-    if (predictor.block.mode == Mode::kZero) {
+// The 4x4 units that touch a cell.
+class Units {
+ public:
+  Units(const Partition& blocks, bool is_deblocked, int left, int top) {
+    for (int i = 0; i < 4; ++i) {
+      xs_[i] = std::clamp(left + (i - 1) * kUnit, 0, blocks.width - 1);
+      ys_[i] = std::clamp(top + (i - 1) * kUnit, 0, blocks.height - 1);
+    }
+    for (int y = 0; y < 4; ++y) {
+      const Block* row = &blocks.at(0, ys_[y]);
+      for (int x = 0; x < 4; ++x) blocks_[4 * y + x] = row + xs_[x] / kUnit;
+    }
+#pragma GCC unroll 16
+    for (int i = 0; i < 16; ++i) {
       // Beside the base, the previous picture would leave a rim of the thing that has gone.
       // With deblocking, no block needs to fade into a zero one.
-      const Block& own =
-          blocks.at(std::clamp(x, left, left + kUnit), std::clamp(y, top, top + kUnit));
-      predictor.block.mode = Mode::kMotion;
-      if (own.mode == Mode::kBackground ||
-          (is_deblocked && own.mode != Mode::kFractal && own.mode != Mode::kZero))
-        predictor.block = own;
+      const Block* own = blocks_[(i < 8 ? 4 : 8) + (i % 4 < 2 ? 1 : 2)];
+      const bool spreads =
+          is_deblocked ? own->mode != Mode::kFractal : own->mode == Mode::kBackground;
+      blocks_[i] = (blocks_[i]->mode == Mode::kZero) & spreads ? own : blocks_[i];
+      keys_[i] = key_of(i);
     }
-    if (predictor.block.mode == Mode::kFractal)
-      predictor.x = x & -predictor.block.size, predictor.y = y & -predictor.block.size;
-    int found = 0;
-    for (; found < count; ++found) {
-      const Predictor& other = shares[found].predictor;
-      if (other.block.predicts_like(predictor.block) && other.x == predictor.x &&
-          other.y == predictor.y)
-        break;
-    }
-    if (found == count) shares[count++] = {predictor, 0};
-    shares[found].units |= 1u << i;
   }
-  return count;
-}
 
-// Adds rows `first` to `end` of one share to the sum, which carries two more fraction bits.
-void blend(unsigned units, const Windows& across, const Windows& down, int side, int first, int end,
-           const Row* rows, Row* sum) {
-  for (int y = first; y < end; ++y) {
-    const int upper = (y + side / 4) / (side / 2);
-    const auto weight = [&](int unit) {
-      return Row::load(across[units >> 4 * unit & 15].data()) * Row::all(down[1 << unit][y]);
-    };
-    // Weights reach 2^12, and samples are clamped to 12 bits, so both shifts fit.
-    sum[y] =
-        sum[y] + scale(clamp(rows[y], 0, kWhite) << 3, (weight(upper) + weight(upper + 1)) << 2);
+  Predictor predictor(int i) const {
+    return {*blocks_[i], xs_[i % 4] & -blocks_[i]->size, ys_[i / 4] & -blocks_[i]->size};
+  }
+  // A bit for each unit with the same predictor as this one.
+  unsigned alike(int i) const {
+    unsigned units = 0;
+#pragma GCC unroll 16
+    for (int other = 0; other < 16; ++other) units |= unsigned{keys_[other] == keys_[i]} << other;
+    return units;
+  }
+
+ private:
+  // A fractal predictor is known by its block's corner, and a zero block predicts as a still one.
+  uint64_t key_of(int i) const {
+    const Block& block = *blocks_[i];
+    uint32_t vector;
+    std::memcpy(&vector, &block.vector, sizeof vector);
+    if (__builtin_expect(block.mode == Mode::kFractal, false))
+      vector = predictor(i).x << 16 | predictor(i).y;
+    const auto mode = static_cast<uint8_t>(std::max(block.mode, Mode::kMotion));
+    return uint64_t{vector} << 32 | uint32_t(block.offset[0]) << 16 | uint8_t(block.gain) << 8 |
+           mode;
+  }
+
+  int xs_[4], ys_[4];
+  const Block* blocks_[16];
+  uint64_t keys_[16];
+};
+
+// Adds the rows of one predictor to the sum, which carries two more fraction bits. Between the
+// middles of two rows of units, the upper fades out as the lower fades in.
+template <int Unit>
+void blend(unsigned units, const Windows<Unit>& windows, const Row* __restrict rows,
+           Row* __restrict sum) {
+#pragma GCC unroll 3
+  for (int zone = 0; zone < 3; ++zone, units >>= 4) {
+    if (!(units & 255)) continue;
+    const auto &upper = windows.weights[units & 15], &lower = windows.weights[units >> 4 & 15];
+    for (int i = zone ? 0 : Unit / 2; i < (zone < 2 ? Unit : Unit / 2); ++i) {
+      const int y = zone * Unit - Unit / 2 + i;
+      const Row weight = Row::load(upper[Unit - 1 - i]) + Row::load(lower[i]);
+      sum[y] = sum[y] + scale(clamp(rows[y], 0, kWhite) << 3, weight);
+    }
   }
 }
 
@@ -151,39 +168,41 @@ void Predictor::chroma(const References& from, int left, int top, int first, int
     for (int channel : {1, 2}) add_map(from.base, *this, channel, left, top, first, end, out);
 }
 
-void predict_cell(const References& from, const Partition& blocks, int column, int row,
-                  CellRows& out) {
-  static_assert(kFull * kFull == 1 << 12);
+static void predict_cell(const References& from, const Partition& blocks, int column, int row,
+                         Cell& out) {
   const int left = column * kCell, top = row * kCell;
-  Share shares[16];
-  const int count = find_shares(blocks, from.is_deblocked, left, top, shares);
-  if (count == 1) {
-    shares[0].predictor.luma(from, left, top, 0, kCell, &out[0]);
-    shares[0].predictor.chroma(from, left, top, 0, kCell / 2, &out[kCell]);
-    for (Row& line : out) line = clamp(line, 0, kWhite);
-    return;
-  }
-  out.fill(Row::all(0));
-  for (int i = 0; i < count; ++i) {
-    const auto& [predictor, units] = shares[i];
-    const int first = std::max(0, __builtin_ctz(units) / 4 * kUnit - kUnit - kReach);
-    const int end = std::min(kCell, (bit_width(units) - 1) / 4 * kUnit + kReach);
-    CellRows rows;
+  const Units units(blocks, from.is_deblocked, left, top);
+  CellRows rows, sum;
+  const auto fetch_rows = [&](const Predictor& predictor, int first, int end) {
     predictor.luma(from, left, top, first, end, &rows[0]);
     predictor.chroma(from, left, top, first / 2, end / 2, &rows[kCell]);
-    blend(units, kLumaWindows, kLumaWindows, kCell, first, end, &rows[0], &out[0]);
-    blend(units, kChromaAcross, kChromaDown, kCell / 2, first / 2, end / 2, &rows[kCell],
-          &out[kCell]);
+  };
+  if (units.alike(0) == 0xffff) {
+    fetch_rows(units.predictor(0), 0, kCell);
+    for (int i = 0; i < kCellRows; ++i) clamp(rows[i], 0, kWhite).store(out[i].data());
+    return;
   }
-  for (Row& line : out) line = min((line + Row::all(2)) >> 2, Row::all(kWhite));
+  sum.fill(Row::all(2));  // For rounding.
+  for (unsigned rest = 0xffff, share; rest; rest &= ~share) {
+    const int unit = __builtin_ctz(rest);
+    share = units.alike(unit);
+    fetch_rows(units.predictor(unit), std::max(0, unit / 4 * kUnit - kUnit - kReach),
+               std::min(kCell, (bit_width(share) - 1) / 4 * kUnit + kReach));
+    blend(share, kLumaWindows, &rows[0], &sum[0]);
+    blend(share, kChromaWindows, &rows[kCell], &sum[kCell]);
+  }
+  for (int i = 0; i < kCellRows; ++i) min(sum[i] >> 2, Row::all(kWhite)).store(out[i].data());
 }
 
 void predict(const References& from, const Partition& blocks, const Region& region,
              Span<Cell> cells, int threads) {
   parallel_cells(threads, region, [&](int column, int row, int slot) {
-    CellRows rows;
-    predict_cell(from, blocks, column, row, rows);
-    for (int i = 0; i < kCellRows; ++i) rows[i].store(cells[slot][i].data());
+    const Region::Position next = region.ahead(slot);
+    const Mode mode = blocks.at(next.column * kCell, next.row * kCell).mode;
+    if (mode != Mode::kBackground && mode != Mode::kMean) prefetch(from.previous, next);
+    if (mode == Mode::kBackground || mode == Mode::kWithBase) prefetch(from.base, next);
+    if (mode == Mode::kMean || mode == Mode::kWithMean) prefetch(from.mean, next);
+    predict_cell(from, blocks, column, row, cells[slot]);
   });
 }
 

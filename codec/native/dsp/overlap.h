@@ -26,8 +26,6 @@ struct Predictor {
   void chroma(const References& from, int left, int top, int first, int end, Row* out) const;
 };
 
-void predict_cell(const References& from, const Partition& blocks, int column, int row,
-                  CellRows& out);
 void predict(const References& from, const Partition& blocks, const Region& region,
              Span<Cell> cells, int threads);
 

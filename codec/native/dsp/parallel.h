@@ -14,6 +14,9 @@ namespace codec {
 // time. Returns when all calls have. The work must not throw.
 void share(int threads, const std::function<void(bool)>& work);
 
+// Returns `progress`, once another thread has taken it past `count`.
+int wait_past(const std::atomic<int>& progress, int count);
+
 // Calls job(worker, 0) to job(worker, count - 1). Each thread has a worker of its own, which
 // start() makes. The caller works from the front and the others from the back, so from one stage to
 // the next a thread mostly meets the data that is in its own cache.
@@ -54,9 +57,7 @@ void wavefront(int threads, int columns, int rows, Start start, Job job) {
     auto worker = start();
     for (int row = next++; row < rows; row = next++)
       for (int column = 0, ready = row ? 0 : columns; column < columns; ++column) {
-        while (ready <= column &&
-               (ready = progress[row - 1].done.load(std::memory_order_acquire)) <= column)
-          std::this_thread::yield();
+        if (ready <= column) ready = wait_past(progress[row - 1].done, column);
         job(worker, column, row);
         progress[row].done.store(column + 1, std::memory_order_release);
       }

@@ -22,6 +22,7 @@ struct Vector {
 inline Vector make_vector(int x, int y) {
   return {static_cast<int16_t>(x), static_cast<int16_t>(y)};
 }
+inline Vector operator+(Vector a, Vector b) { return make_vector(a.x + b.x, a.y + b.y); }
 
 struct Block {
   uint8_t size = kRoot;
@@ -52,15 +53,19 @@ class Partition {
         shift_(bit_width(smallest) - 1),
         units_(static_cast<size_t>(width >> shift_) * (height >> shift_)) {}
 
-  bool contains(int x, int y) const { return x >= 0 && y >= 0 && x < width && y < height; }
+  bool contains(int x, int y) const {
+    return (unsigned(x) < unsigned(width)) & (unsigned(y) < unsigned(height));
+  }
   const Block& at(int x, int y) const { return units_[index(x, y)]; }
   // A zero block outside the picture.
   const Block& near(int x, int y) const { return contains(x, y) ? at(x, y) : kOutside; }
 
   void place(int x, int y, const Block& block) {
     const int across = std::min<int>(block.size, width - x) >> shift_;
-    for (int row = y; row < std::min(y + block.size, height); row += smallest)
-      std::fill_n(&units_[index(x, row)], across, block);
+    const int down = std::min<int>(block.size, height - y) >> shift_, pitch = width >> shift_;
+    const Block copy = block;  // Which no store can change.
+    Block* row = &units_[index(x, y)];
+    for (int i = 0; i < down; ++i, row += pitch) std::fill_n(row, across, copy);
   }
 
   // Calls visit(x, y) for each quarter of a square that begins inside the picture.

@@ -58,19 +58,19 @@ void store_picture(const Picture& picture, const Planes<uint8_t>& planes) {
 
 void read_cells(const Picture& picture, const Region& region, Span<Cell> cells) {
   region.each([&](int column, int row, int slot) {
-    for (int i = 0; i < kCellRows; ++i)
-      std::copy_n(picture.cell_row(column, row, i), kCell, cells[slot][i].data());
+    each_row(picture, column, row, [&cell = cells[slot]](int i, const Sample* line) {
+      Row::load(line).store(cell[i].data());
+    });
   });
 }
 
-void swap_cells(const Picture& picture, const Region& region, Span<Cell> cells) {
-  region.each([&](int column, int row, int slot) {
-    for (int i = 0; i < kCellRows; ++i) {
-      Sample* in_picture = picture.cell_row(column, row, i);
-      const Row old = Row::load(in_picture);
-      Row::load(cells[slot][i].data()).store(in_picture);
-      old.store(cells[slot][i].data());
-    }
+void swap_cells(const Picture& picture, const Region& region, Span<Cell> cells, int threads) {
+  parallel_cells(threads, region, [&](int column, int row, int slot) {
+    prefetch(picture, region.ahead(slot));
+    each_row(picture, column, row, [&cell = cells[slot]](int i, Sample* line) {
+      const Row old = Row::load(line);
+      Row::load(cell[i].data()).store(line), old.store(cell[i].data());
+    });
   });
 }
 

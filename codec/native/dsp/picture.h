@@ -16,7 +16,7 @@ void store_picture(const Picture& picture, const Planes<uint8_t>& planes);
 
 void read_cells(const Picture& picture, const Region& region, Span<Cell> cells);
 // Exchanges the region's cells with `cells`, so a second call undoes the first.
-void swap_cells(const Picture& picture, const Region& region, Span<Cell> cells);
+void swap_cells(const Picture& picture, const Region& region, Span<Cell> cells, int threads);
 
 // A hash that notices accidents. It is no defence against forgery.
 uint32_t digest_cells(Span<const Cell> cells);

@@ -5,6 +5,8 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <numeric>
 #include <vector>
 
 namespace codec {
@@ -65,8 +67,8 @@ struct Channel {
 
 using Cell = std::array<std::array<Sample, kCell>, kCellRows>;
 
-// A cell's share of every subband: 16x16 of Y, then 8x8 each of U and V, each with LL top left.
-using Coefficients = std::array<int32_t, kCellSamples>;
+// A cell's share of every subband, as coefficients or as levels: 16x16 of Y, then 8x8 each of U and
+// V. dsp/levels.h has their order.
 using Levels = std::array<int16_t, kCellSamples>;
 constexpr int kPlaneSide[3] = {16, 8, 8};
 constexpr int kPlaneStart[3] = {0, 256, 320};
@@ -75,35 +77,70 @@ constexpr int kPlaneStart[3] = {0, 256, 320};
 // into such an array.
 class Region {
  public:
-  explicit Region(Grid<const bool> live) : columns(live.width), rows(live.height) {
-    slots_.reserve(columns * rows);
-    const auto* flags = reinterpret_cast<const uint8_t*>(live.data);
-    for (int i = 0; i < columns * rows; ++i) slots_.push_back(flags[i] ? count++ : -1);
+  struct Position {
+    int16_t column, row;
+  };
+
+  explicit Region(Grid<const bool> live)
+      : columns(live.width), rows(live.height), slots_((columns + 2) * (rows + 2), -1) {
+    positions_.resize(columns * rows + 1), starts_.resize(rows + 1);
+    int next = 0;
+    for (int row = 0; row < rows; starts_[++row] = next) {
+      const auto* flags = reinterpret_cast<const uint8_t*>(live.row(row));
+      if (!std::accumulate(flags, flags + columns, uint8_t{0}, std::bit_or())) continue;
+      int* slots = &slots_[index(0, row)];
+      for (int column = 0, end = columns; column < end; ++column) {
+        const int is_live = flags[column] != 0;
+        positions_[next] = {static_cast<int16_t>(column), static_cast<int16_t>(row)};
+        slots[column] = next | (is_live - 1), next += is_live;
+      }
+    }
+    count = next;
   }
 
-  // -1 for a zero cell, and outside the picture.
-  int slot(int column, int row) const {
-    const bool inside = column >= 0 && column < columns && row >= 0 && row < rows;
-    return inside ? slots_[row * columns + column] : -1;
-  }
+  // -1 for a zero cell, and for one just outside the picture.
+  int slot(int column, int row) const { return slots_[index(column, row)]; }
+  // The row of a slot, and `rows` for the one past the last.
+  int row_of(int slot) const { return slot < count ? positions_[slot].row : rows; }
+  // Of the cell a few slots on, which is the one to have fetched from memory.
+  Position ahead(int slot) const { return positions_[std::min(slot + 3, count - 1)]; }
 
   // Calls visit(column, row, slot).
   template <class Visit>
   void each_in_row(int row, Visit visit) const {
-    for (int column = 0; column < columns; ++column)
-      if (const int slot = slots_[row * columns + column]; slot >= 0) visit(column, row, slot);
+    for (int slot = starts_[row], end = starts_[row + 1]; slot < end; ++slot)
+      visit(positions_[slot].column, row, slot);
   }
 
   template <class Visit>
   void each(Visit visit) const {
-    for (int row = 0; row < rows; ++row) each_in_row(row, visit);
+    for (int slot = 0; slot < count; ++slot)
+      visit(positions_[slot].column, positions_[slot].row, slot);
   }
 
-  int columns, rows, count = 0;
+  int columns, rows, count;
 
  private:
-  std::vector<int> slots_;
+  int index(int column, int row) const { return (row + 1) * (columns + 2) + column + 1; }
+
+  std::vector<int> slots_, starts_;
+  std::vector<Position> positions_;
 };
+
+// Calls visit(index, samples) for each row of a cell.
+template <class Visit>
+void each_row(const Picture& picture, int column, int row, Visit visit) {
+  const std::ptrdiff_t pitch = picture.luma.width;
+  Sample *luma = picture.cell_row(column, row, 0), *chroma = picture.cell_row(column, row, kCell);
+  for (int i = 0; i < kCell; ++i) visit(i, luma + i * pitch);
+  for (int i = 0; i < kCell / 2; ++i) visit(kCell + i, chroma + i * pitch);
+}
+
+// A cell's rows lie too far apart for the processor to foresee that they will be needed.
+inline void prefetch(const Picture& picture, Region::Position cell) {
+  each_row(picture, cell.column, cell.row,
+           [](int, Sample* line) { __builtin_prefetch(line + 15); });
+}
 
 inline Sample clamp_sample(int value) { return static_cast<Sample>(std::clamp(value, 0, kWhite)); }
 

@@ -10,32 +10,33 @@ namespace {
 
 // A cell is left zero unsearched if its error is worth less than this many bits, or has grown by
 // less than this many since a search last found nothing to gain,
-constexpr float kNegligibleBits = 16;
-constexpr float kDriftBits = 11;
+constexpr float kNegligibleBits = 14;
+constexpr float kDriftBits = 8;
 // or if nothing moves nearby and a residual would gain less than this.
-constexpr float kSettledBits = 5;
-// What the flags of a live cell's residual are likely to cost, alone and in a 32-pixel block.
-constexpr float kLiveExtraBits = 2;
-constexpr float kMergedExtraBits = 0.5f;
+constexpr float kSettledBits = 4;
+// What the flags of a live cell's residual are likely to cost.
+constexpr float kLiveExtraBits = 2.5f;
+constexpr float kSplitExtraBits = 6;  // The same for a cell whose quarters differ.
 // A cell's quarters are searched only if it costs this many bits, and they promise to save these.
-constexpr float kSplitBits = 80;
-constexpr float kSplitPromiseBits = 20;
+constexpr float kSplitBits = 75;
+constexpr float kSplitPromiseBits = 17;
 // A change that peaks above this many steps has an edge, and bears only this share of the
 // skip_bias.
-constexpr float kEdgeSteps = 0.6f;
-constexpr float kEdgeSkipBias = 0.1f;
+constexpr float kEdgeSteps = 0.75f;
+constexpr float kEdgeSkipBias = 0.09f;
 // A passing thing leaves a trail that is too faint for any one frame to pay for, but that would
 // stay for many. So a zero cell tries the base again, with its gain weighted, after this many still
 // frames: as soon as it has settled, and just before intake would copy the trail into the base.
 constexpr int kSettled = 1, kBeforeIntake = 14;
-constexpr float kTrailWeight = 8;
+constexpr float kTrailWeight = 7;
 constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is believed.
 
 // A small, faint thing that moves alone in a still scene would fade under the frame's step, so its
 // cells get a finer one. Its change, as means of four rows, lies between two shares of the step.
-constexpr float kFaintFrom = 0.33f, kFaintUpTo = 1.3f;
+constexpr float kFaintFrom = 0.25f, kFaintUpTo = 1.3f;
 constexpr float kFaintShare = 0.2f;  // Of the cell's squared error, which those means must hold.
-constexpr uint8_t kFaintFineness = 2;
+constexpr uint8_t kFaintFineness = 3;
+constexpr float kFaintDrift = 1 << kFaintFineness;
 constexpr int kLately = 8, kMostLoneCells = 6;
 
 // How a cell differs from the previous picture.
@@ -55,7 +56,6 @@ class RootSearch {
         bit_cost_(task),
         chroma_weight_(CostModel(task.steps.of(1, 0)).of_squares(1) /
                        CostModel(task.steps.of(0, 0)).of_squares(1)),
-        sums_(task.target.columns()),
         changes_(2 * task.target.columns()) {}
 
   // Returns the number of live cells that no reference helps to predict.
@@ -81,7 +81,7 @@ class RootSearch {
       whole.cost += change_at(cells_[i]->x, cells_[i]->y).zero_cost;
       live += blocks_.at(cells_[i]->x, cells_[i]->y).mode != Mode::kZero;
     }
-    if (2 * live >= count_) merge(x, y, syntax, split, whole);
+    if (2 * live >= count_) merge(syntax, split, whole);
     if (!live || whole.cost <= split) blocks_.place(x, y, whole.block);
     return novel_;
   }
@@ -100,32 +100,34 @@ class RootSearch {
   Change& change_at(int x, int y) { return changes_[x / kCell * 2 + y / kCell % 2]; }
 
   // Compares a row of cells with the previous picture. Most cells need nothing more, so this reads
-  // whole lines in turn, which memory serves fastest.
+  // eight whole lines at a time, which memory serves quickly.
   void survey(int row) {
-    const auto squares = [&](Grid<Sample> wanted, Grid<Sample> had, int top, int count, int plane) {
-      std::fill(sums_.begin(), sums_.end(), Sums{});
-      for (int y = top; y < top + count; y += 2)
-        for (int x = 0; x < wanted.width; x += kCell) {
-          Sums sums = sums_[x / kCell];
-          for (int line : {y, y + 1}) {
-            // Halved, so that the sum fits.
-            const Row error = (Row::load(&wanted.at(x, line)) - Row::load(&had.at(x, line))) >> 1;
-            sums.add(error, error);
-          }
-          sums_[x / kCell] = sums;
+    const Picture &target = task_.target, &previous = task_.references.previous;
+    const std::ptrdiff_t width = target.luma.width;
+    const auto add_squares = [&](const Sample* wanted, const Sample* had, float weight,
+                                 float kept) {
+      for (int x = 0; x < width; x += kCell) {
+        Sums sums;
+        for (int y = 0; y < kUnit; ++y) {
+          // Halved, so that the sum fits.
+          const Row error =
+              (Row::load(wanted + y * width + x) - Row::load(had + y * width + x)) >> 1;
+          sums.add(error, error);
         }
-      const float weight = plane ? chroma_weight_ : 1;
-      for (int x = 0; x < wanted.width; x += kCell) {
         float& error = change_at(x, row * kCell).error;
-        error = (plane ? error : 0) + 4 * weight * sums_[x / kCell].total();
+        error = kept * error + 4 * weight * sums.total();
       }
     };
-    const Picture &target = task_.target, &previous = task_.references.previous;
-    squares(target.luma, previous.luma, row * kCell, kCell, 0);
-    squares(target.chroma, previous.chroma, row * kUnit, kUnit, 1);
+    for (int half = 0; half < 2; ++half)
+      add_squares(target.luma.row(row * kCell + half * kUnit),
+                  previous.luma.row(row * kCell + half * kUnit), 1, half);
+    add_squares(target.chroma.row(row * kUnit), previous.chroma.row(row * kUnit), chroma_weight_,
+                1);
+    const CostModel usual(task_.steps.of(0, 0));
     for (int column = 0; column < target.columns(); ++column) {
       Change& change = change_at(column * kCell, row * kCell);
-      const CostModel model(task_.steps.of(0, task_.fineness.at(column, row)));
+      const int degree = task_.fineness.at(column, row);
+      const CostModel model = degree ? CostModel(task_.steps.of(0, degree)) : usual;
       const float cost = model.of_squares(change.error);
       const float drift =
           model.of_squares(std::abs(change.error - task_.tolerated.at(column, row)));
@@ -135,7 +137,11 @@ class RootSearch {
       change.idle = task_.exact ? cost == 0
                                 : cost < bit_cost_.wary_gate(kNegligibleBits) ||
                                       drift < bit_cost_.wary_gate(kDriftBits);
-      if (!change.idle && !task_.exact && is_faint_thing(column, row, change.error)) {
+      // A faint thing's drift counts as it would at its finer step.
+      const bool may_be_faint = !task_.exact && cost >= bit_cost_.wary_gate(kNegligibleBits) &&
+                                kFaintDrift * drift >= bit_cost_.wary_gate(kDriftBits);
+      if (may_be_faint && is_faint_thing(column, row, change.error)) {
+        change.idle = false;
         uint8_t& fineness = task_.fineness.at(column, row);
         fineness = std::max(fineness, kFaintFineness);
         const CostModel finer(task_.steps.of(0, fineness));
@@ -177,9 +183,8 @@ class RootSearch {
   }
 
   // Tries the cells' predictors on the whole square, for as long as they could cost under `limit`.
-  void merge(int x, int y, BlockSyntax syntax, int limit, Choice& best) {
-    syntax.find_candidates(task_.past, x, y);
-    int fixed = head_cost(syntax, false) + bit_cost_.bits(count_ * kMergedExtraBits);
+  void merge(const BlockSyntax& syntax, int limit, Choice& best) {
+    int fixed = head_cost(syntax, false);
     for (int i = 0; i < count_; ++i) fixed += time_costs_[i];
     int floor = fixed;  // No cell will do better than it did alone.
     for (int i = 0; i < count_; ++i) floor += residuals_[i];
@@ -194,8 +199,8 @@ class RootSearch {
       for (int j = 1; j <= count_ && cost < std::min(limit, best.cost); ++j) {
         const int index = (i + j) % count_;
         CellMatcher& cell = *cells_[index];
-        cost +=
-            cell.trial(block, kWhole).cost(kWhole) + cell.chroma_cost(block) - residuals_[index];
+        cost += cell.trial(block, kWhole).cost(kWhole) - residuals_[index];
+        if (cost < std::min(limit, best.cost)) cost += cell.chroma_cost(block);
       }
       if (cost < std::min(limit, best.cost)) best = {block, cost};
     }
@@ -204,7 +209,7 @@ class RootSearch {
   // Time is saved most on a change that is spread thin, as noise is. One that has an edge, or
   // motion beside it, may be a thing.
   int time_cost(const CellMatcher& cell, const BlockSyntax& syntax) const {
-    const bool faint = !syntax.candidates.count && cell.peak_change() < kEdgeSteps * cell.step;
+    const bool faint = !syntax.candidates().count && cell.peak_change() < kEdgeSteps * cell.step;
     if (cell.step < task_.steps.of(0, 0) &&
         task_.past.still.at(cell.x / kCell, cell.y / kCell) < kLately)
       return 0;
@@ -213,7 +218,7 @@ class RootSearch {
 
   // Places the cell's blocks, and returns their cost.
   int choose_cell(CellMatcher& cell, int& time, int& residual) {
-    BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
+    const BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
     const Change& change = change_at(cell.x, cell.y);
     float& tolerated = task_.tolerated.at(cell.x / kCell, cell.y / kCell);
     residual = change.zero_cost, time = bit_cost_.bits(task_.skip_bias);
@@ -223,11 +228,10 @@ class RootSearch {
     if (change.idle) return best.cost;
 
     tolerated = change.error;
-    syntax.find_candidates(task_.past, cell.x, cell.y);
     time = time_cost(cell, syntax);
     const bool settled =
         change.zero_cost - cell.still_cost() < bit_cost_.wary_gate(kSettledBits) + time;
-    if (settled && !syntax.candidates.count && task_.past.drift.is_identity()) return best.cost;
+    if (settled && !syntax.candidates().count && task_.past.drift.is_identity()) return best.cost;
 
     bool novel;
     const Choice whole = search_part(task_, cell, kWhole, syntax, {}, novel);
@@ -240,7 +244,8 @@ class RootSearch {
     residual = whole.cost + cell.chroma_cost(block) -
                bit_cost_.of([&](Meter& meter) { syntax.live_block(meter, block); });
     if (task_.early_exit <= 1 && worth_splitting(cell, whole)) {
-      const int fixed = rest + bit_cost_.of([&](Meter& meter) { syntax.split(meter, true); });
+      const int fixed = rest + bit_cost_.bits(kSplitExtraBits) +
+                        bit_cost_.of([&](Meter& meter) { syntax.split(meter, true); });
       if (const int split = fixed + split_cell(cell, block.vector, cost - fixed); split < cost)
         return split;
     }
@@ -286,8 +291,7 @@ class RootSearch {
     int cost = 0;
     for (int part = 0; part < 4 && cost < limit; ++part) {
       const int x = cell.x + part % 2 * kUnit, y = cell.y + part / 2 * kUnit;
-      BlockSyntax syntax = syntax_at(x, y, kUnit);
-      syntax.find_candidates(task_.past, x, y);
+      const BlockSyntax syntax = syntax_at(x, y, kUnit);
       bool novel;
       const Choice choice = search_part(task_, cell, part, syntax, hint, novel);
       blocks_.place(x, y, choice.block);
@@ -301,7 +305,6 @@ class RootSearch {
   Partition& blocks_;
   BitCost bit_cost_;
   float chroma_weight_;
-  std::vector<Sums> sums_;
   std::vector<Change> changes_;  // Of the two rows of cells in hand.
   std::optional<CellMatcher> cells_[4];
   int residuals_[4];  // What each cell's residual costs under its own best predictor.

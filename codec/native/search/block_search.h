@@ -1,7 +1,7 @@
 // The encoder's choice of blocks for a difference frame, by rate and distortion.
 #pragma once
 
-#include "dsp/dequantiser.h"
+#include "dsp/levels.h"
 #include "search/fractal_search.h"
 #include "syntax/block_syntax.h"
 

@@ -72,19 +72,29 @@ const Trial& CellMatcher::trial(const Block& block, int part) {
     remembered(block.mode);
     return fill(memories_[block.mode == Mode::kMean].trial, part, [](int, int) {});
   }
+  if (block.mode >= Mode::kWithMean) return averaged(block.mode, block.vector, part);
   std::fill_n(other_.costs, 4, -1);
   return fill(other_, part, [&](int first, int end) {
-    if (block.mode < Mode::kWithMean)
-      return Predictor{block, x, y}.luma(task_.references, x, y, first, end, other_.rows);
-    const Row *moved = shifted(block.vector, part).rows,
-              *mean = remembered(block.mode == Mode::kWithMean ? Mode::kMean : Mode::kBackground);
-    for (int i = first; i < end; ++i) other_.rows[i] = (moved[i] + mean[i]) >> 1;
+    Predictor{block, x, y}.luma(task_.references, x, y, first, end, other_.rows);
+  });
+}
+
+const Trial& CellMatcher::averaged(Mode mode, Vector vector, int part) {
+  Memory& memory = memories_[mode == Mode::kWithMean];
+  if (std::exchange(memory.vector, vector) != vector) std::fill_n(memory.average.costs, 4, -1);
+  return fill(memory.average, part, [&](int first, int end) {
+    const Row *moved = shifted(vector, part).rows,
+              *kept = remembered(mode == Mode::kWithMean ? Mode::kMean : Mode::kBackground);
+    for (int i = first; i < end; ++i) memory.average.rows[i] = (moved[i] + kept[i]) >> 1;
   });
 }
 
 int CellMatcher::chroma_cost(const Block& block) {
   int unknown = -1;
-  int& cost = block.mode == Mode::kMotion ? chroma_costs_[slot(block.vector)] : unknown;
+  int& cost = block.mode == Mode::kMotion       ? chroma_costs_[slot(block.vector)]
+              : block.mode == Mode::kBackground ? memories_[0].chroma_cost
+              : block.mode == Mode::kMean       ? memories_[1].chroma_cost
+                                                : unknown;
   if (cost < 0) {
     Row rows[kUnit];
     Predictor{block, x, y}.chroma(task_.references, x, y, 0, kUnit, rows);
@@ -99,29 +109,6 @@ int CellMatcher::lowest_cost(int quarter) const {
   return lowest;
 }
 
-// `from` is at the part's first row.
-int CellMatcher::distance(int part, const Sample* from, std::ptrdiff_t pitch) const {
-  Sums sums;
-  for (int start = first_row(part); start < end_row(part); start += kUnit) {
-    Row sum = Row::all(0);  // Eight differences fit 16 bits.
-    for (int i = 0; i < kUnit; ++i, from += pitch)
-      sum = sum + abs(target_[start + i] - Row::load(from));
-    sums.add(sum);
-  }
-  return share(sums, part);
-}
-
-int CellMatcher::distance(int part, int right, int down) const {
-  const Grid<Sample>& plane = task_.references.previous.luma;
-  const int count = end_row(part) - first_row(part), left = x + right,
-            top = y + first_row(part) + down;
-  if (left >= 0 && top >= 0 && left + kCell <= plane.width && top + count <= plane.height)
-    return distance(part, &plane.at(left, top), plane.width);
-  Row padded[kCell];
-  shift_luma(task_.references.previous, left, top, {}, count, padded);
-  return distance(part, reinterpret_cast<const Sample*>(padded), kCell);
-}
-
 const Row* CellMatcher::remembered(Mode mode) {
   Memory& memory = memories_[mode == Mode::kMean];
   if (!std::exchange(memory.is_known, true)) {
@@ -134,11 +121,17 @@ const Row* CellMatcher::remembered(Mode mode) {
 }
 
 int CellMatcher::memory_distance(Mode mode, int part) {
-  return distance(part, reinterpret_cast<const Sample*>(remembered(mode) + first_row(part)), kCell);
+  return distance(part, reinterpret_cast<const Sample*>(remembered(mode)), kCell);
 }
 
 int CellMatcher::distance(int part, const Trial& trial) const {
-  return distance(part, reinterpret_cast<const Sample*>(&trial.rows[first_row(part)]), kCell);
+  return distance(part, reinterpret_cast<const Sample*>(trial.rows), kCell);
+}
+
+int CellMatcher::distance(const Block& flat) const {
+  Sample line[kCell];
+  Row::all(kGrey + flat.offset[0]).store(line);
+  return distance(kWhole, line, 0);
 }
 
 int CellMatcher::peak_change() const {
@@ -179,10 +172,10 @@ void CellMatcher::find_gradients() {
 
 Nudge CellMatcher::nudge(const Trial& trial, int part) {
   if (!has_gradients_) find_gradients();
-  Sums along_x, along_y;
+  Sums along_x, along_y, squares;
   for (int i = first_row(part); i < end_row(part); ++i) {
     const Row error = (target_[i] - trial.rows[i]) >> 2;
-    along_x.add(error, across_[i]), along_y.add(error, down_[i]);
+    along_x.add(error, across_[i]), along_y.add(error, down_[i]), squares.add(error, error);
   }
   const float bx = share(along_x, part), by = share(along_y, part);
   const float damping = kNudgeDamping * step * step / 16;
@@ -194,7 +187,8 @@ Nudge CellMatcher::nudge(const Trial& trial, int part) {
   const float saved = 8 * (right * bx + down * by) -
                       (right * right * xx + 2 * right * down * xy + down * down * yy);
   return {make_vector(right, down),
-          static_cast<int>(std::clamp(luma_model_.of_squares(saved), 0.f, float{kMostError}))};
+          static_cast<int>(std::clamp(luma_model_.of_squares(saved), 0.f, float{kMostError})),
+          (share(squares, part) - saved / 16) / (xx + yy)};
 }
 
 Block CellMatcher::relit(Block block, const Trial& trial, int part, int& gain) const {

@@ -22,6 +22,8 @@ struct Trial {
 struct Nudge {
   Vector vector;
   int gain;  // The squared error that it should save, as a cost.
+  // The squared error that it leaves, against that of missing by a pixel each way.
+  float mismatch;
 };
 
 class CellMatcher {
@@ -39,11 +41,19 @@ class CellMatcher {
   // The lowest cost that any vector tried so far leaves in a quarter.
   int lowest_cost(int quarter) const;
 
-  // Sums of absolute differences: from the previous picture at a shift in whole pixels, from the
-  // base or the mean, and from a trial.
-  int distance(int part, int right, int down) const;
+  // Sums of absolute differences, over every other row: from the previous picture at a shift in
+  // whole pixels, from the base or the mean, from a trial, and from the cell's own mean. A shift
+  // that leaves the picture gives kMostError.
+  int distance(int part, int right, int down) const {
+    const Grid<Sample>& plane = task_.references.previous.luma;
+    const unsigned left = x + right, top = y + down;
+    if (left > unsigned(plane.width - kCell) || top > unsigned(plane.height - kCell))
+      return kMostError;
+    return distance(part, &plane.at(left, top), plane.width);
+  }
   int memory_distance(Mode mode, int part);
   int distance(int part, const Trial& trial) const;
+  int distance(const Block& flat) const;
 
   // The largest mean difference from the previous picture down four pixels of a column.
   int peak_change() const;
@@ -72,7 +82,19 @@ class CellMatcher {
   template <class Predict>
   const Trial& fill(Trial& trial, int part, Predict predict) const;
   const Row* remembered(Mode mode);
-  int distance(int part, const Sample* from, std::ptrdiff_t pitch) const;
+  const Trial& averaged(Mode mode, Vector vector, int part);
+  // `from` is at the cell's corner.
+  int distance(int part, const Sample* from, std::ptrdiff_t pitch) const {
+    const auto four = [&](int top) {
+      Row sum = Row::all(0);
+      for (int i = top; i < top + kUnit; i += 2)
+        sum = sum + abs(target_[i] - Row::load(from + i * pitch));
+      return sum;
+    };
+    Sums sums;
+    sums.add(part == kWhole ? four(0) + four(kUnit) : four(part / 2 * kUnit));
+    return part == kWhole ? sums.total() : sums.half(part % 2);
+  }
   void find_gradients();
 
   const SearchTask& task_;
@@ -85,6 +107,9 @@ class CellMatcher {
   struct Memory {
     Trial trial;
     bool is_known = false;
+    Trial average;                              // With the previous picture,
+    Vector vector = make_vector(INT16_MIN, 0);  // at this vector.
+    int chroma_cost = -1;
   } memories_[2];  // The base and the mean.
   bool has_gradients_ = false;
   Row across_[kCell], down_[kCell];

@@ -3,48 +3,61 @@
 namespace codec {
 namespace {
 
-// Each further search runs only for a block that still costs more than this many bits.
-constexpr float kCandidateBits = 18;
-constexpr float kPixelBits = 22;
-constexpr float kWideBits = 50;
-constexpr float kFlatBits = 45;
-constexpr float kFractalBits = 450;
-// A nudge, or a change of lighting, is tried only if it promises to save this many.
-constexpr float kNudgeBits = 3;
-constexpr float kRelightBits = 80;
-constexpr float kFarthest = 40;  // Pixels from the best vector, at a early_exit of one.
+// When each step of the search is worth its time.
+struct Gates {
+  // It runs only for a block that still costs more than this many bits.
+  float candidates, nudge, pixels, memories;
+  float promise;   // The bits that a nudge must promise to save.
+  float mismatch;  // Below this the best vector is within a pixel, and no other is looked for.
+  // A predictor is tried only if its sum of differences is below this share of the best vector's.
+  // For an average with that vector, the sum is that of its other half.
+  float base, mean, with_base, with_mean;
+};
+constexpr Gates kCellGates{11, 15, 38, 7.5f, 2.8f, 0.23f, 1.15f, 1.0f, 1.75f, 1.75f};
+constexpr Gates kQuarterGates{25, 17, 30, 8.5f, 6.5f, 1.4f, 0.85f, 1.2f, 1.3f, 1.2f};
+
+// The same, for what only a whole cell tries.
+constexpr float kWideBits = 45, kFlatBits = 30, kFractalBits = 600, kRelightBits = 140;
+constexpr float kFlatShare = 1.2f;
+// Maps are searched only where the references leave this share of what a flat block does.
+constexpr float kFractalShare = 0.9f;
+constexpr float kFarthest = 34;      // Pixels from the best vector, at an early_exit of one.
+constexpr float kLeastGain = 0.94f;  // A whole-pixel vector must cut the differences to this share.
+constexpr float kLeastBits = 2;      // That any block costs.
 constexpr int kMostNudges = 3;
 constexpr int kMostCandidates = 3;
-// The base is tried only if its sum of differences is below this share of the best vector's.
-constexpr float kBaseShare = 1.6f;
-// The same for the mean, and for an average of either with that vector.
-constexpr float kMeanShare = 1.2f, kAverageShare = 1.7f;
-// Maps are searched only where the references leave this share of what a flat block does.
-constexpr float kFractalShare = 0.7f;
 
 class PartSearch {
  public:
   PartSearch(const SearchTask& task, CellMatcher& cell, int part, const BlockSyntax& syntax)
-      : task_(task), cell_(cell), part_(part), syntax_(syntax), bit_cost_(task) {}
+      : task_(task),
+        cell_(cell),
+        part_(part),
+        syntax_(syntax),
+        bit_cost_(task),
+        gates_(part == kWhole ? kCellGates : kQuarterGates) {}
 
   void find_vector(Vector hint) {
-    const Candidates& candidates = syntax_.candidates;
+    const Candidates& candidates = syntax_.candidates();
     consider({});
     if (hint != Vector{}) consider(hint);
     for (int i = 0; i < std::min(candidates.count, kMostCandidates); ++i)
-      if (i == 0 || above(kCandidateBits)) consider(candidates.vectors[i]);
-    if (above(kPixelBits)) search_pixels(part_ == kWhole && above(kWideBits));
-    for (int i = 0; i < kMostNudges && above(kCandidateBits) && nudge();) ++i;
+      if (i == 0 || above(gates_.candidates)) consider(candidates.vectors[i]);
+    if (above(gates_.nudge)) refine();
+    if (above(gates_.pixels) && mismatch_ > gates_.mismatch &&
+        search_pixels(part_ == kWhole && above(kWideBits)))
+      refine();
   }
 
   // Weighs the best vector against the other modes. Returns whether the cell is novel.
   bool find_mode() {
     const Trial* trial = &cell_.shifted(vector_, part_);
     consider_block(CellMatcher::moved(vector_), *trial);
+    if (best.cost < bit_cost_.wary_gate(gates_.memories)) return false;
     const int shifted = cell_.distance(part_, *trial),
               based = cell_.memory_distance(Mode::kBackground, part_);
     const int distance = std::min(shifted, based);
-    if (based < kBaseShare * shifted) {
+    if (based < gates_.base * shifted) {
       Block background;
       background.mode = Mode::kBackground;
       const Trial& from_base = cell_.trial(background, part_);
@@ -60,9 +73,8 @@ class PartSearch {
     }
     if (best.cost < bit_cost_.gate(kFlatBits)) return false;
     const Block flat = cell_.flat();
-    const Trial& unreferenced = cell_.trial(flat, part_);
-    const int flat_distance = cell_.distance(part_, unreferenced);
-    consider_block(flat, unreferenced);
+    const int flat_distance = cell_.distance(flat);
+    if (flat_distance < kFlatShare * distance) consider_block(flat, cell_.trial(flat, part_));
     if (task_.domains && distance > kFractalShare * flat_distance &&
         best.cost > bit_cost_.bits(kFractalBits))
       try_fractal();
@@ -79,7 +91,7 @@ class PartSearch {
     const auto length = [&](Vector from) {
       return 2 * (bit_width(std::abs(vector.x - from.x)) + bit_width(std::abs(vector.y - from.y)));
     };
-    const Candidates& candidates = syntax_.candidates;
+    const Candidates& candidates = syntax_.candidates();
     if (vector == Vector{}) return candidates.count > 1;
     int bits = candidates.count ? kNever : 5 + length({});
     for (int i = 0; i < candidates.count; ++i) {
@@ -100,7 +112,7 @@ class PartSearch {
 
   bool consider_block(Block block, const Trial& trial) {
     int cost = trial.cost(part_);
-    if (cost >= best.cost) return false;
+    if (cost + bit_cost_.bits(kLeastBits) >= best.cost) return false;
     block.size = part_ == kWhole ? kCell : kUnit;
     cost += bit_cost_.of([&](Meter& meter) { syntax_.live_block(meter, block); });
     if (cost >= best.cost) return false;
@@ -108,19 +120,25 @@ class PartSearch {
     return true;
   }
 
-  bool nudge() {
-    const auto [change, gain] = cell_.nudge(cell_.shifted(vector_, part_), part_);
-    return gain > bit_cost_.gate(kNudgeBits) &&
-           consider(make_vector(vector_.x + change.x, vector_.y + change.y));
+  void refine() {
+    for (int i = 0; i < kMostNudges; ++i) {
+      const Nudge nudge = cell_.nudge(cell_.shifted(vector_, part_), part_);
+      mismatch_ = nudge.mismatch;
+      if (nudge.gain <= bit_cost_.gate(gates_.promise) || !consider(vector_ + nudge.vector) ||
+          !above(gates_.nudge))
+        return;
+    }
   }
 
   // A descent over whole pixels from the best vector, after a sparse look around if `wide`.
-  void search_pixels(bool wide) {
+  // Returns whether it found a better one.
+  bool search_pixels(bool wide) {
     const int first_x = (vector_.x + 2) >> 2, first_y = (vector_.y + 2) >> 2;
     int right = first_x, down = first_y, lowest = cell_.distance(part_, right, down);
+    const int pixel_bit = cell_.step / 6;
     const auto look = [&](int x, int y) {
       const int bits = 4 + bit_width(std::abs(x - first_x)) + bit_width(std::abs(y - first_y));
-      const int distance = cell_.distance(part_, x, y) + bits * cell_.step / 2;
+      const int distance = cell_.distance(part_, x, y) + bits * pixel_bit;
       if (distance >= lowest) return false;
       right = x, down = y, lowest = distance;
       return true;
@@ -145,12 +163,13 @@ class PartSearch {
       for (int i = 0; i < 8 && ring(right, down, 2);) ++i;
     }
     for (int i = 0; i < 16 && ring(right, down, 1);) ++i;
-    if (right == first_x && down == first_y) return;
+    if ((right == first_x && down == first_y) ||
+        lowest > kLeastGain * cell_.distance(part_, first_x, first_y))
+      return false;
     const Vector found = make_vector(4 * right, 4 * down);
-    if (consider(found)) return;
     // The best vector so far may have a fraction, so give this one the same chance.
-    const Vector change = cell_.nudge(cell_.shifted(found, part_), part_).vector;
-    consider(make_vector(found.x + change.x, found.y + change.y));
+    return consider(found) ||
+           consider(found + cell_.nudge(cell_.shifted(found, part_), part_).vector);
   }
 
   // Given the sums of differences from the best vector, and from the base.
@@ -161,9 +180,9 @@ class PartSearch {
       block.mode = mode, block.vector = vector;
       consider_block(block, cell_.trial(block, part_));
     };
-    if (mean < kMeanShare * shifted) attempt(Mode::kMean, {});
-    if (mean < kAverageShare * shifted) attempt(Mode::kWithMean, vector_);
-    if (based < kAverageShare * shifted) attempt(Mode::kWithBase, vector_);
+    if (mean < gates_.mean * shifted) attempt(Mode::kMean, {});
+    if (mean < gates_.with_mean * shifted) attempt(Mode::kWithMean, vector_);
+    if (based < gates_.with_base * shifted) attempt(Mode::kWithBase, vector_);
   }
 
   void try_fractal() {
@@ -178,8 +197,10 @@ class PartSearch {
   int part_;
   const BlockSyntax& syntax_;
   BitCost bit_cost_;
+  const Gates& gates_;
   Vector vector_;
   int lowest_ = kNever;
+  float mismatch_ = kNever;
 };
 
 }  // namespace

@@ -1,282 +1,174 @@
 #include "search/quantiser.h"
 
 #include "dsp/parallel.h"
-#include "syntax/level_model.h"
+#include "dsp/subbands.h"
 
 namespace codec {
 namespace {
 
-// No smaller coefficient, in steps, is worth a level.
-constexpr float kSmallest = 0.62f;
-// A band or a group is looked at only if its coefficients pass that by this much in all.
-constexpr float kLeastExcess = 0.3f;
-// Among nonzero levels, each next one costs about as many more bits, so a fixed bias chooses well.
-constexpr float kRounding = 0.33f;
-// Each nonzero level makes its neighbours' zeros dearer, which a greedy choice does not see.
-constexpr int kRippleCost = 160;
-constexpr int kLoneZeroCost = kBit / 2;  // Of a zero in a band that has one level to a cell.
-// Estimates for the polyadic band: an array's radices, and each nonzero level in it.
-constexpr int kArrayCost = 7 * kBit;
-constexpr int kDigitCost = 6 * kBit;
+// Sizes are in these parts of a step, and profits in the same parts of a squared step.
+constexpr int kStep = 128;
+constexpr float kLargest = 3.5f;  // Steps. A larger coefficient is kept whatever it costs.
 
-// Where a band lies among a cell's coefficients.
-int corner(Band band) {
-  const int x = band.orientation % 2 * band.side, y = band.orientation / 2 * band.side;
-  return kPlaneStart[band.plane] + y * kPlaneSide[band.plane] + x;
+constexpr float kRounding = 0.35f;
+// A group with no coefficient above this many steps is not looked at. The first group's are
+// cheaper.
+constexpr float kLeast = 0.76f, kLeastCoarse = 0.64f;
+
+// What levels are taken to cost, in bits. One that stands alone is dear. It is cheaper among
+// others, both to code and for what it does to their contexts: by so much for each step of
+// *company* in its quad and in its group, which is the size past kFaint, up to kMostCompany.
+constexpr float kLoneBits = 5.3f, kLoneChromaBits = 6.2f, kCrowdedBits = 1.8f, kBitsPerSize = 2.3f;
+constexpr float kQuadDiscount = 2.4f, kGroupDiscount = 0.7f;
+constexpr float kFaint = 0.5f, kMostCompany = 0.8f;
+// For coding a group of side 4 or of side 8, and for a plane's reaching sides 2, 4 and 8.
+constexpr float kGroupBits[2] = {3.2f, 6}, kReachBits[3] = {4, 0, 3.8f};
+// For coding a plane of luma or of chroma at all, less so much for each neighbour that does.
+constexpr float kPlaneBits[2] = {4.5f, 1.5f}, kNeighbourBits = 2.3f;
+// Of the price. What is spent on colour, or on a cell that rests, lasts longer.
+constexpr float kLasting = 0.85f;
+
+// For each kind of group: the steps in a unit of each coefficient, and the least worth a look.
+struct Scales {
+  float per_unit[kGroupKinds][16];
+  int16_t least[kGroupKinds][16];
+
+  void set(int plane, int step) {
+    for (int kind = 0; kind < (plane ? 4 : kGroupKinds); ++kind) {
+      float unit = 0;
+      for (int i = 0; i < 16; ++i) {
+        if (!i || !kind) unit = unit_of(step, plane, kPlaces[first_level_of(kind) + i]) / 32768.f;
+        per_unit[kind][i] = 1 / unit, least[kind][i] = (kind ? kLeast : kLeastCoarse) * unit;
+      }
+    }
+  }
+};
+
+Row quad_sums(Row a) {
+  a = a + exchange<1>(a);
+  return a + exchange<2>(a);
 }
 
-// Every method returns its profit: the squared error saved against all zeros, less the price of
-// the extra bits. Whatever brings no profit is set to zero.
-template <int Full>
+Row group_sums(Row quads) {
+  quads = quads + exchange<4>(quads);
+  return quads + exchange<8>(quads);
+}
+
+// Every profit is the squared error that is saved, less the price of the bits.
 class PlaneQuantiser {
  public:
-  PlaneQuantiser(CellModel& cell, const Coefficients& coefficients, Levels& levels, int plane,
-                 int step, float bit_price)
-      : cell_(cell),
-        coefficients_(coefficients),
-        levels_(levels),
-        plane_(plane),
-        per_step_(1.0f / step),
-        threshold_(static_cast<int>(step * kSmallest)),
-        least_excess_(static_cast<int>(step * kLeastExcess)),
-        price_(bit_price / kBit) {}
+  PlaneQuantiser(const Scales& scales, bool is_chroma, float bit_price)
+      : scales_(scales), is_chroma_(is_chroma), bit_(bit_price * kStep) {}
 
-  void run(int earlier_planes) {
-    if (measure() <= least_excess_) return;
-    float profit = -flag_price(cell_.plane_flag(plane_, earlier_planes));
-    for (int orientation = kLL; orientation <= kHH; ++orientation)
-      profit += single({plane_, 1, orientation});
-    profit += finer(2);
-    if (profit <= 0 || !cell_.own.masks[plane_]) clear({plane_, 1, kLL});
+  // `neighbours` is how many of the cells left and above code this plane. Returns whether it does.
+  bool run(int16_t* values, int guess, int neighbours) const {
+    const int count = is_chroma_ ? 4 : 16;
+    unsigned groups = 0;
+    for (int group = 0; group < count; ++group) {
+      const Row least = Row::load(scales_.least[kind_of_group(group)]);
+      groups |= any(abs(Row::load(values + 16 * group)) > least) << group;
+    }
+    const unsigned kept = groups ? choose(values, groups, guess, neighbours) : 0;
+    for (int group = 0; group < count; ++group) {
+      int16_t* levels = values + 16 * group;
+      (Row::load(levels) & Row::all(-(kept >> group & 1))).store(levels);
+    }
+    return kept;
   }
 
  private:
-  int excess(int x, int y) const {
-    return std::max(0, std::abs(coefficients_[kPlaneStart[plane_] + y * Full + x]) - threshold_);
+  int bits(float count) const { return static_cast<int>(count * bit_); }
+
+  // Turns the first group and these others into levels. Returns those that are worth keeping.
+  unsigned choose(int16_t* values, unsigned groups, int guess, int neighbours) const {
+    // LL's profit is taken against its guess, and only up to kLargest.
+    const float ll = values[0] * scales_.per_unit[0][0];
+    const float miss = std::min(std::abs(ll - guess), kLargest);
+    int16_t quads[16];
+    round(values, 0, guess).store(quads);
+    int profits[4] = {quads[0], quads[4] + quads[8] + quads[12]};  // By side.
+    profits[0] += std::min(ll * ll - miss * miss, 1e4f) * kStep;
+    unsigned worthy = 1;
+    for (groups &= ~1u; groups; groups &= groups - 1) {
+      const int group = __builtin_ctz(groups), is_finest = group >= 4;
+      const Row sums = group_sums(round(values + 16 * group, group, 0));
+      const int profit = sums.first() - bits(kGroupBits[is_finest]);
+      profits[2 + is_finest] += std::max(profit, 0), worthy |= (profit > 0) << group;
+    }
+    int sides = 0;
+    for (int i = 0, sum = 0, best = 0; i < 4; ++i) {
+      sum += profits[i];
+      sum -= bits(i ? kReachBits[i - 1] : kPlaneBits[is_chroma_] - kNeighbourBits * neighbours);
+      if (sum > best && profits[i] > 0) best = sum, sides = i + 1;
+    }
+    if (sides == 1) std::fill_n(values + 4, 12, 0);
+    constexpr unsigned kReached[] = {0, 1, 1, 0xf, 0xffff};
+    return worthy & kReached[sides];
   }
 
-  // Fills in excess_ and reach_, and returns the plane's whole excess.
-  int measure() {
-    int total = 0;
-    for (int row = 0; row < Full / kGroup; ++row) {
-      int sums[Full];
+  // Turns a group into levels. Each lane of the result has its quad's profit against all zeros.
+  Row round(int16_t* values, int group, int guess) const {
+    static constexpr int16_t kFirst[16] = {1};
+    const float* per_unit = scales_.per_unit[kind_of_group(group)];
+    int16_t nearest[16], sizes[16], signs[16];
 #pragma GCC unroll 1  // Left as a loop, it is vectorised.
-      for (int x = 0; x < Full; ++x) {
-        const int y = kGroup * row;
-        sums[x] = excess(x, y) + excess(x, y + 1) + excess(x, y + 2) + excess(x, y + 3);
-      }
-      for (int column = 0; column < Full / kGroup; ++column) {
-        const int* four = &sums[kGroup * column];
-        const int sum = excess_[row][column] = four[0] + four[1] + four[2] + four[3];
-        const int side = std::max(row, column) > 1 ? 8 : row + column ? 4 : 2;
-        reach_ = std::max(reach_, sum > least_excess_ ? side : 2);
-        total += sum;
-      }
+    for (int i = 0; i < 16; ++i) {
+      const float value = values[i] * per_unit[i] - guess * kFirst[i], size = std::abs(value);
+      nearest[i] = std::min(static_cast<int>(size + kRounding), kMaxLevel / 2);
+      sizes[i] = std::min(static_cast<int>(size * kStep), static_cast<int>(kLargest * kStep));
+      signs[i] = -int{value < 0};
     }
-    return total;
+    const Row size = Row::load(sizes), level = max(Row::load(nearest), Row::all(1));
+    const Row counted = min(level, Row::all(3));
+    const Row profit = counted * (size + size - counted * Row::all(kStep)) - price_of_one(size) -
+                       (counted - Row::all(1)) * Row::all(bits(kBitsPerSize));
+    const Row chosen = level & (profit > Row::all(0)), sign = Row::load(signs);
+    ((chosen ^ sign) - sign + Row::load(kFirst) * Row::all(guess)).store(values);
+    return quad_sums(max(profit, Row::all(0)));
   }
 
-  // Whether the square at (x, y) of the plane is worth looking at.
-  template <int Side>
-  bool stands_out(int x, int y) const {
-    if constexpr (Side == 2) {
-      return excess(x, y) + excess(x + 1, y) + excess(x, y + 1) + excess(x + 1, y + 1) >
-             least_excess_ / 2;
-    } else if constexpr (Side == kGroup) {
-      return excess_[y / kGroup][x / kGroup] > least_excess_;
-    } else {
-      return stands_out<4>(x, y) || stands_out<4>(x + 4, y) || stands_out<4>(x, y + 4) ||
-             stands_out<4>(x + 4, y + 4);
-    }
+  Row price_of_one(Row size) const {
+    const Row own = clamp(size - Row::all(kFaint * kStep), 0, kMostCompany * kStep);
+    const Row quad = quad_sums(own), group = group_sums(quad);
+    const auto discount = [&](Row company, float each) {
+      return scale(company << 2, Row::all(bits(each * 8192 / kStep)));
+    };
+    const Row price = Row::all(bits(is_chroma_ ? kLoneChromaBits : kLoneBits)) -
+                      discount(quad - own, kQuadDiscount) - discount(group - own, kGroupDiscount);
+    return max(price, Row::all(bits(kCrowdedBits)));
   }
 
-  float flag_price(const Context& flag) const {
-    return price_ * (cost(flag, true) - cost(flag, false));
-  }
-
-  // Zeroes a band and all after it.
-  void clear(Band first) {
-    const int end = kPlaneStart[plane_] + Full * Full;
-    std::fill(levels_.data() + first.start(), levels_.data() + end, 0);
-    cell_.own.masks[plane_] &= first.bit() - 1;
-  }
-
-  // The bands of this side and all finer ones. The price of saying that there are none is counted.
-  float finer(int side) {
-    if (side == Full) return 0;
-    const Context& flag = cell_.finer_flag(plane_, side);
-    const float without = -price_ * cost(flag, false);
-    if (side > reach_) return without;
-    float profit = -price_ * cost(flag, true);
-    for (int orientation = kHL; orientation <= kHH; ++orientation) {
-      const Band band{plane_, side, orientation};
-      const Context& band_flag = cell_.band_flag(band);
-      const float gain = with_side(
-          side, [&](auto n) { return this->template band<std::min<int>(n, Full / 2)>(band); });
-      if (gain > kNothing) profit += keep_if_gain(band, gain - flag_price(band_flag));
-      profit -= price_ * cost(band_flag, false);
-    }
-    profit += finer(2 * side);
-    if (profit > without && cell_.own.reaches(plane_, side)) return profit;
-    clear({plane_, side, kHL});
-    return without;
-  }
-
-  float keep_if_gain(Band band, float gain) {
-    if (gain > 0) {
-      cell_.own.masks[plane_] |= band.bit();
-      return gain;
-    }
-    std::fill_n(&levels_[band.start()], band.side * band.side, 0);
-    return 0;
-  }
-
-  // The better of zero and the level near `value`, which is in steps.
-  template <int N>
-  float choose(const BandModel<N>& model, int x, int y, int urgency, float value,
-               int& level) const {
-    level = 0;
-    const float size = std::abs(value);
-    if (size <= kSmallest) return 0;
-    const int tried = static_cast<int>(std::clamp(size + kRounding, 1.0f, float{kMaxLevel / 2}));
-    const int candidate = value < 0 ? -tried : tried;
-    Meter meter{kRippleCost};
-    model.nonzero_level(meter, x, y, candidate);
-    const float profit = tried * (2 * size - tried) - price_ * meter.total -
-                         flag_price(model.nonzero_flag(x, y, urgency));
-    if (profit > 0) level = candidate;
-    return std::max(profit, 0.0f);
-  }
-
-  float single(Band band) {
-    const int guess = band.orientation == kLL ? cell_.predict_ll(plane_) : 0;
-    const float value = coefficients_[corner(band)] * per_step_;
-    if (!guess && std::abs(value) <= kSmallest) return -price_ * kLoneZeroCost;
-    const BandModel<1> model(cell_, band);
-    const int urgency = cell_.own.masks[plane_] == 0;
-    int change;
-    const float profit = choose(model, 0, 0, urgency, value - guess, change);
-    levels_[band.start()] = std::clamp(guess + change, -kMaxLevel, kMaxLevel);
-    if (guess + change) cell_.own.masks[plane_] |= band.bit();
-    return profit + guess * (2 * value - guess) -
-           price_ * cost(model.nonzero_flag(0, 0, urgency), false);
-  }
-
-  template <int N>
-  float band(Band band) {
-    const int32_t* values = &coefficients_[corner(band)];
-    if (!stands_out<N>(band.orientation % 2 * N, band.orientation / 2 * N)) return kNothing;
-    int16_t* levels = &levels_[band.start()];
-    if constexpr (N >= kGroup)
-      if (band.polyadic()) return polyadic_band<N>(values, levels);
-    BandModel<N> model(cell_, band);
-    if constexpr (N <= kGroup) return group<N, N>(model, values, levels, 0, 0);
-    float profit = 0;
-    bool any = false;
-    for (int top = 0; top < N; top += kGroup)
-      for (int left = 0; left < N; left += kGroup) {
-        const Context& flag = model.group_flag(left, top, any);
-        profit -= price_ * cost(flag, false);
-        if (!stands_out<kGroup>(band.orientation % 2 * N + left, band.orientation / 2 * N + top))
-          continue;
-        const float gain = group<N, kGroup>(model, values, levels, left, top) - flag_price(flag);
-        if (gain > 0) {
-          profit += gain, any = true;
-          continue;
-        }
-        for (int y = top; y < top + kGroup; ++y)
-          for (int x = left; x < left + kGroup; ++x)
-            model.forget(x, y, std::exchange(levels[y * N + x], 0));
-      }
-    return any ? profit : kNothing;
-  }
-
-  template <int N, int Side>
-  float group(BandModel<N>& model, const int32_t* values, int16_t* levels, int left, int top) {
-    // Only the few coefficients that stand out are weighed. Each one's profit is taken against a
-    // zero in its place, and the zeros are then priced by a sample of one in four.
-    unsigned places = 0;
-    for (int i = 0; i < Side * Side; ++i)
-      places |= unsigned{std::abs(values[(top + i / Side) * Full + left + i % Side]) > threshold_}
-                << i;
-    float profit = 0;
-    int first = Side * Side;
-    const auto urgency = [&](int i) { return i > first ? 0 : 1 + (2 * i >= Side * Side); };
-    for (; places; places &= places - 1) {
-      const int i = __builtin_ctz(places), x = left + i % Side, y = top + i / Side;
-      int level;
-      profit += choose(model, x, y, urgency(i), values[y * Full + x] * per_step_, level);
-      if (!level) continue;
-      model.record(x, y, levels[y * N + x] = level);
-      first = std::min(first, i);
-    }
-    if (first == Side * Side) return kNothing;
-    int zeros = 0;
-    for (int row = 0; row < Side; ++row) {
-      const int column = (3 * row + 1) % Side;
-      zeros +=
-          cost(model.nonzero_flag(left + column, top + row, urgency(row * Side + column)), false);
-    }
-    return profit - price_ * Side * zeros;
-  }
-
-  template <int N>
-  float polyadic_band(const int32_t* values, int16_t* levels) const {
-    float profit = 0;
-    for (int top = 0; top < N; top += kGroup)
-      for (int left = 0; left < N; left += kGroup) {
-        float gain = -price_ * kArrayCost;
-        for (int y = top; y < top + kGroup; ++y)
-          for (int x = left; x < left + kGroup; ++x) {
-            const float value = values[y * Full + x] * per_step_;
-            const float size = std::min(std::abs(value), float{kMaxLevel / 2});
-            const int level = static_cast<int>(size + kRounding);
-            const float saved = level * (2 * size - level) - price_ * kDigitCost;
-            if (saved > 0) gain += saved, levels[y * N + x] = value < 0 ? -level : level;
-          }
-        profit += std::max(gain, 0.0f);
-        if (gain <= 0)
-          for (int y = top; y < top + kGroup; ++y) std::fill_n(&levels[y * N + left], kGroup, 0);
-      }
-    return profit > 0 ? profit : kNothing;
-  }
-
-  static constexpr float kNothing = -1e9f;  // The profit of levels that are all zero already.
-
-  CellModel& cell_;
-  const Coefficients& coefficients_;
-  Levels& levels_;
-  int plane_;
-  float per_step_;
-  int threshold_, least_excess_;
-  int excess_[Full / kGroup][Full / kGroup];  // For each 4x4 coefficients.
-  int reach_ = 2;                             // No band of a larger side stands out.
-  float price_;
+  const Scales& scales_;
+  bool is_chroma_;
+  float bit_;
 };
 
 }  // namespace
 
-void quantise(Span<const Coefficients> coefficients, Steps steps, float bit_price,
-              ResidualContexts& contexts, const Residual& residual, int threads) {
+void quantise(const Residual& residual, float bit_price, int threads) {
   const Region& region = residual.region;
-  std::vector<BandMasks> done(region.count);
-  wavefront(threads, region.columns, region.rows, [&](int column, int row) {
-    const int slot = region.slot(column, row);
-    if (slot < 0) return;
-    const int fineness = residual.fineness.at(column, row);
-    CellModel cell(contexts, residual, done, column, row);
-    cell.set_fineness(fineness);
-    Levels& levels = residual.levels[slot];
-    levels.fill(0);
-    for (int plane = 0, coded = 0; plane < 3; coded += cell.own.masks[plane++] != 0) {
-      const int step = steps.of(plane, fineness);
-      if (plane) {
-        PlaneQuantiser<8>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);
-      } else {
-        PlaneQuantiser<16>(cell, coefficients[slot], levels, plane, step, bit_price).run(coded);
-      }
+  Scales scales[kMaxFineness + 1][2];
+  for (int degree = residual.finest(); degree >= 0; --degree)
+    for (int plane = 0; plane < 2; ++plane)
+      scales[degree][plane].set(plane, residual.steps.of(plane, degree));
+  std::vector<uint8_t> coded(region.count);  // A bit for each plane.
+  const auto quantise_cell = [&](int column, int row, int slot) {
+    const int left = region.slot(column - 1, row), above = region.slot(column, row - 1);
+    const Scales* own = scales[std::min<int>(residual.fineness.at(column, row), kMaxFineness)];
+    const float price = bit_price * (residual.rests(column, row) ? kLasting : 1);
+    for (int plane = 0; plane < 3; ++plane) {
+      const int start = kPlaneStart[plane];
+      const auto ll = [&](int cell) { return cell < 0 ? 0 : residual.levels[cell][start]; };
+      const auto has = [&](int cell) { return cell < 0 ? 0 : coded[cell] >> plane & 1; };
+      const PlaneQuantiser quantiser(own[plane > 0], plane > 0, price * (plane ? kLasting : 1));
+      const int guess = predict_ll(ll(left), ll(above));
+      coded[slot] |= quantiser.run(&residual.levels[slot][start], guess, has(left) + has(above))
+                     << plane;
     }
-    done[slot] = cell.own.masks;
+  };
+  if (threads == 1) return region.each(quantise_cell);
+  wavefront(threads, region.columns, region.rows, [&](int column, int row) {
+    if (const int slot = region.slot(column, row); slot >= 0) quantise_cell(column, row, slot);
   });
 }
 

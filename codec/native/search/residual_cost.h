@@ -13,9 +13,9 @@ constexpr int kMostError = 1 << 26;  // So that the costs of four cells can be a
 
 // A coefficient in the dead zone costs its square. Past that, its bits grow like a logarithm,
 // which two straight lines stand in for. Sizes are in 16ths of a step.
-constexpr int kDeadZone = 12;
-constexpr int kSlope = 8;
-constexpr int kKnee = 130;
+constexpr int kDeadZone = 13;
+constexpr int kSlope = 7;
+constexpr int kKnee = 240;
 
 class CostModel {
  public:

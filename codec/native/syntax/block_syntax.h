@@ -24,9 +24,24 @@ struct Candidates {
   Vector vectors[kMost];
   int count = 0;
 
-  void add(Vector vector) {
-    if (count < kMost && vector != Vector{} && std::count(vectors, vectors + count, vector) == 0)
-      vectors[count++] = vector;
+  // The first that differ and are not zero. Branches could not be foreseen, so there are few.
+  template <size_t N>
+  static Candidates among(const Vector (&all)[N]) {
+    uint32_t keys[N], kept[N] = {}, any = 0;
+    std::memcpy(keys, all, sizeof keys);
+    for (uint32_t key : keys) any |= key;
+    if (!any) return {};
+    int count = 0;
+#pragma GCC unroll 16
+    for (size_t i = 0; i < N; ++i) {
+      bool is_new = keys[i];
+      for (size_t earlier = 0; earlier < i; ++earlier) is_new &= keys[earlier] != keys[i];
+      kept[count] = keys[i], count += is_new;
+    }
+    Candidates found;
+    for (int i = 0; i < kMost; ++i) std::memcpy(static_cast<void*>(&found.vectors[i]), &kept[i], 4);
+    found.count = std::min(count, kMost);
+    return found;
   }
 };
 
@@ -38,9 +53,12 @@ class BlockSyntax {
       : contexts_(contexts.blocks),
         mean_(past.has_mean ? &contexts.mean : nullptr),
         blocks_(blocks),
+        past_(past),
         left_(blocks.near(x - 1, y)),
         above_(blocks.near(x, y - 1)),
         step_(step),
+        x_(x),
+        y_(y),
         size_(size),
         depth_(depth_of(size)),
         moved_(past.motion.at(x / kCell, y / kCell) != Vector{}) {
@@ -51,24 +69,10 @@ class BlockSyntax {
     calm_ = (still > 0) + (still > 2) + (still > 15);
   }
 
-  void find_candidates(const Past& past, int x, int y) {
-    const auto add = [&](const Block& block) {
-      if (block.moves()) candidates.add(block.vector);
-    };
-    const int far_x = std::min(x + size_, blocks_.width) - 1;
-    const int far_y = std::min(y + size_, blocks_.height) - 1;
-    add(blocks_.near(x - 1, far_y));
-    add(blocks_.near(far_x, y - 1));
-    if (!past.drift.is_identity()) {
-      const int inset = (size_ - kCell) / 2;
-      const Vector drift = past.drift.at(blocks_.width, blocks_.height, x + inset, y + inset);
-      const auto quarters = [](int v) { return std::clamp((v + 2) >> 2, -kMaxVector, kMaxVector); };
-      candidates.add(make_vector(quarters(drift.x), quarters(drift.y)));
-    }
-    candidates.add(past.motion.nearest((x + size_ / 2) / kCell, (y + size_ / 2) / kCell));
-    add(left_), add(above_), add(blocks_.near(x - 1, y - 1));
-    candidates.add(past.motion.nearest((x + size_) / kCell, y / kCell));
-    candidates.add(past.motion.nearest(x / kCell, (y + size_) / kCell));
+  // Most blocks need none, so they are found when first asked for.
+  const Candidates& candidates() const {
+    if (!std::exchange(has_candidates_, true)) candidates_ = find_candidates();
+    return candidates_;
   }
 
   template <class Coder>
@@ -87,7 +91,7 @@ class BlockSyntax {
     return size_ > kUnit && coder.bit(contexts_.zero[depth_][live][calm_], value);
   }
 
-  // The rest of a block that is not zero. Needs the candidates.
+  // The rest of a block that is not zero.
   template <class Coder>
   void live_block(Coder& coder, Block& block) const {
     const int from_base = count_of(Mode::kBackground) + count_of(Mode::kFractal);
@@ -104,6 +108,7 @@ class BlockSyntax {
   Vector motion(Coder& coder, Vector vector) const {
     const int moving = count([](const Block& b) { return b.moves() && b.vector != Vector{}; });
     if (coder.bit(contexts_.unmoved[depth_][moving][moved_], vector == Vector{})) return {};
+    const Candidates& candidates = this->candidates();
     Vector start;
     if (candidates.count) {
       int index = Coder::kReads ? 0 : nearest_candidate(vector);
@@ -119,9 +124,29 @@ class BlockSyntax {
                        std::clamp(start.y + y, -kMaxVector, kMaxVector));
   }
 
-  Candidates candidates;
-
  private:
+  Candidates find_candidates() const {
+    // Only a block that moves has a vector, but a fractal one keeps its domain in that place.
+    const auto of = [](const Block& block) {
+      return block.mode == Mode::kFractal ? Vector{} : block.vector;
+    };
+    const auto past = [&](unsigned right, unsigned down) {
+      return past_.motion.at(std::min<int>((x_ + right) / kCell, past_.motion.width - 1),
+                             std::min<int>((y_ + down) / kCell, past_.motion.height - 1));
+    };
+    Vector drift;
+    if (!past_.drift.is_identity()) {
+      const int inset = (size_ - kCell) / 2;
+      const auto quarters = [](int v) { return std::clamp((v + 2) >> 2, -kMaxVector, kMaxVector); };
+      drift = past_.drift.at(blocks_.width, blocks_.height, x_ + inset, y_ + inset);
+      drift = make_vector(quarters(drift.x), quarters(drift.y));
+    }
+    return Candidates::among({of(blocks_.near(x_ - 1, std::min(y_ + size_, blocks_.height) - 1)),
+                              of(blocks_.near(std::min(x_ + size_, blocks_.width) - 1, y_ - 1)),
+                              drift, past(size_ / 2, size_ / 2), of(left_), of(above_),
+                              of(blocks_.near(x_ - 1, y_ - 1)), past(size_, 0), past(0, size_)});
+  }
+
   template <class Test>
   int count(Test test) const {
     return test(left_) + test(above_);
@@ -147,6 +172,7 @@ class BlockSyntax {
   }
 
   int nearest_candidate(Vector vector) const {
+    const Candidates& candidates = this->candidates();
     int best = 0, lowest = INT32_MAX;
     for (int i = 0; i < candidates.count; ++i) {
       const Vector start = candidates.vectors[i];
@@ -180,9 +206,12 @@ class BlockSyntax {
   BlockContexts& contexts_;
   MeanContexts* mean_;
   const Partition& blocks_;
-  const Block left_, above_;
-  int step_, size_, depth_, calm_;
+  const Past& past_;
+  const Block &left_, &above_;
+  int step_, x_, y_, size_, depth_, calm_;
   bool moved_;
+  mutable Candidates candidates_;
+  mutable bool has_candidates_ = false;
 };
 
 template <class Coder>
@@ -197,10 +226,7 @@ void code_blocks(Coder& coder, Contexts& contexts, Partition& blocks, const Past
     return;
   }
   block.size = size;
-  if (!syntax.zero(coder, block.mode == Mode::kZero)) {
-    syntax.find_candidates(past, x, y);
-    syntax.live_block(coder, block);
-  }
+  if (!syntax.zero(coder, block.mode == Mode::kZero)) syntax.live_block(coder, block);
   coder.charge(static_cast<Account>(block.mode));
   if constexpr (Coder::kReads) blocks.place(x, y, block);
 }

@@ -85,14 +85,33 @@ struct DeltaContexts {
   Residuals residuals[4];  // For the first three predictors, and the rest.
 };
 
+constexpr int kQuadBands = 17;  // A plane's first quad and each band after it, in luma and chroma.
+constexpr int kDegrees = 12;    // Of expected magnitude.
+
+struct QuadContexts {
+  Distribution pattern[kQuadBands][3][kDegrees];  // By how pressing it is that none has come yet.
+  Distribution magnitude[kDegrees];               // Past one.
+  QuickContext plane[3][5][3][3];  // By plane, kind of block, coded neighbours and earlier planes.
+  QuickContext fineness[2][6][5];  // By whether the block rests, then the last fineness.
+  QuickContext finer[2][2][3][3][4];  // By base, chroma, side, neighbours and the side before.
+  QuickContext group[kQuadBands][3][kDegrees];  // By the groups of this side so far.
+  QuickContext above_one[2][2][5][kDegrees];    // By base, chroma, and LL or side.
+  QuickContext escape[8];
+  QuickContext sign[2][2][16][3][3];  // By base, chroma, band, and the signs left and above.
+  QuickContext filter[3][3];
+};
+
+// An array of contexts has these first, and then either QuadContexts or OlderContexts.
 struct Contexts {
   RangeContexts ranges[2];  // Of a base, and of a difference.
-  DeltaContexts delta[2];   // Of luma, and of chroma.
   BlockContexts blocks;
-  ResidualContexts residual;
-  // Version 1 ends here.
   MeanContexts mean;
   FrameMapContexts frame_map;
+};
+
+struct OlderContexts {
+  DeltaContexts delta[2];  // Of luma, and of chroma.
+  ResidualContexts residual;
 };
 
 }  // namespace codec

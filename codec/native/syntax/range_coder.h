@@ -1,4 +1,4 @@
-// The adaptive binary range coder. Each piece of syntax is written once, as a template over a
+// The adaptive range coder. Each piece of syntax is written once, as a template over a
 // coder: a Writer sends the value it is given, a Reader ignores it and returns the one it reads,
 // and a Meter only adds up what the value would cost.
 #pragma once
@@ -8,6 +8,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "dsp/simd.h"
 #include "dsp/views.h"
 
 namespace codec {
@@ -30,6 +31,14 @@ struct Estimates {
 using Context = Estimates<5, 8>;
 using SteadyContext = Estimates<7, 9>;  // For noise, whose statistics hardly change.
 
+// The same at one speed, for the flags that are most of the work.
+struct QuickContext {
+  uint16_t estimate;
+
+  uint32_t chance() const { return estimate >> 1 | 1; }
+  void update(bool bit) { estimate += ((-int{bit} & 0xffff) >> 6) - (estimate >> 6); }
+};
+
 inline int cost(const Context& context, bool bit) {
   static constexpr auto kCosts = [] {
     std::array<uint16_t, 512> costs{};
@@ -38,6 +47,50 @@ inline int cost(const Context& context, bool bit) {
   }();
   return kCosts[(context.fast + context.slow) >> 8 ^ (bit ? 0 : 511)];
 }
+
+// The chances of sixteen symbols: for each, that of all symbols before it, in 32768ths.
+struct Distribution {
+  int16_t before[16];
+
+  void update(int symbol) {
+    const Row old = Row::load(before), goal = (ramp() > Row::all(symbol)) & Row::all(32767);
+    (old + scale(goal - old, Row::all(kRate))).store(before);
+  }
+  // Where each symbol's share of `total` starts. Every one has some.
+  Row starts(int total) const { return scale(Row::load(before), Row::all(total - 16)) + ramp(); }
+
+ private:
+  static constexpr int kRate = 192;  // In 32768ths.
+  static Row ramp() {
+    static constexpr int16_t kRamp[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return Row::load(kRamp);
+  }
+};
+
+// A coder's range, cut up by a Distribution. Only its top 15 bits are used.
+class Shares {
+ public:
+  Shares(const Distribution& distribution, uint32_t range)
+      : shift_(17 - __builtin_clz(range)), starts_(distribution.starts(range >> shift_)) {
+    starts_.store(edges_);
+    edges_[16] = range >> shift_;
+  }
+  int symbol_at(uint32_t code) const {
+    const Row place = Row::all(std::min(code >> shift_, 32767u));
+    return __builtin_ctz(bits_of(starts_ > place) >> 1 | 1 << 15);
+  }
+  uint32_t start(int symbol) const { return static_cast<uint32_t>(edges_[symbol]) << shift_; }
+  // Not zero, even if a forged snapshot has put the chances out of order.
+  uint32_t size(int symbol) const {
+    const uint32_t share = (edges_[symbol + 1] - edges_[symbol]) & 0x7fff;
+    return (share + !share) << shift_;
+  }
+
+ private:
+  int shift_;
+  Row starts_;
+  int16_t edges_[17];
+};
 
 // What a Reader books its bits to. The first are the block modes, in their order.
 enum class Account {
@@ -79,6 +132,13 @@ class Writer {
     return value;
   }
 
+  int symbol(Distribution& distribution, int value) {
+    const Shares shares(distribution, range_);
+    narrow(shares.start(value), shares.size(value));
+    distribution.update(value);
+    return value;
+  }
+
   // One of `count` equally likely values, for a count up to 2^16.
   uint32_t uniform(uint32_t value, uint32_t count) {
     const uint32_t share = range_ / count;
@@ -93,29 +153,43 @@ class Writer {
     const uint64_t whole = (uint64_t{1} << 32) - 1;
     const uint64_t mask = ((low_ + whole) & ~whole) < low_ + range_ ? whole : kRangeFloor - 1;
     low_ = (low_ + mask) & ~mask;
-    shift_out();
+    shift_out(8);
     // A Reader looks three bytes ahead.
-    for (size_t implied = 3; implied < kImpliedZeros && !bytes_.empty() && !bytes_.back();
-         ++implied)
-      bytes_.pop_back();
-    return std::move(bytes_);
+    size_t end = size_;
+    for (size_t implied = 3; implied < kImpliedZeros && end > 1 && !bytes_[end - 1]; ++implied)
+      --end;
+    return {bytes_.begin() + 1, bytes_.begin() + end};
   }
 
  private:
   void narrow(uint32_t start, uint32_t size) {
-    low_ += start;
-    for (range_ = size; range_ < kRangeFloor; range_ <<= 8) shift_out();
+    low_ += start, range_ = size;
+    if (size >= kRangeFloor) return;
+    const int bits = __builtin_clz(size) & 24;
+    range_ <<= bits;
+    shift_out(bits);
   }
 
-  [[gnu::noinline]] void shift_out() {
-    if (low_ >> 32)
-      for (auto byte = bytes_.rbegin(); byte != bytes_.rend() && ++*byte == 0;) ++byte;
-    bytes_.push_back(static_cast<uint8_t>(low_ >> 24));
-    low_ = (low_ & (kRangeFloor - 1)) << 8;
+  void shift_out(int bits) {
+    if (__builtin_expect(size_ + 4 > bytes_.size(), false)) bytes_ = grown(std::move(bytes_));
+    uint8_t* next = &bytes_[size_];
+    for (int i = 0; i < 4; ++i) next[i] = low_ >> (24 - 8 * i);
+    uint32_t carry = low_ >> 32;
+    do {
+      carry += *--next;
+      *next = carry, carry >>= 8;
+    } while (carry && next > bytes_.data());
+    size_ += bits / 8, low_ = static_cast<uint32_t>(low_ << bits);
+  }
+
+  [[gnu::noinline]] static std::vector<uint8_t> grown(std::vector<uint8_t> bytes) {
+    bytes.resize(std::max<size_t>(4 * bytes.size(), 1024));
+    return bytes;
   }
 
   uint64_t low_ = 0;
   uint32_t range_ = 0xffffffff;
+  size_t size_ = 1;  // The first byte is spare, so that there is always one to carry into.
   std::vector<uint8_t> bytes_;
 };
 
@@ -125,7 +199,8 @@ class Reader {
   using Ledger = std::array<int64_t, static_cast<int>(Account::kCount)>;
 
   explicit Reader(std::vector<uint8_t> bytes) : bytes_(std::move(bytes)) {
-    for (int i = 0; i < 4; ++i) shift_in();
+    bytes_.resize(bytes_.size() + kImpliedZeros + 4);
+    shift_in(32);
     booked_ = position();
   }
 
@@ -133,8 +208,17 @@ class Reader {
   bool bit(AnyContext& context, bool) {
     const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
     const bool value = code_ < split;
-    narrow(value ? 0 : split, value ? split : range_ - split);
+    const uint32_t zeros = uint32_t{value} - 1;  // A mask, as in the Writer.
+    narrow(split & zeros, split + ((range_ - 2 * split) & zeros));
     context.update(value);
+    return value;
+  }
+
+  int symbol(Distribution& distribution, int) {
+    const Shares shares(distribution, range_);
+    const int value = shares.symbol_at(code_);
+    narrow(shares.start(value), shares.size(value));
+    distribution.update(value);
     return value;
   }
 
@@ -154,18 +238,18 @@ class Reader {
 
  private:
   void narrow(uint32_t start, uint32_t size) {
-    code_ -= start;
-    for (range_ = size; range_ < kRangeFloor; range_ <<= 8) shift_in();
+    code_ -= start, range_ = size;
+    if (size >= kRangeFloor) return;
+    const int bits = __builtin_clz(size) & 24;
+    range_ <<= bits;
+    shift_in(bits);
   }
 
-  void shift_in() {
-    code_ = code_ << 8 | (next_ < bytes_.size() ? bytes_[next_] : implied_byte());
-    ++next_;
-  }
-
-  uint8_t implied_byte() const {
-    if (next_ >= bytes_.size() + kImpliedZeros) run_out();
-    return 0;
+  void shift_in(int bits) {
+    if (next_ + bits / 8 + 4 > bytes_.size()) run_out();
+    const uint8_t* next = &bytes_[next_];
+    const uint32_t word = next[0] << 24 | next[1] << 16 | next[2] << 8 | next[3];
+    code_ = (uint64_t{code_} << 32 | word) >> (32 - bits), next_ += bits / 8;
   }
 
   [[noreturn, gnu::cold, gnu::noinline]] static void run_out() {
@@ -206,8 +290,8 @@ int code_unary(Coder& coder, AnyContext (&contexts)[N], int value, int limit) {
 }
 
 // Exp-Golomb with an adaptive prefix, for values below 2^17 - 1.
-template <class Coder, size_t N>
-int code_unsigned(Coder& coder, Context (&contexts)[N], int value) {
+template <class Coder, class AnyContext, size_t N>
+int code_unsigned(Coder& coder, AnyContext (&contexts)[N], int value) {
   const int first = 1 << code_unary(coder, contexts, bit_width(value + 1) - 1, 16);
   return first - 1 + (first > 1 ? coder.uniform(value + 1 - first, first) : 0);
 }

@@ -45,8 +45,8 @@ def test_a_small_faint_slow_object_keeps_its_contrast(top, preset, bitrate):
             kept.append((encoder.picture.y - scene.y.astype(float))[shape == 1].mean() / 15)
     assert np.mean(kept) > {"default": 0.8, "fast": 0.75}[preset]
     assert np.percentile(kept, {"default": 3, "fast": 10}[preset]) > 0.7
-    assert min(kept) > 0.5  # Under a cap a rare frame dips, just before the cell is coded again.
-    assert bitrate or min(kept[5:]) > 0.7
+    assert min(kept) > 0.5
+    assert min(kept[5:]) > 0.7
     behind = (encoder.picture.y - scene.y.astype(float))[top : top + 20, 20:70]
     assert abs(behind.mean()) < 1  # It leaves no trail.
 

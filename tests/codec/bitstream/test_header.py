@@ -24,7 +24,7 @@ def test_notes_from_a_later_version_are_skipped():
         ((3, 1, 48, 32, 0, 0), "format version 3"),
         ((2, 1, 48, 32, 0, 0), "cannot go together"),
         ((2, 64, 48, 32, 0, 0), "cannot go together"),
-        ((2, 128, 2, 48, 32, 0, 0), "does not have"),
+        ((2, 128, 4, 48, 32, 0, 0), "does not have"),
         ((1, 64, 48, 32, 0, 0), "does not have"),
         ((1, 3, 48, 32, 0, 0), "cannot go together"),
         ((1, 1, 0, 32, 0, 0), "empty"),

@@ -27,10 +27,14 @@ def test_learning_matches_the_reference(kernels, seed, weight):
     rng = np.random.default_rng(seed)
     picture, memory = (reference.random_picture(rng, 3, 4) for _ in range(2))
     warp, live = (rng.integers(-2047, 2048, 6) >> seed).tolist(), rng.random((3, 4)) < 0.7
-    cells = np.empty((live.sum(), 384), np.int16)
-    kernels.learn(picture, warp, memory, weight, kernels.Region(live), cells, 2)
-    expected = reference.learn(picture, warp, memory, weight)
-    assert np.array_equal(cells, reference.cells_of(expected, live))
+    warp = warp if seed < 7 else reference.NO_TERMS
+    learnt, spared = (
+        reference.learn(picture, warp, memory, weight),
+        reference.cells_of(memory, ~live),
+    )
+    kernels.learn(picture, warp, memory, weight, kernels.Region(live), 2)
+    assert np.array_equal(reference.cells_of(memory, live), reference.cells_of(learnt, live))
+    assert np.array_equal(reference.cells_of(memory, ~live), spared)
 
 
 @pytest.mark.parametrize("seed", range(12))

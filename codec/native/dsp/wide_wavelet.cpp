@@ -1,4 +1,4 @@
-#include "dsp/wavelet.h"
+#include "dsp/wide_wavelet.h"
 
 #include <cstring>
 #include <utility>
@@ -68,33 +68,7 @@ class Strip {
  public:
   Strip(Span<int32_t* const> cells, int offset) : cells_(cells), offset_(offset) {}
 
-  // From lines in their natural order, to each cell's low lines and then its high ones.
-  void analyse() const {
-    Line odd = line(0, 1), even = line(0, 0), high1{}, low1{}, high2{}, out[N];
-    // Takes the even line after pair `index`, and finishes the pair before.
-    const auto advance = [&](Line next_even, int index, int place) {
-      const Line high = odd + times(even + next_even, kPredict1);
-      const Line low = even + times((index ? high1 : high) + high, kUpdate1);
-      if (index) finish(low, index == 1, place, high1, low1, high2, out);
-      high1 = high, low1 = low, even = next_even;
-    };
-    for (int cell = 0; cell < cells_.size; ++cell) {
-      const bool last = cell == cells_.size - 1;
-#pragma GCC unroll 8
-      for (int pair = 0; pair < kPairs; ++pair) {
-        const bool inner = pair + 1 < kPairs;
-        advance(inner  ? line(cell, 2 * pair + 2)
-                : last ? even
-                       : line(cell + 1, 0),
-                cell * kPairs + pair, (pair + kPairs - 1) % kPairs);
-        if (inner || !last) odd = inner ? line(cell, 2 * pair + 3) : line(cell + 1, 1);
-        if (pair == 0 && cell > 0) write(cell - 1, out);
-      }
-    }
-    finish(low1, cells_.size * kPairs == 1, kPairs - 1, high1, low1, high2, out);
-    write(cells_.size - 1, out);
-  }
-
+  // From each cell's low lines and then its high ones, to lines in their natural order.
   void synthesise() const {
     Line high2{}, low1{}, high1{}, even{}, out[N];
     const int count = cells_.size * kPairs;
@@ -141,15 +115,6 @@ class Strip {
     for (int i = 0; i < N; ++i) store(cells_[cell] + offset_ + i * Pitch, lines[i]);
   }
 
-  // The second two steps of analysis for one pair, given the next pair's low line after the first.
-  static void finish(Line next_low, bool first, int place, Line high1, Line low1, Line& high2,
-                     Line (&out)[N]) {
-    const Line high = high1 + times(low1 + next_low, kPredict2);
-    out[place] = times(low1 + times((first ? high : high2) + high, kUpdate2), kLowGain);
-    out[kPairs + place] = times(high, kHighGain);
-    high2 = high;
-  }
-
   Span<int32_t* const> cells_;
   int offset_;
 };
@@ -166,23 +131,21 @@ bool is_blank(Span<int32_t* const> cells, int start) {
 }
 
 // One level of one plane of a strip, which starts at `start` in each cell.
-template <int N, int Pitch, bool Horizontal, bool Forward>
+template <int N, int Pitch, bool Horizontal>
 void filter_strip(Span<int32_t* const> cells, int start) {
-  if (!Forward && is_blank<N, Pitch>(cells, start)) return;
+  if (is_blank<N, Pitch>(cells, start)) return;
   const auto turn = [&] {
     for (int i = 0; Horizontal && i < cells.size; ++i) transpose<N, Pitch>(cells[i] + start);
   };
   turn();
-  for (int x = 0; x < N; x += Strip<N, Pitch>::kWidth) {
-    const Strip<N, Pitch> strip(cells, start + x);
-    Forward ? strip.analyse() : strip.synthesise();
-  }
+  for (int x = 0; x < N; x += Strip<N, Pitch>::kWidth)
+    Strip<N, Pitch>(cells, start + x).synthesise();
   turn();
 }
 
 // One level of every plane, along every row or every column of cells.
-template <int Level, bool Horizontal, bool Forward>
-void filter_strips(const Region& region, Span<Coefficients> coefficients, int threads) {
+template <int Level, bool Horizontal>
+void filter_strips(const Region& region, Span<WideCoefficients> coefficients, int threads) {
   const int length = Horizontal ? region.columns : region.rows;
   const auto filter_line = [&](std::vector<int32_t*>& cells, int line) {
     for (int i = 0, count = 0; i <= length; ++i) {
@@ -191,10 +154,10 @@ void filter_strips(const Region& region, Span<Coefficients> coefficients, int th
         cells[count++] = coefficients[slot].data();
       } else if (count) {
         const Span<int32_t* const> strip{cells.data(), std::exchange(count, 0)};
-        filter_strip<(16 >> Level), 16, Horizontal, Forward>(strip, 0);
+        filter_strip<(16 >> Level), 16, Horizontal>(strip, 0);
         if constexpr (Level < 3)
           for (int start : {kPlaneStart[1], kPlaneStart[2]})
-            filter_strip<(8 >> Level), 8, Horizontal, Forward>(strip, start);
+            filter_strip<(8 >> Level), 8, Horizontal>(strip, start);
       }
     }
   };
@@ -203,29 +166,24 @@ void filter_strips(const Region& region, Span<Coefficients> coefficients, int th
       [=] { return std::vector<int32_t*>(length); }, filter_line);
 }
 
-template <int Level, bool Forward>
-void filter_level(const Region& region, Span<Coefficients> coefficients, int threads) {
-  filter_strips<Level, Forward, Forward>(region, coefficients, threads);
-  filter_strips<Level, !Forward, Forward>(region, coefficients, threads);
+template <int Level>
+void filter_level(const Region& region, Span<WideCoefficients> coefficients, int threads) {
+  filter_strips<Level, false>(region, coefficients, threads);
+  filter_strips<Level, true>(region, coefficients, threads);
 }
 
-void subtract(const Picture& target, int column, int row, const Cell& prediction,
-              Coefficients& residual) {
-  for (int y = 0; y < kCell; ++y) {
-    const Sample* wanted = target.cell_row(column, row, y);
-    for (int x = 0; x < kCell; ++x) residual[y * kCell + x] = wanted[x] - prediction[y][x];
+template <int Side, int Full>
+void dequantise(const int16_t* levels, int step, int32_t* coefficients) {
+  for (int orientation = Side == 1 ? kLL : kHL; orientation <= kHH; ++orientation) {
+    const int16_t* from = levels + orientation * Side * Side;
+    int32_t* to = coefficients + orientation / 2 * Side * Full + orientation % 2 * Side;
+    for (int y = 0; y < Side; ++y)
+      for (int x = 0; x < Side; ++x) to[y * Full + x] = from[y * Side + x] * step;
   }
-  for (int y = 0; y < 8; ++y) {
-    const Sample* wanted = target.cell_row(column, row, kCell + y);
-    const auto& predicted = prediction[kCell + y];
-    for (int x = 0; x < 8; ++x) {
-      residual[kPlaneStart[1] + y * 8 + x] = wanted[2 * x] - predicted[2 * x];
-      residual[kPlaneStart[2] + y * 8 + x] = wanted[2 * x + 1] - predicted[2 * x + 1];
-    }
-  }
+  if constexpr (2 * Side < Full) dequantise<2 * Side, Full>(levels, step, coefficients);
 }
 
-void add(const Coefficients& residual, Cell& cell) {
+void add(const WideCoefficients& residual, Cell& cell) {
   for (int y = 0; y < kCell; ++y)
     for (int x = 0; x < kCell; ++x) cell[y][x] = clamp_sample(cell[y][x] + residual[y * kCell + x]);
   for (int y = 0; y < 8; ++y) {
@@ -239,23 +197,21 @@ void add(const Coefficients& residual, Cell& cell) {
 
 }  // namespace
 
-void analyse(const Picture& target, const Region& region, Span<const Cell> prediction,
-             Span<Coefficients> coefficients, int threads) {
+void synthesise_wide(const Residual& residual, Span<WideCoefficients> coefficients,
+                     Span<Cell> cells, int threads) {
+  const Region& region = residual.region;
+  const Steps steps = residual.steps;
   parallel_cells(threads, region, [&](int column, int row, int slot) {
-    subtract(target, column, row, prediction[slot], coefficients[slot]);
+    const int degree = residual.fineness.at(column, row);
+    const Levels& levels = residual.levels[slot];
+    dequantise<1, 16>(&levels[0], steps.of(0, degree), &coefficients[slot][0]);
+    for (int start : {kPlaneStart[1], kPlaneStart[2]})
+      dequantise<1, 8>(&levels[start], steps.of(1, degree), &coefficients[slot][start]);
   });
-  filter_level<0, true>(region, coefficients, threads);
-  filter_level<1, true>(region, coefficients, threads);
-  filter_level<2, true>(region, coefficients, threads);
-  filter_level<3, true>(region, coefficients, threads);
-}
-
-void synthesise(const Region& region, Span<Coefficients> coefficients, Span<Cell> cells,
-                int threads) {
-  filter_level<3, false>(region, coefficients, threads);
-  filter_level<2, false>(region, coefficients, threads);
-  filter_level<1, false>(region, coefficients, threads);
-  filter_level<0, false>(region, coefficients, threads);
+  filter_level<3>(region, coefficients, threads);
+  filter_level<2>(region, coefficients, threads);
+  filter_level<1>(region, coefficients, threads);
+  filter_level<0>(region, coefficients, threads);
   parallel_cells(threads, region,
                  [&](int, int, int slot) { add(coefficients[slot], cells[slot]); });
 }

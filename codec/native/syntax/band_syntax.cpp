@@ -1,7 +1,6 @@
+// The levels of a stream without Tool.QUADS: one at a time, and the finest HH polyadic.
+#include "syntax/band_model.h"
 #include "syntax/residual_syntax.h"
-
-#include "dsp/loop_filter.h"
-#include "syntax/level_model.h"
 
 namespace codec {
 namespace {
@@ -43,7 +42,7 @@ class ResidualCoder {
     }
     uint8_t& fineness = residual_.fineness.at(column, row);
     if (count) {
-      auto& contexts = contexts_.fineness[model.still][last_fineness_];
+      auto& contexts = contexts_.fineness[model.rests][last_fineness_];
       fineness = last_fineness_ = code_unary(coder_, contexts, fineness, kMaxFineness);
       model.set_fineness(fineness);
     }
@@ -72,7 +71,7 @@ class ResidualCoder {
 
   void single(CellModel& cell, Band band) {
     const BandModel<1> model(cell, band);
-    const int guess = band.orientation == kLL ? cell.predict_ll(band.plane) : 0;
+    const int guess = band.orientation == kLL ? cell.guess_ll(band.plane) : 0;
     int16_t& level = levels_[band.start()];
     const int urgency = cell.own.masks[band.plane] == 0;
     const bool differs = coder_.bit(model.nonzero_flag(0, 0, urgency), level != guess);
@@ -152,37 +151,15 @@ class ResidualCoder {
   int last_fineness_ = 0;
 };
 
+}  // namespace
+
 template <class Coder>
-void code_cells(Coder& coder, ResidualContexts& contexts, const Residual& residual) {
+void code_bands(Coder& coder, ResidualContexts& contexts, const Residual& residual) {
   ResidualCoder<Coder> cells(coder, contexts, residual);
   residual.region.each([&](int column, int row, int slot) { cells.cell(column, row, slot); });
 }
 
-}  // namespace
-
-void code_residual(Writer& writer, ResidualContexts& contexts, const Residual& residual) {
-  code_cells(writer, contexts, residual);
-}
-
-void code_residual(Reader& reader, ResidualContexts& contexts, const Residual& residual) {
-  code_cells(reader, contexts, residual);
-}
-
-template <class Coder>
-void code_filter_flags(Coder& coder, ResidualContexts& contexts, const Residual& residual,
-                       Span<uint8_t> chosen) {
-  const Region& region = residual.region;
-  const auto is_chosen = [&](int slot) { return slot >= 0 && chosen[slot]; };
-  region.each([&](int column, int row, int slot) {
-    const int near =
-        is_chosen(region.slot(column - 1, row)) + is_chosen(region.slot(column, row - 1));
-    Context& flag = contexts.filter[filter_kind(residual, column, row)][near];
-    chosen[slot] = has_luma(residual.levels[slot]) && coder.bit(flag, chosen[slot]);
-  });
-  coder.charge(Account::kCellFlags);
-}
-
-template void code_filter_flags(Writer&, ResidualContexts&, const Residual&, Span<uint8_t>);
-template void code_filter_flags(Reader&, ResidualContexts&, const Residual&, Span<uint8_t>);
+template void code_bands(Writer&, ResidualContexts&, const Residual&);
+template void code_bands(Reader&, ResidualContexts&, const Residual&);
 
 }  // namespace codec

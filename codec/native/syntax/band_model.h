@@ -1,14 +1,11 @@
 // What is known of a level before it is coded: the contexts that its neighbours, its parent and
-// its siblings select. The syntax and the quantiser share this.
+// its siblings select.
 #pragma once
 
-#include "dsp/dequantiser.h"
+#include "dsp/levels.h"
 #include "syntax/contexts.h"
 
 namespace codec {
-
-constexpr int kMaxLevel = 32767;
-constexpr int kGroup = 4;  // Side of the groups that a band of side 8 is coded in.
 
 // How much a magnitude at the same place in another band says about this one.
 constexpr int kParentWeight = 3;
@@ -52,10 +49,8 @@ class CellModel {
     left = neighbour(residual.region.slot(column - 1, row));
     above = neighbour(residual.region.slot(column, row - 1));
     own.levels = residual.levels[residual.region.slot(column, row)].data();
-    const Block& block = residual.blocks.at(column * kCell, row * kCell);
     in_base_ = residual.in_base();
-    still = block.mode == Mode::kMotion && block.vector == Vector{} && !block.lit();
-    block_kind_ = in_base_ ? 0 : block.size < kCell ? 1 : block.size > kCell ? 2 : 3 + still;
+    rests = residual.rests(column, row), block_kind_ = residual.kind(column, row);
   }
 
   void set_fineness(int fineness) { fine_ = in_base_ ? 2 : fineness > 0; }
@@ -80,15 +75,13 @@ class CellModel {
                               [own.has(band.parent())][siblings];
   }
 
-  // LL is predicted by the smaller of its neighbours, if they agree in sign.
-  int predict_ll(int plane) const {
+  int guess_ll(int plane) const {
     const Band band{plane, 1, kLL};
-    const int a = left.at(band, 0, 0), b = above.at(band, 0, 0);
-    return std::clamp(0, std::min(a, b), std::max(a, b));
+    return predict_ll(left.at(band, 0, 0), above.at(band, 0, 0));
   }
 
   CellLevels own, left, above;
-  bool still;
+  bool rests;
 
  private:
   ResidualContexts& contexts_;
@@ -121,9 +114,6 @@ class BandModel {
 
   void record(int x, int y, int level) {
     if (level) spread(x, y, std::min(std::abs(level), kLoudest), level > 0 ? 1 : 2);
-  }
-  void forget(int x, int y, int level) {
-    if (level) spread(x, y, -std::min(std::abs(level), kLoudest), 0);
   }
 
   int bucket(int x, int y) const { return bucket_of(expected_[index(x, y)]); }
