@@ -15,6 +15,7 @@ from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle
 from streamer.link.protocol.congestion import PEAK_RATE
 from streamer.link.protocol.datagrams import WINDOW, Report
 from streamer.link.protocol.degradation import Degradation
+from streamer.link.protocol.effort import Effort
 from streamer.link.protocol.statistics import Meter
 from streamer.link.protocol.transmitter import HEADERS, OutgoingBundle, Part, Transmitter
 
@@ -91,6 +92,7 @@ class Outbound:
         self.wire = Transmitter(checked_cap(cap))
         self._encoder, self._keep = encoder, keep
         self._degradation = degradation or Degradation(frame_rate=False, size=False)
+        self._effort = Effort()
 
         self._offer: _Offer | None = None  # The newest. It is kept, to be coded again after a loss.
         self._offer_due = False
@@ -98,7 +100,8 @@ class Outbound:
         self._coding: _Offer | None = None
         self._taken_at = self._code_at = -inf
         self._spacing = 0.0  # What the receiver asks for.
-        self._interval = 0.04  # Between the frames that are coded, smoothed.
+        self._interval = 0.04  # Between the frames that are coded, smoothed,
+        self._offer_interval = 0.04  # and between those that are offered.
         self._confirmed: int | None = None  # For the encoder, once it is idle.
         self._quality = encoder.quality  # Likewise.
         self._recovery: Callable[[], None] | None = encoder.rewind  # Likewise.
@@ -121,6 +124,8 @@ class Outbound:
     def offer(self, frame: Frame, now: float) -> None:
         """Make this the next frame to code, in place of any that is still waiting."""
         self.counts.offered += 1
+        if self._offer is not None:
+            self._offer_interval += (min(now - self._offer.at, 1) - self._offer_interval) / 8
         self.counts.dropped += not self._offer_taken
         self._offer, self._offer_due, self._offer_taken = _Offer(frame, now), True, False
         self._hurried = False
@@ -142,6 +147,7 @@ class Outbound:
         if self._quality != self._encoder.quality:
             self._encoder.quality = self._quality
         self._encoder.half_size = self._degradation.rung.half_size
+        self._encoder.haste = self._effort.haste
         afresh = self._recovery is not None
         if self._recovery is not None:
             self._recovery()
@@ -159,6 +165,8 @@ class Outbound:
     def submit(self, packet: bytes, now: float) -> None:
         assert self._coding is not None
         offer, self._coding = self._coding, None
+        wanted = max(self._offer_interval, self._spacing, self._degradation.rung.spacing, 1e-3)
+        self._effort.note(now - self._taken_at, wanted, now)
         if self._recovery is not None:
             return  # What it builds on was abandoned while it was being coded.
         self._degradation.note(self._encoder.shortfall, now)
