@@ -223,8 +223,9 @@ class Encoder:
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
             return self._adaptive_quant.plain()
-        evenly = self.bitrate is not None and (self._rate.is_held or not self._rate.slack)
-        return self._adaptive_quant.plan(self._target, parent, step, evenly)
+        is_held = self._rate.is_held
+        evenly = is_held or (self.bitrate is not None and not self._rate.slack)
+        return self._adaptive_quant.plan(self._target, parent, step, evenly, steadily=is_held)
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

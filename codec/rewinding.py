@@ -50,7 +50,7 @@ class RewindingEncoder(Encoder):
 
     @property
     def haste(self) -> int:
-        """From 0 to MAX_HASTE. Each degree searches less. It may be changed between any two frames."""
+        """From 0 to MAX_HASTE. Each degree searches less. It may change at any frame."""
         return self._haste
 
     @haste.setter

@@ -1,5 +1,8 @@
 """Text made fit to show: from users, from the network, and of figures."""
 
+import codecs
+import re
+
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot forge a line or drive the terminal."""
@@ -11,3 +14,24 @@ def duration(seconds: float) -> str:
         return f"{seconds:.1f} s"
     hours, rest = divmod(round(seconds), 3600)
     return f"{hours} h {rest // 60} min" if hours else f"{rest // 60} min {rest % 60} s"
+
+
+def size(count: float) -> str:
+    """Of bytes."""
+    power = min(max(len(str(round(count))) - 1, 3) // 3, 4)
+    return f"{count / 1000**power:.3g} {' kMGT'[power]}B".replace("1e+03", "1000")
+
+
+def parse_size(text: str) -> int | None:
+    """Bytes, from 500M, 20GB or 1.5TiB."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
+    if not match:
+        return None
+    unit: int = (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+    return round(float(match[1]) * unit) or None
+
+
+def decode(data: bytes) -> str:
+    """A text file, as any editor or shell may have saved it. PowerShell's `>` writes UTF-16."""
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")

@@ -4,11 +4,13 @@ import heapq
 import zlib
 from collections import deque
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import count
 from math import inf
 from random import Random
 
 import numpy as np
+from scenes import still_frame, texture
 
 from codec import AgreedBase
 from codec.bitstream.packet import read_header
@@ -16,6 +18,8 @@ from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, NetworkPath
+from streamer.link.protocol.budget import Budget
+from streamer.link.protocol.control import LINK_LEVEL
 from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, parse_datagram
 from streamer.link.protocol.inbound import Inbound
 from streamer.link.protocol.outbound import Outbound
@@ -53,10 +57,13 @@ class Simulation:
     decoding_time: float = DECODING_TIME
     damage: object = bytes
     degradation: object = None
+    latency: float = 0.0
+    level: int = LINK_LEVEL  # The receiver's.
+    spending: object = None
 
     def __post_init__(self):
         random = Random(self.seed)
-        self.forward, self.back = Channel(self.path, random), Channel(self.path, random)
+        self.forward, self.back = Channel(self.path, random), Channel(self.path.way_back, random)
         self.now, self._events, self._order = 0.0, [], count()
         self.shown, self.wire, self.back_wire, self.bases = [], [], [], []
         self._sender_cache, self._receiver_cache = deque(maxlen=4), deque(maxlen=4)
@@ -76,7 +83,7 @@ class Simulation:
         for frame in frames:
             self.at(frame.timestamp, self._offer, frame)
         end = frames[-1].timestamp
-        while self.now < end or not self.outbound.settled or self._last is not frames[-1]:
+        while self._last is not frames[-1] or not self.outbound.settled or self._is_playing():
             assert self.now < end + patience, "the stream never ended"
             self.step(end)
         assert abs(self.shown[-1].timestamp - end) < 1e-5
@@ -84,7 +91,7 @@ class Simulation:
 
     def step(self, hurry_at=inf):
         """On to the next thing that happens."""
-        self._advance()
+        self.now = self.next_at()
         if self._events and self._events[0][0] <= self.now:
             _, _, action, arguments = heapq.heappop(self._events)
             action(*arguments)
@@ -130,14 +137,17 @@ class Simulation:
         latency = timing and self._clock() - timing.offered_at
         self.shown.append(Shown(self.now, frame.timestamp, error, latency, frame.width))
 
+    def _is_playing(self):
+        return bool(self.latency) and self.shown[-1].timestamp < self._last.timestamp - 1e-5
+
     def _clock(self):
         return self.clock_offset + self.now * (1 + self.drift)
 
-    def _advance(self):
+    def next_at(self):
         report_at = (self.inbound.wake_at() - self.clock_offset) / (1 + self.drift) + 1e-6
         due = min(self._events[0][0] if self._events else inf, report_at)
         due = min(due, self.outbound.wake_at(self.now) if self._connected else inf)
-        self.now = max(self.now, due)
+        return max(self.now, due)
 
     def _change_path(self, path):
         self.forward.path = self.back.path = path
@@ -149,10 +159,11 @@ class Simulation:
     def _start_sender(self):
         self.encoder = RewindingEncoder(self.quality)
         keep = _keeper(self._sender_cache)
-        self.outbound = Outbound(self.encoder, self.cap, keep, degradation=self.degradation)
+        more = self.degradation, Budget(self.latency), self.spending
+        self.outbound = Outbound(self.encoder, self.cap, keep, "", *more)
 
     def _start_receiver(self, checkpoint=None):
-        self.inbound, self._delivery = Inbound(), None
+        self.inbound, self._delivery = Inbound(Budget(self.latency * bool(self.level))), None
         self._playout = Playout(OpenDecoder(), self, [checkpoint], _keeper(self._receiver_cache))
 
     def _redial(self):
@@ -167,11 +178,13 @@ class Simulation:
             common = [picture for picture in self._sender_cache if picture.digest in theirs]
             checkpoint = common[-1] if common else None
             self._start_receiver(checkpoint)
-            self.outbound.restart(self.now, checkpoint, can_resize=True)
+            self.outbound.restart(self.now, checkpoint, can_resize=True, level=self.level)
             self._connected = True
 
     def _carry(self, datagram, channel, log, receive):
         log.append((self.now, len(datagram) + DATAGRAM_OVERHEAD))
+        if self.spending:
+            self.spending.update(self.now, log[-1][1])
         for arrival in channel.carry(log[-1][1], self.now):
             self.at(arrival, self._arrive, self._connection, receive, datagram)
 
@@ -181,6 +194,8 @@ class Simulation:
 
     def _step_sender(self):
         outbound = self.outbound
+        if self.spending:
+            self.spending.update(self.now)
         for datagram in outbound.datagrams(self.now):
             self._carry(datagram, self.forward, self.wire, self._to_receiver)
         if frame := outbound.take(self.now):
@@ -197,7 +212,7 @@ class Simulation:
         self.outbound.receive(report, self.now)
 
     def _step_receiver(self):
-        if self._delivery is None and (delivery := self.inbound.take()):
+        if self._delivery is None and (delivery := self.inbound.take(self._clock())):
             self._delivery = delivery
             self.at(self.now + self.decoding_time, self._decode, delivery)
         if report := self.inbound.report(self._clock()):
@@ -212,6 +227,20 @@ class Simulation:
             self._delivery = None
 
 
+def run_together(runs, frames, apart):
+    """Through the first one's bottleneck. Each starts so many seconds after the one before."""
+    for index, run in enumerate(runs):
+        run.forward, run._connected = runs[0].forward, False
+        run.at(index * apart, run._connect, 0)
+        for frame in (each for each in frames if each.timestamp >= index * apart):
+            run.at(frame.timestamp + index * 0.007, run._offer, frame)
+    waiting = [(run.next_at(), index) for index, run in enumerate(runs)]
+    while waiting[0][0] < frames[-1].timestamp:
+        run = runs[index := waiting[0][1]]
+        run.step()
+        heapq.heapreplace(waiting, (run.next_at(), index))
+
+
 def outage(path, start, seconds):
     return (start, replace(path, loss=1)), (start + seconds, path)
 
@@ -220,6 +249,23 @@ def looped(frames, seconds, rate=25):
     """Played forwards and backwards until long enough."""
     loop = frames + frames[::-1]
     return [replace(loop[i % len(loop)], timestamp=i / rate) for i in range(round(seconds * rate))]
+
+
+def noisy(frames, sigma):
+    rng = np.random.default_rng(0)
+
+    def plane(samples):
+        return (samples + rng.normal(0, sigma, samples.shape)).round().clip(0, 255).astype(np.uint8)
+
+    return [replace(f, y=plane(f.y), u=plane(f.u), v=plane(f.v)) for f in frames]
+
+
+@cache
+def hungry(seconds=12):
+    """A pan with heavy noise, which takes all the bits that it is given."""
+    wide, frame = texture(96, 460, 1), still_frame(160, 96)
+    pan = [replace(frame, y=wide[:, 3 * i : 3 * i + 160]) for i in range(100)]
+    return looped(noisy(pan, 12), seconds)
 
 
 def _keeper(cache):

@@ -17,7 +17,7 @@ from codec.native import kernels
 
 # By beat: the number of times that 2 divides the count of frames since the base.
 STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
-STILL_FINENESS = (0, 0, 0, 0, 1, 2, 2, 2)
+STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
 SKIP_BIAS = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
 BANDS = 16  # The frames between two beats that refine.
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
@@ -71,11 +71,12 @@ class AdaptiveQuant:
     def plain(self) -> Plan:
         return Plan(0, 1, 1, 1, self._ordinary, self._tolerated)
 
-    def plan(self, target: Picture, parent: State, step: int, evenly: bool) -> Plan:
+    def plan(self, target: Picture, parent: State, step: int, evenly: bool, steadily: bool) -> Plan:
         """This also takes the sensor's noise out of the target's still cells.
 
         Refining the whole picture at once is cheapest, but makes one large packet. `evenly` refines
         a band of rows in each frame instead, for a link that must carry each packet at once.
+        `steadily` keeps the step itself off the beat too, for a bitrate that has no room to spare.
         """
         self._age += 1
         beat, rows, motion = _beat(self._age), slice(None), parent.motion
@@ -96,14 +97,14 @@ class AdaptiveQuant:
         if self._panning:
             return Plan(0, PANNING_EARLY_EXIT, 0, PANNING_PRICE, fineness, self._tolerated)
         return Plan(
-            0 if evenly else STEP_OFFSETS[beat], 1, SKIP_BIAS[beat], 1, fineness, self._tolerated
+            0 if steadily else STEP_OFFSETS[beat], 1, SKIP_BIAS[beat], 1, fineness, self._tolerated
         )
 
     def _find_still(self, target: Picture, parent: State, step: int) -> None:
         memory = self._mean, self._sightings, self._held
-        size = parent.stream.width, parent.stream.height
+        width, height = parent.stream.width, parent.stream.height
         self._noise = kernels.average_still_cells(
-            target, *size, *memory, self._still, step, TOLERANCE, self._threads
+            target, width, height, *memory, self._still, step, TOLERANCE, self._threads
         )
         sigmas = 0 if self._panning else FRAME_NOISE_STEPS * self._noise
         self.noise_step = step + 16 * math.log2(max(sigmas, 1e-3))

@@ -18,9 +18,9 @@ class Preset:
     skip_bias: float = 4
     """The bits that a faint change must be worth for its cell to be given any time."""
     smallest_range: int = 16
-    base_offset: int = -29
+    base_offset: int = -27
     """Added to the step index of a base, which is paid for once and seen for long."""
-    chroma_offset: int = -7
+    chroma_offset: int = -8
     map_price: float = 60.0
     base_price: float = 0.13
     block_price: float = 0.15
@@ -53,6 +53,7 @@ PRESETS = {
         tools=~(Tool.LOSSLESS | Tool.FILTER | Tool.MEAN),
         early_exit=4,
         skip_bias=12,
+        base_offset=-24,
         block_price=0.17,
         smallest_range=32,
         map_price=1e4,

@@ -7,7 +7,7 @@ from codec.reconstruction.residual import MAX_STEP
 DEFAULT_QUALITY = 55
 LOSSLESS_QUALITY = 100
 LOSSLESS_STEP = 24  # Nothing is quantised then, but the search still weighs errors by a step.
-TRANSPARENT_QUALITY = 80  # With only a bitrate, bits beyond this quality are left unspent.
+TRANSPARENT_QUALITY = 83  # With only a bitrate, bits beyond this quality are left unspent.
 
 BUCKET_SECONDS = 0.2
 BASE_SECONDS = 0.75  # What a base may borrow.
@@ -18,6 +18,8 @@ RESTING_CREDIT = 0.8  # Nearly full, so that a burst of motion finds room.
 STEPS_PER_DOUBLING = 13  # Step indices that halve a frame's size, roughly.
 # Each finer step makes all still cells worth coding again, so the step falls slowly.
 FASTEST_FALL = 24.0  # Step indices a second.
+# After a short squeeze they are still as fine as they were, so it falls back at once, but for this.
+FORGETTING = 12.0  # Step indices a second.
 # A base is finer than its frames. After one that had to be coarse, they start this much nearer to
 # it, or they would add nothing for a second.
 HEAD_START = 20
@@ -31,7 +33,7 @@ def check_quality(quality: float | None) -> None:
 
 def step_for(quality: float) -> float:
     """Ten points of quality halve the step."""
-    return 169 - 1.6 * quality
+    return 172 - 1.6 * quality
 
 
 class RateControl:
@@ -44,7 +46,7 @@ class RateControl:
         """The finest step that would not go on the sensor's noise."""
         self.slack = 0.0
         """Seconds that deepen the bucket, so that the step can be steadier."""
-        self._step = 0.0
+        self._step, self._settled = 0.0, float(MAX_STEP)
         self._credit = BUCKET_SECONDS  # Seconds of the bitrate, so it survives a change of rate.
         self._time: float | None = None
         self._interval = FIRST_INTERVAL
@@ -53,6 +55,7 @@ class RateControl:
     def set_quality(self, quality: float | None) -> None:
         """The step goes there at once, and not by its slow fall."""
         self.quality, self._step, self._load = quality, 0.0, None
+        self._settled = MAX_STEP
 
     @property
     def finest(self) -> float:
@@ -107,7 +110,9 @@ class RateControl:
             )
             allowed = self.bitrate * max(0.25, 1 + surplus)
             wanted = STEPS_PER_DOUBLING * math.log2(max(self._load, 1) / allowed)
-            self._step = max(wanted, self._step - FASTEST_FALL * min(self._interval, 0.5))
+            passed = min(self._interval, 0.5)
+            self._settled = min(self._step, self._settled + FORGETTING * passed)
+            self._step = max(wanted, min(self._step - FASTEST_FALL * passed, self._settled))
         self._step = min(max(self._step, self.finest), MAX_STEP)
         return round(self._step)
 
@@ -127,7 +132,8 @@ class RateControl:
             return
         self._credit -= 8 * size / self.bitrate
         if is_base:
-            self._step, self._load = step - HEAD_START, None
+            self._step = self._settled = step - HEAD_START
+            self._load = None
             return
         self._step = max(self._step, step)
         load = 8 * size / self._interval * 2 ** (step / STEPS_PER_DOUBLING)

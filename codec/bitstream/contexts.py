@@ -1,7 +1,7 @@
 """The range coder's contexts, as a stream starts with them. scripts/train-tables makes the tables.
 
 A context is two words: a fast and a slow estimate of the chance of a one, in 65536ths. A table
-holds the chance that both start from. Those of Tool.QUADS have one estimate, and are as in the table.
+holds the chance that both start from. Those of Tool.QUADS are one word, as in their table.
 """
 
 from functools import cache

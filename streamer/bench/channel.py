@@ -1,8 +1,10 @@
 """A model of one direction of a bad network path. It does no I/O, and takes time as an argument."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
+
+from streamer.bench.trace import Trace, Turns
 
 
 @dataclass(frozen=True)
@@ -17,21 +19,35 @@ class NetworkPath:
     queue: float = 0.2  # Ahead of the rate limit. What finds it full is dropped.
     reorders: bool = False  # Whether jitter can let a datagram overtake.
     duplicates: float = 0.0
+    trace: Trace | None = None  # In place of the rate.
+    outages: tuple[tuple[float, float], ...] = ()  # When each starts, and how long it lasts.
+
+    @property
+    def way_back(self) -> "NetworkPath":
+        """A trace is of an uplink, which is the thinner direction."""
+        return replace(self, trace=None)
 
 
 class Channel:
+    """Time is counted from the start of the trace, and of the outages' schedule."""
+
     def __init__(self, path: NetworkPath, random: Random) -> None:
         self.path = path
         self._random = random
         self._busy_until = self._last_arrival = -math.inf
         self._losing = False
+        self._turns = path.trace and Turns(path.trace)
 
     def carry(self, size: int, now: float) -> list[float]:
         """When a datagram of this many bytes arrives: never, once or twice."""
         path = self.path
-        if self._busy_until - now > path.queue:
+        is_out = any(start <= now < start + length for start, length in path.outages)
+        if is_out or self._busy_until - now > path.queue:
             return []
-        self._busy_until = max(self._busy_until, now) + 8 * size / path.rate
+        begin = max(self._busy_until, now)
+        self._busy_until = (
+            self._turns.end(begin, size) if self._turns else begin + 8 * size / path.rate
+        )
         if self._loses():
             return []
         copies = 1 + (self._random.random() < path.duplicates)

@@ -25,7 +25,7 @@ class Figures:
     height: int
     profile: str
     link_kbps: float | None
-    link_delay_ms: float
+    link_delay_ms: float | None
     link_loss: float
     bitrate_kbps: float | None
     quality: float | None
@@ -42,7 +42,7 @@ class Figures:
     return_kbps: float
     gb_per_month: float
 
-    first_picture_ms: float
+    first_picture_ms: float | None
     latency_p50_ms: float | None
     latency_p95_ms: float | None
     latency_p99_ms: float | None
@@ -58,9 +58,9 @@ class Figures:
 
     frames: int
     frames_shown: int
-    frames_held: int
-    freezes: int
-    frozen_seconds: float
+    frames_held: int | None
+    freezes: int | None
+    frozen_seconds: float | None
     longest_wait_ms: float | None
 
     payload_kbps: float
@@ -79,6 +79,7 @@ class Figures:
     jpeg_psnr_db: float | None
     jpeg_ssim: float | None
     verdict: str | None
+    latency_budget_ms: float | None
 
 
 def _finite(value: float | None, digits: int, scale: float = 1) -> float | None:
@@ -91,8 +92,12 @@ def _ms(seconds: Series, rank: int) -> float | None:
 
 
 def summarize(measurement: Measurement) -> Figures:
-    video, (profile, path, settings, _), run, timing, score, peers, *_ = measurement
+    video, (profile, _, settings, _), run, timing, score, peers, *_ = measurement
+    path, knows_freezes = measurement.setup.emulated, timing.knows_freezes
     coding, network, decoding = timing.stages.T
+    if path is None:  # Only their sum is known.
+        network = decoding = np.empty(0)
+    frozen = sum((freeze.seconds for freeze in timing.freezes), 0.0)
     shown = len(run.showings)
 
     def kbps(size: float) -> float:
@@ -102,7 +107,7 @@ def summarize(measurement: Measurement) -> Figures:
         trial = peers.get(peer.name)
         return {
             f"{prefix}_kbps": trial and kbps(trial.frame_bytes * shown),
-            f"{prefix}_wire_kbps": trial and kbps(trial.wire_bytes(path.loss) * shown),
+            f"{prefix}_wire_kbps": trial and kbps(trial.wire_bytes(run.loss) * shown),
             f"{prefix}_psnr_db": trial and _finite(trial.psnr, 2),
             f"{prefix}_ssim": trial and _finite(trial.ssim, 4),
         }
@@ -112,9 +117,10 @@ def summarize(measurement: Measurement) -> Figures:
         width=run.size[0],
         height=run.size[1],
         profile=profile,
-        link_kbps=_finite(path.rate, 3, 1e-3),
-        link_delay_ms=round(1000 * path.delay, 3),
-        link_loss=round(path.loss, 6),
+        link_kbps=_finite(path.trace.rate if path.trace else path.rate, 3, 1e-3) if path else None,
+        link_delay_ms=round(1000 * path.delay, 3) if path else None,
+        link_loss=round(run.loss, 6),
+        latency_budget_ms=_finite(settings.latency, 3, 1000),
         bitrate_kbps=_finite(settings.bitrate, 3, 1e-3),
         quality=settings.quality,
         preset=settings.preset,
@@ -128,7 +134,7 @@ def summarize(measurement: Measurement) -> Figures:
         headers_kbps=kbps(run.wire.headers),
         return_kbps=kbps(run.return_bytes),
         gb_per_month=round((run.wire.total + run.return_bytes) / run.seconds * MONTH / 1e9, 2),
-        first_picture_ms=round(1000 * run.showings[0].at, 1),
+        first_picture_ms=_finite(run.showings[0].at, 1, 1000),
         latency_p50_ms=_ms(timing.latencies, 50),
         latency_p95_ms=_ms(timing.latencies, 95),
         latency_p99_ms=_ms(timing.latencies, 99),
@@ -143,9 +149,9 @@ def summarize(measurement: Measurement) -> Figures:
         age_p95_ms=_ms(timing.ages, 95),
         frames=len(run.offers),
         frames_shown=shown,
-        frames_held=shown - 1 - len(timing.latencies),
-        freezes=len(timing.freezes),
-        frozen_seconds=round(sum((freeze.seconds for freeze in timing.freezes), 0.0), 2),
+        frames_held=shown - 1 - len(timing.latencies) if knows_freezes else None,
+        freezes=len(timing.freezes) if knows_freezes else None,
+        frozen_seconds=round(frozen, 2) if knows_freezes else None,
         longest_wait_ms=_finite(timing.longest_wait, 1, 1000),
         payload_kbps=kbps(run.payload_bytes),
         psnr_db=_finite(score.psnr, 2),
@@ -159,7 +165,7 @@ def summarize(measurement: Measurement) -> Figures:
 
 def _verdict(measurement: Measurement) -> str:
     run, score, timing = measurement.run, measurement.score, measurement.timing
-    shown, loss = len(run.showings), measurement.setup.path.loss
+    shown, loss = len(run.showings), run.loss
     ours = Trial(run.payload_bytes / shown, score.psnr, score.ssim, {})
     sentences = [
         against(peer, trial, ours, run.wire.total / shown / trial.wire_bytes(loss))

@@ -9,7 +9,7 @@ import numpy as np
 from codec import Frame
 from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
-from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.bundle import Delivery
 from streamer.link.protocol.playout import Playout
 from streamer.media.metrics import psnr, squared_error, ssim
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from codec import Frame
 from streamer.bench.channel import NetworkPath
+from streamer.bench.distant import Distant, run_distant
 from streamer.bench.footage import Footage
 from streamer.bench.judging import Score, replay, sample
 from streamer.bench.peers import JPEG, X264, X264_SSIM, Peer, Trial, match, try_setting
@@ -13,7 +14,7 @@ from streamer.bench.run import Run, run_link
 from streamer.bench.spool import Spool
 from streamer.bench.stills import Moment, details, overview
 from streamer.bench.timing import Timing, time_run
-from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.bundle import Delivery
 from streamer.sender.settings import SenderSettings
 
 T = TypeVar("T")
@@ -25,9 +26,13 @@ class Progress(Protocol):
 
 class Setup(NamedTuple):
     profile: str
-    path: NetworkPath
+    path: NetworkPath | Distant
     settings: SenderSettings
     compare: bool = True
+
+    @property
+    def emulated(self) -> NetworkPath | None:
+        return None if isinstance(self.path, Distant) else self.path
 
 
 class Measurement(NamedTuple):
@@ -50,7 +55,10 @@ class _Pair(NamedTuple):
 def measure(footage: Footage, setup: Setup, progress: Progress) -> Measurement:
     with Spool[Delivery]() as deliveries:
         frames = progress(footage.read(), footage.frame_count, f"{footage.label}: {setup.profile}")
-        run = run_link(frames, setup.path, setup.settings, deliveries)
+        if isinstance(setup.path, Distant):
+            run = run_distant(frames, setup.path, setup.settings, deliveries)
+        else:
+            run = run_link(frames, setup.path, setup.settings, deliveries)
         numbers = [showing.number for showing in run.showings]
         shown = replay(deliveries, setup.settings.threads)
         pairs = map(_Pair, numbers, footage.pick(numbers), shown)

@@ -24,7 +24,8 @@ from streamer.media.metrics import psnr
 MOST_SPANS = 72  # Bars across a plot.
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 METHOD = f"""<footer><h3>How this was measured</h3>
-<p>A real sender and a real receiver ran on one machine, with an emulated link between them.
+<p>A real sender and a real receiver ran on one machine, with an emulated link between them, or on
+two if the link is called real. Times then come from the receiver's reports.
 Latency runs from a frame being given to the sender until it is decoded, so a camera and a screen
 add their own. Every rate is taken over the whole run, the handshake and the base included.</p>
 <p>PSNR and SSIM are of luma, in the frames that were shown. x264 (veryfast, zerolatency, one key
@@ -48,7 +49,7 @@ def _by_span(run: Run, times: Series, values: Series, reduce: Callable[[Series],
 
 
 def _bandwidth_plot(measurement: Measurement) -> str:
-    run, (_, path, settings, _) = measurement.run, measurement.setup
+    run, path, settings = measurement.run, measurement.setup.emulated, measurement.setup.settings
     count, span = _spans(run)
     totals = np.zeros((count + 1, len(fields(Traffic))))
     for tick, traffic in run.traffic.items():
@@ -57,8 +58,8 @@ def _bandwidth_plot(measurement: Measurement) -> str:
     rates = np.diff(np.maximum.accumulate(totals), axis=0) / 125 / span
     plot = Plot(count * span, 0, rates.sum(axis=1).max())
     plot.stack([Trace(f.name, f.name, rates[:, i]) for i, f in enumerate(fields(Traffic))])
-    cap = settings.bitrate or math.inf
-    plot.limit("cap" if cap < path.rate else "link's rate", min(cap, path.rate) / 1000)
+    cap, rate = settings.bitrate or math.inf, path.rate if path else math.inf
+    plot.limit("cap" if cap < rate else "link's rate", min(cap, rate) / 1000)
     return plot.html("Sent, kbit/s")
 
 
@@ -68,7 +69,10 @@ def _latency_plot(measurement: Measurement) -> str:
     slowest = _by_span(run, timing.offered, 1000 * timing.latencies, np.max)
     means = [_by_span(run, timing.offered, 1000 * stage, np.mean) for stage in timing.stages.T]
     plot = Plot(count * span, 0, np.nan_to_num(slowest).max())
-    plot.stack([Trace(name, name, mean) for name, mean in zip(Stages._fields, means, strict=True)])
+    traces = [Trace(name, name, mean) for name, mean in zip(Stages._fields, means, strict=True)]
+    if measurement.setup.emulated is None:
+        traces[1:] = [Trace("network and decoding", "network", means[1])]
+    plot.stack(traces)
     plot.line(Trace("slowest frame", "ink", slowest))
     plot.shade(timing.freezes)
     return plot.html("Latency of a changed picture, ms")
@@ -103,13 +107,13 @@ def _image(kind: str, data: bytes, alt: str) -> str:
 
 def _headlines(f: Figures) -> str:
     quality = "exact" if f.psnr_db is None else f"{f.psnr_db:.1f} <small>dB</small>"
-    frozen = f"{f.frozen_seconds:.1f} <small>s</small>"
+    frozen = f"{number(f.frozen_seconds, 1)} <small>s</small>"
     tiles = {
         "on the wire": f"{f.wire_kbps:,.0f} <small>kbit/s</small>",
         "a month, both ways": f"{f.gb_per_month:,.1f} <small>GB</small>",
         "latency, p95": f"{number(f.latency_p95_ms)} <small>ms</small>",
         "of frames shown": f"{100 * f.frames_shown // f.frames}<small>%</small>",
-        f"frozen, in {f.freezes} {'freeze' if f.freezes == 1 else 'freezes'}": frozen,
+        f"frozen, in {number(f.freezes)} {'freeze' if f.freezes == 1 else 'freezes'}": frozen,
         "PSNR": quality,
     }
     items = "".join(f"<li><strong>{value}</strong>{name}</li>" for name, value in tiles.items())

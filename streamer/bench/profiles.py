@@ -3,6 +3,7 @@
 import math
 
 from streamer.bench.channel import NetworkPath
+from streamer.text import printable
 
 PROFILES = {
     "clean": NetworkPath(),
@@ -16,8 +17,12 @@ PROFILES = {
 
 def describe(path: NetworkPath) -> str:
     rate = "no rate limit" if path.rate == math.inf else f"{path.rate / 1000:,.0f} kbit/s"
+    if path.trace:
+        mean = f"{path.trace.rate / 1000:,.0f} kbit/s"
+        rate = f"the trace {printable(path.trace.name)}, of {mean} on average"
     delay = f"{1000 * path.delay:.0f}"
     if path.jitter:
         delay += f" to {1000 * (path.delay + path.jitter):.0f}"
     bursts = " in bursts" if path.burst > 1 and path.loss else ""
-    return f"{rate}, {delay} ms each way, {100 * path.loss:g}% loss{bursts}"
+    outages = "".join(f", gone for {length:g} s at {start:g} s" for start, length in path.outages)
+    return f"{rate}, {delay} ms each way, {100 * path.loss:g}% loss{bursts}{outages}"

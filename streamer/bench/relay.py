@@ -40,7 +40,7 @@ class Relay:
         self.forward_bytes = self.return_bytes = 0
         self._target, self._tap = target, tap
         self._forward = Channel(self.path, Random(2 * seed))
-        self._return = Channel(self.path, Random(2 * seed + 1))
+        self._return = Channel(self.path.way_back, Random(2 * seed + 1))
         self._outward: dict[Address, socket.socket] = {}
         # The order breaks ties, which a path that never reorders has many of.
         self._flying: list[tuple[float, int, Callable[[], object]]] = []
@@ -48,6 +48,7 @@ class Relay:
         self._background = Background(self._run, "relay")
         self._wake = asyncio.Event()
         self._stopping = False
+        self._began = inf  # With the first datagram.
 
     def __enter__(self) -> Self:
         self._inward = bind(LOOPBACK)
@@ -111,8 +112,10 @@ class Relay:
 
     def _launch(self, channel: Channel, data: bytes, send: Callable[[], object]) -> None:
         channel.path = self.path
-        for arrival in channel.carry(len(data) + IPV4_HEADERS, asyncio.get_running_loop().time()):
-            heappush(self._flying, (arrival, next(self._order), send))
+        now = asyncio.get_running_loop().time()
+        self._began = min(self._began, now)
+        for arrival in channel.carry(len(data) + IPV4_HEADERS, now - self._began):
+            heappush(self._flying, (self._began + arrival, next(self._order), send))
         self._wake.set()
 
 

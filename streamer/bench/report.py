@@ -13,10 +13,11 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from streamer.bench.distant import Distant
 from streamer.bench.figures import Figures, summarize
 from streamer.bench.measuring import Measurement
 from streamer.bench.profiles import describe
-from streamer.link.protocol.outbound import BUNDLE_WAIT
+from streamer.link.protocol.bundling import STILL_WAIT
 from streamer.text import printable
 
 LONG_START = 0.1  # A share of the run.
@@ -48,6 +49,11 @@ def conditions(measurement: Measurement) -> list[str]:
         sender.append(f"capped at {settings.bitrate / 1000:,.0f} kbit/s")
     if settings.half_size:
         sender.append("coded at half size")
+    if settings.latency:
+        sender.append(f"latency budget {1000 * settings.latency:,.0f} ms")
+    if isinstance(path, Distant):
+        link = f"real link to {printable(str(path.address))}: {run.loss:.1%} loss was measured"
+        return [", ".join(sender), link]
     return [", ".join(sender), f"{profile} link: {describe(path)}"]
 
 
@@ -63,7 +69,7 @@ def bandwidth_sheet(f: Figures) -> Sheet:
     rows = [[name, number(kbps, 1), f"{kbps / f.wire_kbps:.0%}"] for name, kbps in parts.items()]
     note = f"The receiver sent {f.return_kbps:,.1f} kbit/s back. "
     note += f"Both ways together make {f.gb_per_month:,.1f} GB a month."
-    if (start := f.first_picture_ms / 1000 / f.seconds) > LONG_START:
+    if (start := (f.first_picture_ms or 0) / 1000 / f.seconds) > LONG_START:
         note += f" The first picture took {start:.0%} of this run: a longer one gives truer rates."
     return Sheet(["Bandwidth", "kbit/s", "share"], rows, note)
 
@@ -75,21 +81,25 @@ def latency_sheet(f: Figures) -> Sheet:
         "decoding": (f.decoding_p50_ms, f.decoding_p95_ms),
         "a changed picture": (f.latency_p50_ms, f.latency_p95_ms),
     }
-    note = f"The first picture took {f.first_picture_ms:,.0f} ms."
+    note = f"The first picture took {f.first_picture_ms:,.0f} ms." if f.first_picture_ms else ""
+    if f.link_delay_ms is None:
+        del times["network"], times["decoding"]
+        note += " The least delay is taken to be the same both ways."
     if f.frames_held:
         times["any frame"] = f.all_frames_p50_ms, f.all_frames_p95_ms
         note += (
             f" 'Any frame' adds the {f.frames_held:,} with nothing new,"
-            f" which wait up to {BUNDLE_WAIT:g} s on purpose to share a packet."
+            f" which wait up to {STILL_WAIT:g} s on purpose to share a packet."
         )
     rows = [[name, *map(number, pair)] for name, pair in times.items()]
     return Sheet(["Latency", "p50 ms", "p95 ms"], rows, note)
 
 
 def continuity_sheet(f: Figures) -> Sheet:
+    none = "not known" if f.freezes is None else "none"
     rows = [
         ["frames shown", f"{f.frames_shown:,} of {f.frames:,}"],
-        ["freezes", f"{f.freezes}, {f.frozen_seconds:.1f} s in all" if f.freezes else "none"],
+        ["freezes", f"{f.freezes}, {f.frozen_seconds:.1f} s in all" if f.freezes else none],
         ["longest wait, ms", number(f.longest_wait_ms)],
         ["picture's age, p95 ms", number(f.age_p95_ms)],
     ]

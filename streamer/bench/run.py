@@ -17,7 +17,7 @@ from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.bench.spool import Spool
 from streamer.errors import StreamerError
-from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.bundle import Delivery
 from streamer.link.protocol.transmitter import Traffic
 from streamer.link.transport.dialer import Dialer
 from streamer.link.transport.keys import Key
@@ -37,12 +37,12 @@ class Stages(NamedTuple):
 
     coding: float  # With the wait for the encoder, and for room on the link.
     network: float  # With pacing, repairs, and the wait for earlier frames.
-    decoding: float
+    decoding: float  # At a distant receiver this is not known, and counts as network.
 
 
 class Showing(NamedTuple):
     number: int  # Of the frame, in the footage.
-    at: float
+    at: float  # NaN if a distant receiver did not say.
     stages: Stages | None  # None for the first frame, and for those that the sender held back.
 
 
@@ -59,19 +59,19 @@ class Run:
     wire: Traffic = field(default_factory=Traffic)
     return_bytes: int = 0
     payload_bytes: int = 0  # Of the codec's packets that reached the decoder.
+    loss: float = 0.0  # The share of datagrams.
 
-    def number_of(self, frame: Frame) -> int:
-        return bisect_left(self.timestamps, frame.timestamp - TIMESTAMP_ERROR)
+    def number_at(self, timestamp: float) -> int:
+        return bisect_left(self.timestamps, timestamp - TIMESTAMP_ERROR)
 
 
-class _Witness:
-    """Sees each frame go in, and is the sink at which it comes out."""
+class Witness:
+    """Sees each frame go in. A subclass learns when it comes out."""
 
     def __init__(self, deliveries: Spool[Delivery]) -> None:
         self.run = Run()
         self._deliveries = deliveries
         self._began = time.monotonic()
-        self._ready_at = 0.0
 
     def now(self) -> float:
         return time.monotonic() - self._began
@@ -85,6 +85,23 @@ class _Witness:
         run.size = frame.width, frame.height
         run.seconds = run.offers[-1] + 1 / float(frame.format.frame_rate or FALLBACK_RATE)
 
+    def send(self, frames: Iterable[Frame], sender: SendPipeline) -> None:
+        """At their own rate, as `streamer send` sends a file."""
+        with sender.dialer:
+            for frame in sender.paced(frames):
+                self.offer(frame)
+                sender.offer(frame)
+                if len(self.run.offers) == 1:
+                    _await_first_picture(sender.dialer)
+            with suppress(StreamerError):  # A tail that never arrives is a result: a freeze.
+                sender.dialer.flush(PATIENCE)
+
+
+class _Sink(Witness):
+    """At the receiver, in this process."""
+
+    _ready_at = 0.0
+
     def open(self, name: str) -> Self:
         return self
 
@@ -97,7 +114,7 @@ class _Witness:
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         restore_size(frame)  # A receiver pays for this before it can show the picture.
         run, now, stages = self.run, self.now(), None
-        number = run.number_of(frame)
+        number = run.number_at(frame.timestamp)
         if run.showings and number <= run.showings[-1].number:
             return
         if run.showings and (timing := self._bundle.timing) and packet is self._bundle.packets[-1]:
@@ -116,8 +133,8 @@ def run_link(
     settings: SenderSettings,
     deliveries: Spool[Delivery],
 ) -> Run:
-    """Send frames at their own rate, as `streamer send` sends a file, and spool what arrives."""
-    key, witness = Key.generate(), _Witness(deliveries)
+    """Send frames through an emulated path, and spool what arrives."""
+    key, witness = Key.generate(), _Sink(deliveries)
     run = witness.run
     receiving = ReceiverSettings(listen=str(LOOPBACK), threads=settings.threads)
 
@@ -134,17 +151,10 @@ def run_link(
         Relay(receiver.listener.address, path, tap=note_traffic) as relay,
     ):
         sender = SendPipeline(relay.address, key.camera("bench"), settings)
-        with sender.dialer:
-            for frame in sender.paced(frames):
-                witness.offer(frame)
-                sender.offer(frame)
-                if len(run.offers) == 1:
-                    _await_first_picture(sender.dialer)
-            with suppress(StreamerError):  # A tail that never arrives is a result: a freeze.
-                sender.dialer.flush(PATIENCE)
+        witness.send(frames, sender)
     receiver.listener.wait()
     run.seconds = max(run.seconds, run.showings[-1].at)
-    run.wire, run.return_bytes = traffic(), relay.return_bytes
+    run.wire, run.return_bytes, run.loss = traffic(), relay.return_bytes, path.loss
     return run
 
 

@@ -13,6 +13,7 @@ Series: TypeAlias = NDArray[np.float64]
 FREEZE_INTERVALS = 2
 FREEZE_SECONDS = 0.15
 AGE_STEP = 0.01
+MOST_UNTIMED = 0.01  # With a larger share of frames whose time is not known, nor are the freezes.
 
 
 class Freeze(NamedTuple):
@@ -29,6 +30,7 @@ class Timing(NamedTuple):
     ages: Series  # Of the picture on show, every AGE_STEP.
     longest_wait: float | None
     freezes: list[Freeze]
+    knows_freezes: bool = True
 
     @property
     def latencies(self) -> Series:
@@ -37,14 +39,16 @@ class Timing(NamedTuple):
 
 
 def time_run(run: Run) -> Timing:
-    offers = np.array(run.offers)
-    numbers = np.array([showing.number for showing in run.showings])
-    shown, offered = np.array([showing.at for showing in run.showings]), offers[numbers]
-    is_news = np.array([showing.stages is not None for showing in run.showings])
-    stages = np.array([s.stages for s in run.showings if s.stages], float).reshape(-1, 3)
+    offers, (first, *later) = np.array(run.offers), run.showings
+    showings = [first, *(showing for showing in later if not np.isnan(showing.at))]
+    numbers = np.array([showing.number for showing in showings])
+    shown, offered = np.array([showing.at for showing in showings]), offers[numbers]
+    is_news = np.array([showing.stages is not None for showing in showings])
+    stages = np.array([s.stages for s in showings if s.stages], float).reshape(-1, 3)
     all_latencies = (shown - offered)[1:]
-    if len(offers) < 2:
-        return Timing(offered[is_news], stages, all_latencies, np.empty(0), None, [])
+    is_known = len(showings) >= (1 - MOST_UNTIMED) * len(run.showings)
+    if len(offers) < 2 or not is_known:
+        return Timing(offered[is_news], stages, all_latencies, np.empty(0), None, [], is_known)
 
     # The footage's clock starts once the first frame is confirmed: that pause is not the picture's.
     offers[0] = offered[0] = offers[1] - (run.timestamps[1] - run.timestamps[0])

@@ -1,35 +1,42 @@
 """`streamer bench`: bandwidth, latency and quality through the whole link."""
 
 import logging
+import math
 import os
 import re
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from streamer.bench.channel import NetworkPath
 from streamer.bench.profiles import PROFILES
 from streamer.cli.console import progress, say
+from streamer.cli.key import KeyFile
 from streamer.cli.options import (
     Bitrate,
     HalfSize,
     Json,
+    Latency,
     Overwrite,
     Preset,
     Quality,
     Threads,
     parse_bitrate,
     parse_duration,
+    parse_short_time,
 )
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
+    from streamer.bench.distant import Distant
     from streamer.bench.measuring import Measurement
     from streamer.media.target import Target
 
 MAX_DELAY = 1.0  # Seconds. With much more, a sender redials before its handshake is answered.
+MAX_QUEUE = 10.0
 MAX_LOSS = 0.5
 _NUMBER = r"(\d+\.?\d*|\.\d+) *"
 
@@ -41,13 +48,14 @@ def parse_profile(text: str) -> str:
 
 
 def parse_delay(text: str) -> float:
-    """Seconds, from 50ms, 0.3s or 50. A bare 0.3 could be meant either way."""
-    match = re.fullmatch(_NUMBER + "(ms|s|)", text.strip().lower())
-    if not match or not (match[2] or match[1].isdigit()):
-        raise typer.BadParameter(f"{text!r} is not a delay such as 50ms or 0.3s")
-    if (delay := float(match[1]) / (1 if match[2] == "s" else 1000)) > MAX_DELAY:
-        raise typer.BadParameter(f"{text!r} is more than {MAX_DELAY:g} s")
-    return delay
+    return parse_short_time(text, MAX_DELAY)
+
+
+def parse_outage(text: str) -> tuple[float, float]:
+    start, comma, length = text.partition(",")
+    if not comma or not (seconds := parse_duration(length)):
+        raise typer.BadParameter(f"{text!r} is not a start and a length, such as 10s,3s")
+    return parse_duration(start), seconds
 
 
 def parse_loss(text: str) -> float:
@@ -92,7 +100,53 @@ def bench(
             "--loss", parser=parse_loss, metavar="PERCENT", help="Its loss each way, as in 5%."
         ),
     ] = None,
+    jitter: Annotated[
+        float | None,
+        typer.Option(
+            "--jitter", parser=parse_delay, metavar="TIME", help="The most that is added to that."
+        ),
+    ] = None,
+    queue: Annotated[
+        float | None,
+        typer.Option(
+            "--queue",
+            parser=lambda text: parse_short_time(text, MAX_QUEUE),
+            metavar="TIME",
+            help="The length of its queue, as in 3s.",
+        ),
+    ] = None,
+    outages: Annotated[
+        list[Any] | None,
+        typer.Option(
+            "--outage",
+            parser=parse_outage,
+            metavar="START,LENGTH",
+            help="It carries nothing for a time, as in 10s,3s. Repeatable.",
+        ),
+    ] = None,
+    trace: Annotated[
+        Path | None,
+        typer.Option("--trace", metavar="FILE", help="Replay an uplink in Mahimahi's format."),
+    ] = None,
+    trace_skip: Annotated[
+        float | None,
+        typer.Option(
+            "--trace-skip", parser=parse_duration, metavar="TIME", help="Start this far into it."
+        ),
+    ] = None,
+    to: Annotated[
+        str | None,
+        typer.Option(
+            "--to", metavar="HOST:PORT", help="Measure the real link to a `streamer receive`."
+        ),
+    ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option("--name", metavar="NAME", help="The camera's name there. Default: bench."),
+    ] = None,
+    key_file: KeyFile = None,
     bitrate: Bitrate = None,
+    latency: Latency = None,
     quality: Quality = None,
     preset: Preset = "default",
     half_size: HalfSize = False,
@@ -118,20 +172,23 @@ def bench(
     json: Json = False,
     threads: Threads = 1,
 ) -> None:
-    """Measure bandwidth, latency and quality through an emulated link, beside x264 and JPEG.
+    """Measure bandwidth, latency and quality through a link, beside x264 and JPEG.
 
     A real sender and a real receiver run on this machine, and each video is sent at its own frame
-    rate. --link-rate, --delay and --loss replace those of the profile.
+    rate. The link's options replace the values of the profile. With --to, the link is real, and so
+    is the receiver at its other end.
 
     Examples:
       streamer bench yard.mp4 --profile mobile --bitrate 300k -o report.html
       streamer bench yard.mp4 --link-rate 256k --delay 80ms --loss 3%
+      streamer bench yard.mp4 --to receiver.example:9797 --quality 45
     """
     from rich.console import Console
 
     from streamer.bench.footage import open_footage
     from streamer.bench.measuring import Setup, measure
     from streamer.bench.report import as_json, as_table
+    from streamer.bench.trace import read_trace
     from streamer.link.protocol.outbound import MIN_CAP
     from streamer.sender.settings import SenderSettings
 
@@ -142,26 +199,44 @@ def bench(
             raise typer.BadParameter(f"the least is {MIN_CAP // 1000}k", param_hint=flag)
     targets = _check_outputs(outputs or [], videos or [], overwrite)
     settings = SenderSettings(
-        bitrate=bitrate, quality=quality, preset=preset, half_size=half_size, threads=threads
+        bitrate=bitrate,
+        quality=quality,
+        preset=preset,
+        half_size=half_size,
+        threads=threads,
+        latency=latency,
     )
-    setups = []
-    for name in dict.fromkeys(profiles or ["clean"]):
-        named = PROFILES[name]
-        path = replace(
-            named,
-            rate=link_rate or named.rate,
-            delay=named.delay if delay is None else delay,
-            loss=named.loss if loss is None else loss,
+    if (trace is None and trace_skip is not None) or (trace and link_rate):
+        raise typer.BadParameter(
+            "--trace takes the place of --link-rate, and --trace-skip needs it"
         )
-        label = name if path == named else f"custom {name}" if profiles else "custom"
-        setups.append(Setup(label, path, settings, compare=not no_compare))
+    given: dict[str, Any] = {
+        "rate": link_rate,
+        "delay": delay,
+        "loss": loss,
+        "jitter": jitter,
+        "queue": queue,
+    }
+    given |= {
+        "outages": outages and tuple(outages),
+        "trace": trace and read_trace(trace, trace_skip or 0),
+    }
+    changes = {field: value for field, value in given.items() if value not in (None, [])}
+    if to is not None and (changes or profiles):
+        raise typer.BadParameter("a real link cannot be emulated too", param_hint="--to")
+    if to is None and (name is not None or key_file):
+        raise typer.BadParameter("--name and --key-file need --to")
+    paths = (
+        {"real": _distant(to, name, key_file)} if to is not None else _emulated(profiles, changes)
+    )
+    setups = [Setup(label, path, settings, not no_compare) for label, path in paths.items()]
 
     _warn_once()
     console, done = Console(highlight=False), []
     with ExitStack() as stack:
         # All are opened first, so that a wrong name is found before any run.
         names: list[str | None] = [*videos] if videos else [None]
-        clips = [stack.enter_context(open_footage(name, seconds)) for name in names]
+        clips = [stack.enter_context(open_footage(each, seconds)) for each in names]
         try:
             for clip in clips:
                 for setup in setups:
@@ -173,6 +248,26 @@ def bench(
                 if json:
                     print(as_json(done), end="")
                 _write(targets, done)
+
+
+def _emulated(profiles: list[str] | None, changes: dict[str, Any]) -> dict[str, NetworkPath]:
+    paths = {}
+    for name in profiles or ["clean"]:
+        path = replace(PROFILES[name], **changes)
+        path = replace(path, rate=math.inf) if path.trace else path
+        paths[name if path == PROFILES[name] else f"custom {name}" if profiles else "custom"] = path
+    return paths
+
+
+def _distant(address: str, name: str | None, key_file: Path | None) -> "Distant":
+    """Under a name of its own, so that it replaces no camera of this host's."""
+    from streamer.bench.distant import Distant
+    from streamer.link.transport.address import Address
+    from streamer.link.transport.keys import Key, load_key, sender_key
+
+    key = load_key(key_file)
+    default = "bench" if isinstance(key, Key) else None
+    return Distant(Address.parse(address), sender_key(key, default if name is None else name))
 
 
 def _warn_once() -> None:

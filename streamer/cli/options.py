@@ -6,6 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from streamer.link.protocol.budget import MAX_LATENCY
+from streamer.text import parse_size
+
 MIN_BITRATE = 1e3  # Anything lower is a forgotten "k".
 # The codec's own limits. Importing it would slow `--help`, so a test holds them equal.
 MAX_BITRATE = 1e10
@@ -38,13 +41,25 @@ def parse_duration(text: str) -> float:
     raise typer.BadParameter(f"{text!r} is not a duration: write 90s, 10m, 2h or 1:30")
 
 
+def parse_short_time(text: str, longest: float) -> float:
+    """Seconds, from 50ms, 0.3s or 50. A bare 0.3 could be meant either way."""
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(ms|s|)", text.strip().lower())
+    if not match or not (match[2] or match[1].isdigit()):
+        raise typer.BadParameter(f"{text!r} is not a delay such as 50ms or 0.3s")
+    if (seconds := float(match[1]) / (1 if match[2] == "s" else 1000)) > longest:
+        raise typer.BadParameter(f"{text!r} is more than {longest:g} s")
+    return seconds
+
+
+def _parse_latency(text: str) -> float:
+    if text.strip().isdigit() and int(text[:9]):  # Seconds would be as likely as milliseconds.
+        raise typer.BadParameter(f"{text!r} needs a unit: write 500ms or 2s")
+    return parse_short_time(text, MAX_LATENCY)
+
+
 def parse_bytes(text: str) -> int:
-    """Bytes, from 500M, 20GB or 1.5TiB."""
-    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
-    if match:
-        power = " kmgt".index(match[2] or " ")
-        if size := round(float(match[1]) * int((1024 if match[3] else 1000) ** power)):
-            return size
+    if size := parse_size(text):
+        return size
     raise typer.BadParameter(f"{text!r} is not a size: write 500M or 20G")
 
 
@@ -103,6 +118,16 @@ Bitrate = Annotated[
         parser=parse_bitrate,
         metavar="RATE",
         help="The most bits a second to spend, such as 600k or 1.5M.",
+    ),
+]
+Latency = Annotated[
+    float | None,
+    typer.Option(
+        "--latency",
+        parser=_parse_latency,
+        metavar="TIME",
+        help="How much later than the path's own delay a picture may be, such as 500ms. "
+        "The link then sends fewer bytes. Default: as little as it can.",
     ),
 ]
 Preset = Annotated[

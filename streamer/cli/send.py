@@ -14,6 +14,7 @@ from streamer.cli.options import (
     Base,
     Bitrate,
     HalfSize,
+    Latency,
     Log,
     Preset,
     Quality,
@@ -59,6 +60,23 @@ def send(
     receiver: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The receiver's address.")],
     bitrate: Bitrate = None,
     quality: Quality = None,
+    latency: Latency = None,
+    data_plan: Annotated[
+        str | None,
+        typer.Option(
+            "--data-plan",
+            metavar="SIZE/PERIOD",
+            help="Keep all bytes in both directions within a plan, such as 5G/month or 200M/day.",
+        ),
+    ] = None,
+    plan_renews: Annotated[
+        int | None,
+        typer.Option(
+            "--plan-renews",
+            metavar="DAY",
+            help="The day of the month on which it renews. Default: 1.",
+        ),
+    ] = None,
     preset: Preset = "default",
     base: Base = None,
     half_size: HalfSize = False,
@@ -134,6 +152,9 @@ def send(
             ignore=ignore or (),
             private=private or (),
             half_size=half_size,
+            latency=latency,
+            data_plan=data_plan,
+            plan_renews=plan_renews,
         )
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None

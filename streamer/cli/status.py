@@ -19,9 +19,10 @@ from rich.text import Text
 from streamer.cli.console import say_with_time
 from streamer.errors import StreamerError
 from streamer.link.protocol.statistics import Statistics
-from streamer.text import printable
+from streamer.text import printable, size
 
 INTERVAL = 1.0  # Seconds.
+LIMITS = {"plan": "data plan", "sender": "sender's CPU", "receiver": "receiver's CPU", None: "-"}
 
 
 @contextmanager
@@ -108,13 +109,25 @@ def summary(figures: Statistics) -> str:
     parts.append(f"{figures.lost_datagrams / max(figures.datagrams, 1):.1%} loss")
     if figures.latency_p50_ms is not None:
         parts.append(f"latency {figures.latency_p50_ms:.0f} ms (p95 {figures.latency_p95_ms:.0f})")
+    if plan := _plan(figures):
+        parts.append(f"data plan {plan}")
     return f"{figures.name!r}: " + ", ".join(parts)
+
+
+def _plan(figures: Statistics) -> str:
+    used, whole, forecast = figures.plan_used_bytes, figures.plan_bytes, figures.plan_forecast_bytes
+    if used is None or whole is None or forecast is None:
+        return ""
+    return f"{size(used)} of {size(whole)}, forecast {size(forecast)}"
 
 
 def _table(streams: Sequence[Statistics]) -> Table:
     table = Table("camera", "state", box=None, pad_edge=False, show_header=bool(streams))
     for heading in "kbit/s", "frames/s", "latency ms", "loss":
         table.add_column(heading, justify="right")
+    table.add_column("limited by")
+    if has_plans := any(map(_plan, streams)):
+        table.add_column("data plan")
     for figures in streams:
         table.add_row(
             Text(printable(figures.name)),
@@ -123,5 +136,7 @@ def _table(streams: Sequence[Statistics]) -> Table:
             f"{figures.fps:.0f}",
             "-" if figures.latency_ms is None else f"{figures.latency_ms:.0f}",
             f"{figures.loss:.1%}",
+            LIMITS.get(figures.limit, figures.limit),
+            *[_plan(figures)] * has_plans,
         )
     return table

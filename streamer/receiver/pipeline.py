@@ -8,7 +8,7 @@ from typing import Protocol
 from codec import Frame
 from codec.open_decoder import OpenDecoder
 from streamer.closing import Closing
-from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.bundle import Delivery
 from streamer.link.protocol.playout import Sink
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.keys import Key

@@ -41,7 +41,8 @@ class Sender(Endpoint):
 
     It dials in the background, for as long as it takes and again after any outage, until it is
     closed. `key` is a key's text, or the Path of a key file, or else STREAMER_KEY is read. The
-    other arguments are the options of `streamer send`, with `bitrate` in bits a second.
+    other arguments are the options of `streamer send`, with `bitrate` in bits a second, `latency`
+    in seconds, and `data_plan` as text such as "5G/month".
     """
 
     def __init__(
@@ -61,6 +62,9 @@ class Sender(Endpoint):
         private: Sequence[Region] = (),
         half_size: bool = False,
         base: AgreedBase | str | Path | None = None,
+        latency: float | None = None,
+        data_plan: str | None = None,
+        plan_renews: int | None = None,
     ) -> None:
         check_type("address", address, str)
         settings = SenderSettings(
@@ -75,6 +79,9 @@ class Sender(Endpoint):
             ignore=ignore,
             private=private,
             half_size=half_size,
+            latency=latency,
+            data_plan=data_plan,
+            plan_renews=plan_renews,
         )
         camera = sender_key(given_key(key), name)
         self._pipeline = SendPipeline(

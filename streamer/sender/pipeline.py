@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from codec import CodecError, Frame
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
+from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.degradation import Degradation
 from streamer.link.transport.address import Address
 from streamer.link.transport.dialer import Dialer
 from streamer.link.transport.keys import CameraKey
+from streamer.link.transport.ledger import Ledger, state_folder
 from streamer.media.agreed import load_base
 from streamer.media.decimation import Decimator
 from streamer.sender.preprocess import Preprocessor
@@ -49,7 +51,13 @@ class SendPipeline:
             frame_rate=adapts and settings.fps is None,
             size=adapts and settings.size is None and not settings.half_size,
         )
-        self.dialer = Dialer(address, key, encoder, settings.bitrate, notify, cache, degradation)
+        budget, plan = Budget(settings.latency or 0), settings.plan
+        with ExitStack() as refusal:
+            ledger = refusal.enter_context(Ledger(state_folder(), key.name, plan)) if plan else None
+            self.dialer = Dialer(
+                address, key, encoder, settings.bitrate, notify, cache, degradation, budget, ledger
+            )
+            refusal.pop_all()
 
     def set_rate(self, **change: Any) -> None:
         """Takes `bitrate`, `quality` or both."""

@@ -9,8 +9,10 @@ from typing import TypeAlias
 
 from codec import AgreedBase
 from codec.analysis.ratecontrol import DEFAULT_QUALITY, check_quality
-from codec.frame import check_size
+from codec.frame import check_size, check_type
+from streamer.link.protocol.budget import MAX_LATENCY
 from streamer.link.protocol.outbound import checked_cap
+from streamer.link.protocol.plan import Plan
 
 Region: TypeAlias = tuple[int, int, int, int]
 """Left, top, width and height, in pixels of the source's first picture."""
@@ -33,6 +35,9 @@ class SenderSettings:
     ignore: Sequence[Region] = ()
     private: Sequence[Region] = ()
     half_size: bool = False
+    latency: float | None = None  # Seconds.
+    data_plan: str | None = None
+    plan_renews: int | None = None
 
     def __post_init__(self) -> None:
         bitrate, fps, size = self.bitrate, self.fps, self.size
@@ -42,6 +47,11 @@ class SenderSettings:
         check_quality(self.quality)
         if fps is not None and not 1 / 3600 <= fps <= MAX_FRAME_RATE:
             raise ValueError(f"fps must be from one an hour to {MAX_FRAME_RATE}, not {fps}")
+        latency = self.latency
+        if latency is not None and (isinstance(latency, str) or not 0 <= latency <= MAX_LATENCY):
+            raise ValueError(f"latency must be from 0 to {MAX_LATENCY:g} seconds, not {latency!r}")
+        if self.plan is None and self.plan_renews is not None:
+            raise ValueError("the day on which a plan renews needs a data plan")
         if size is not None:
             sides = (side for side in size if side is not None)
             if len(size) != 2 or not any(size) or not all(_is_count(side, 1) for side in sides):
@@ -50,6 +60,13 @@ class SenderSettings:
         object.__setattr__(self, "crop", None if self.crop is None else _checked(self.crop))
         for name in "ignore", "private":
             object.__setattr__(self, name, tuple(map(_checked, getattr(self, name))))
+
+    @property
+    def plan(self) -> Plan | None:
+        if self.data_plan is None:
+            return None
+        check_type("data_plan", self.data_plan, str)
+        return Plan.parse(self.data_plan, self.plan_renews)
 
     @property
     def encoder_quality(self) -> float | None:

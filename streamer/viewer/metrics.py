@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from streamer.link.protocol.limits import Limit
 from streamer.link.protocol.statistics import Statistics
 from streamer.viewer.feed import Feed
 
@@ -33,6 +34,9 @@ class CameraMetrics(Collector):
             (counter, "return_bytes", "Bytes sent back to the camera.", lambda c: c.return_bytes),
             (counter, "datagrams", "Datagrams that the camera sent.", lambda c: c.datagrams),
             (counter, "lost_datagrams", "Datagrams that did not arrive.", lambda c: lost[c.name]),
+            (gauge, "plan_bytes", "The size of the camera's data plan.", lambda c: c.plan_bytes),
+            (gauge, "plan_used_bytes", "Used in this period.", lambda c: c.plan_used_bytes),
+            (gauge, "plan_forecast_bytes", "Likely by its end.", lambda c: c.plan_forecast_bytes),
         ]
         for kind, name, meaning, read in families:
             family = kind(f"streamer_{name}", meaning, labels=["camera"])
@@ -40,6 +44,13 @@ class CameraMetrics(Collector):
                 if (value := read(camera)) is not None:
                     family.add_metric([camera.name], value)
             yield family
+        limits = gauge(
+            "streamer_limit", "1 for what limits the picture.", labels=["camera", "limit"]
+        )
+        for camera in cameras:
+            for name in (limit.name.lower() for limit in Limit if camera.limit is not None):
+                limits.add_metric([camera.name, name], name == camera.limit)
+        yield limits
 
     def _arrival(self, camera: Statistics) -> float | None:
         feed = self._feeds.get(camera.name)

@@ -50,4 +50,7 @@ class Status:
             "fps": camera.fps,
             "loss": camera.loss,
             "latency": camera.latency_ms,
+            "limit": camera.limit,
+            "plan": camera.plan_bytes
+            and [camera.plan_used_bytes, camera.plan_bytes, camera.plan_forecast_bytes],
         }

@@ -22,6 +22,8 @@ TARGETS = {
         file_targets.cache_entries,
         file_targets.training_files,
         file_targets.segment_lists,
+        file_targets.plan_accounts,
+        file_targets.traces,
         link_targets.control_messages,
         link_targets.bundles,
         link_targets.fragments,

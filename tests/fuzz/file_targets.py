@@ -1,6 +1,7 @@
-"""The files that are read back: recordings, the cache, a training folder, the list of segments."""
+"""The files that are read back: recordings, the cache, a training folder, and some lists."""
 
 import json
+import time
 import zlib
 from contextlib import contextmanager
 from functools import cache
@@ -15,8 +16,11 @@ from golden_frames import GOLDEN
 
 from codec import CodecError
 from codec.bitstream.agreed import read_agreed, write_agreed
+from streamer.bench.trace import Turns, read_trace
 from streamer.errors import StreamerError
+from streamer.link.protocol.plan import Plan
 from streamer.link.transport.checkpoints import CheckpointCache
+from streamer.link.transport.ledger import Ledger
 from streamer.media.fsv import layout
 from streamer.media.fsv.playback import Playback
 from streamer.methods.training.folder import LEDGER, DamagedClassError, open_folder
@@ -138,3 +142,31 @@ def segment_lists(random):
         segments.close()
         assert other.exists()
     return bool(entries)
+
+
+def plan_accounts(random):
+    plan = Plan.parse(random.choice(("5G/month", "20M/day")))
+    with scratch() as folder:
+        with Ledger(folder, "yard", plan) as ledger:
+            ledger.spend(777, time.monotonic())
+        [path] = folder.glob("*.json")
+        path.write_bytes(mutate_text(random, json.loads(path.read_bytes()), dumps))
+        with Ledger(folder, "yard", plan) as ledger:
+            used = ledger.spending.usage.used
+            ledger.spending.witness(time.time(), time.time())
+            assert 0 <= ledger.spending.rate <= 8 * plan.size
+    return used == 777
+
+
+def traces(random):
+    text = "\n".join(map(str, sorted(wild(random, 50 * line) for line in range(8)))).encode()
+    with scratch() as folder:
+        (path := folder / "trace").write_bytes(random.choice((text, mutate(random, text))))
+        try:
+            turns = Turns(read_trace(path, random.choice((0, 1e5))))
+        except StreamerError:
+            return False
+    ends = [turns.end(now / 8, 1200) for now in range(20)]
+    assert ends == sorted(ends)
+    assert all(end > now / 8 - 1e-5 for now, end in enumerate(ends))
+    return True

@@ -14,13 +14,16 @@ from simulation import Simulation
 from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
-from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle, parse_bundle
+from streamer.link.protocol.bundle import Bundle, Delivery, Timing, pack_bundle, parse_bundle
 from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
 from streamer.link.protocol.datagrams import Forward, ProtocolError, Report, parse_datagram
-from streamer.link.protocol.inbound import Delivery
 from streamer.link.protocol.playout import Playout
 
-MESSAGES = [Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,)), Welcome(b"s" * 8), End()]
+MESSAGES = [
+    Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,), 500, True),
+    Welcome(b"s" * 8, link=1, time=1_800_000_000),
+    End(),
+]
 MOST_STEPS = 20_000  # Of a simulation. More, and an end is spinning.
 
 
@@ -119,6 +122,8 @@ def converse(random, lies_forward):
         random=random,
         lies_forward=lies_forward,
         share=share,
+        latency=random.choice((0, 0, 0.3)),
+        level=random.choice((0, 1, 1)),
     )
     try:
         simulation.play(frames(), seconds=3)

@@ -25,6 +25,11 @@ class Bundle(NamedTuple):
     checkpoint: bool = False  # Whether both ends are to keep the last packet's picture.
 
 
+class Delivery(NamedTuple):
+    bundle: Bundle
+    arrived_at: float  # With a latency budget, when it was due, if that was later.
+
+
 def pack_bundle(bundle: Bundle) -> bytes:
     *waiting, last = bundle.packets
     flags = _TIMED * (bundle.timing is not None) | _CHECKPOINT * bundle.checkpoint

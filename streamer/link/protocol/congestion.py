@@ -8,22 +8,25 @@ loses datagrams at any rate.
 
 import math
 from collections import deque
+from itertools import pairwise
 
 from streamer.link.protocol.capacity import Capacity
+from streamer.link.protocol.queueing import Queue
 from streamer.link.protocol.recovery import Outcome
 
 LEAST_RATE = 16e3
 FIRST_RATE = 800e3
 PEAK_RATE = 100e6  # Faster bursts overflow socket buffers.
 
-QUEUE_TARGET = 0.03
 DRAIN_TIME = 0.6  # In which a queue is to be gone.
-# Whoever else fills a queue would take all that we give up. So for a queue's sake the rate falls
-# no lower than the first share of the capacity, unless the queue is hopeless.
-FAIR_SHARE, MOST_SHARE = 0.38, 0.9
+# A download would take all that we give up. So for the sake of a contested queue, the rate falls
+# no lower than the first share of the capacity, and for any other than the second, unless the
+# queue is hopeless.
+FAIR_SHARE, LEAST_SHARE, MOST_SHARE = 0.4, 0.1, 0.9
 HOPELESS_QUEUE = 1.0
 # Growth a second, as a logarithm: near a known limit, and away from any.
 SLOW_GROWTH, FAST_GROWTH = 0.15, 1.5
+LEAST_GROWTH = 25e3  # Bits a second, each second. It lets a slow sender catch up with others.
 CAUTION = 2.0  # For which a sign of congestion counts as a known limit.
 FAST_SHARE = 0.6  # Of the capacity, below which it is far away.
 
@@ -39,8 +42,9 @@ class Congestion:
     def __init__(self, cap: float) -> None:
         self.cap = cap
         self.rate = min(cap, FIRST_RATE)
-        self.queue = 0.0
+        self.queue = Queue()
         self._lost, self._counted = FIRST_LOSS * FIRST_WEIGHT, float(FIRST_WEIGHT)
+        self._runs = self._lost  # Of losses in a row.
         self._recent: deque[Outcome] = deque()
         self._burst: list[Outcome] = []  # The losses since the last arrival.
         self._capacity = Capacity()
@@ -53,6 +57,11 @@ class Congestion:
         return self._lost / self._counted
 
     @property
+    def burst(self) -> float:
+        """The mean number of datagrams that are lost in a row."""
+        return (self._lost + 1) / (self._runs + 1)
+
+    @property
     def pace(self) -> float:
         """The rate within a burst."""
         capacity = self._capacity.likely if self._capacity.is_measured else 1.25 * self.rate
@@ -61,28 +70,34 @@ class Congestion:
     @property
     def wants_pairs(self) -> bool:
         """Whether the capacity is in doubt."""
-        return self._capacity.in_doubt or self.queue > QUEUE_TARGET
+        return self._capacity.in_doubt or self.queue.is_long
 
-    def update(self, outcomes: list[Outcome], least_transit: float, now: float) -> None:
+    def update(
+        self, outcomes: list[Outcome], least_transit: float, clock: float, now: float
+    ) -> None:
         counted = [kept for outcome in outcomes for kept in self._admit(outcome)]
         if not counted:
             return
         # A datagram's own time on the wire is no queue.
+        likely = self._capacity.likely
+        speed = max(self.rate, FAIR_SHARE * likely) if likely < math.inf else self.rate
         delays = (
-            outcome.arrived_at - outcome.sent_at - 8 * outcome.size / self.rate
+            outcome.arrived_at - outcome.sent_at - 8 * outcome.size / speed
             for outcome in counted
             if outcome.arrived_at is not None and outcome.sent_at > counted[-1].sent_at - 0.1
         )
-        self.queue = max(0, min(delays) - least_transit)
+        delay = max(0, min(delays) - least_transit)
+        has_losses = any(outcome.arrived_at is None for outcome in counted)
+        self.queue.note(delay, self.rate, self._capacity.most, has_losses, clock)
         overrun = self._is_overrun()
-        if not (overrun and self.queue > QUEUE_TARGET):
+        if not (overrun and self.queue.is_long):
             self._count_losses(counted)
         elapsed, self._updated_at = min(max(0, now - self._updated_at), 0.2), now
         self.rate = self._next_rate(overrun, elapsed, now)
         self.rate = min(max(min(self.rate, MOST_SHARE * self._capacity.most), LEAST_RATE), self.cap)
 
     def _next_rate(self, overrun: bool, elapsed: float, now: float) -> float:
-        rate, queued = self.rate, self.queue > QUEUE_TARGET
+        rate, queued = self.rate, self.queue.is_long
         self._capacity.note_queue(queued, now)
         fair = min(self._fair_rate(), rate * math.exp(FAST_GROWTH * elapsed)) if queued else 0
         if overrun:
@@ -96,7 +111,8 @@ class Congestion:
             self._congested_at = now
             return rate * math.exp(-SLOW_GROWTH * elapsed)
         # A rate that goes unused is not known to be safe.
-        return rate * math.exp(self._growth(now) * elapsed) if self._offered() > rate / 2 else rate
+        grown = max(rate * math.exp(self._growth(now) * elapsed), rate + LEAST_GROWTH * elapsed)
+        return grown if self._offered() > rate / 2 else rate
 
     def _admit(self, outcome: Outcome) -> list[Outcome]:
         """The outcomes that now count. Losses wait for the arrival that ends their burst."""
@@ -110,7 +126,7 @@ class Congestion:
             recent.clear()
         elif outcome.paired and recent and recent[-1].sent_at == outcome.sent_at:
             gap = outcome.arrived_at - (recent[-1].arrived_at or 0)
-            self._capacity.add(outcome.size, gap, self.queue > QUEUE_TARGET)
+            self._capacity.add(outcome.size, gap, self.queue.is_long)
         recent.extend([*burst, outcome])
         while len(recent) > RECENT_OUTCOMES and recent[0].sent_at < outcome.sent_at - RECENT:
             recent.popleft()
@@ -119,6 +135,8 @@ class Congestion:
     def _count_losses(self, outcomes: list[Outcome]) -> None:
         fading = math.exp(-len(outcomes) / LOSS_MEMORY)
         self._lost = fading * self._lost + sum(each.arrived_at is None for each in outcomes)
+        ends = (a.arrived_at is None and b.arrived_at is not None for a, b in pairwise(outcomes))
+        self._runs = fading * self._runs + sum(ends)
         self._counted = fading * self._counted + len(outcomes)
 
     def _is_overrun(self) -> bool:
@@ -146,13 +164,16 @@ class Congestion:
 
     def _draining_rate(self) -> float:
         """While there is a queue, what is delivered is all that the path gives us."""
-        share = min(0.93, max(0.5, 1 - self.queue / DRAIN_TIME))
+        share = min(0.93, max(0.5, 1 - self.queue.standing / DRAIN_TIME))
         return max(self.rate / 2, share * self._delivered() / (1 - min(self.loss, MOST_LOSS)))
 
     def _fair_rate(self) -> float:
         capacity = self._capacity.under_load
-        hopeless = self.queue > HOPELESS_QUEUE or self.loss > MOST_LOSS
-        return 0 if hopeless or capacity == math.inf else FAIR_SHARE * capacity
+        hopeless = self.queue.delay > HOPELESS_QUEUE or self.loss > MOST_LOSS
+        if hopeless or capacity == math.inf:
+            return 0
+        insists = self.queue.is_contested and not self.queue.is_truce
+        return (FAIR_SHARE if insists else LEAST_SHARE) * capacity
 
     def _growth(self, now: float) -> float:
         capacity = self._capacity.likely

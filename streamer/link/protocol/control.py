@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from operator import index
 from typing import TypeAlias
 
+from streamer.link.protocol.budget import MAX_LATENCY
 from streamer.link.protocol.datagrams import ProtocolError
 
+LINK_LEVEL = 1
 MAX_CONTROL_BYTES = 2048
 MAX_NAME_BYTES = 64
 NAME_RULE = f"printable text of 1 to {MAX_NAME_BYTES} bytes"
@@ -26,6 +28,8 @@ class Hello:
     stream: bytes  # Random, and the same on each connection of one stream.
     base: bytes = b""  # The digest of the sender's agreed picture, if it has one.
     checkpoints: tuple[bytes, ...] = ()  # The digests of those in its cache, newest first.
+    latency_ms: int = 0  # The budget.
+    wants_times: bool = False  # Whether reports are to say when every bundle was decoded.
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Welcome:
     checkpoint: bytes = b""  # The one that the receiver has too.
     tools: int = 0  # The coding tools that the receiver decodes, besides those of version 1.
     resizes: bool = False  # Whether a base may start from the last picture that it confirmed.
+    link: int = 0  # The level of the protocol that it speaks. The first release's is 0.
+    time: int = 0  # Unix seconds, by its wall clock.
 
 
 @dataclass(frozen=True)
@@ -82,18 +88,25 @@ def _parse_control(line: bytes) -> Control | None:
     def binary(*names: str) -> list[bytes]:
         return [bytes.fromhex(fields.get(name, "")) for name in names]
 
+    def count(name: str) -> int:
+        return min(max(0, index(fields.get(name, 0))), 1 << 62)
+
     try:
         match fields := json.loads(line):
             case {"type": "hello", "name": str(name)} if is_name(name):
                 token, stream, base = binary("token", "stream", "base")
                 checkpoints = tuple(map(bytes.fromhex, fields.get("checkpoints", ())))
-                return Hello(name, token, stream, base, checkpoints)
+                latency = min(count("latency_ms"), round(1000 * MAX_LATENCY))
+                wants_times = fields.get("wants_times") is True
+                return Hello(name, token, stream, base, checkpoints, latency, wants_times)
             case {"type": "hello"}:
                 raise ProtocolError(f"a camera's name must be {NAME_RULE}")
             case {"type": "welcome"}:
                 session, base, checkpoint = binary("session", "base", "checkpoint")
                 tools, resizes = index(fields.get("tools", 0)), fields.get("resizes") is True
-                return Welcome(session, base, checkpoint, tools, resizes)
+                return Welcome(
+                    session, base, checkpoint, tools, resizes, count("link"), count("time")
+                )
             case {"type": "end"}:
                 return End()
     except (ValueError, TypeError, RecursionError) as error:

@@ -1,14 +1,17 @@
 """The receiving half of the protocol: datagrams in, bundles out in order, and reports back."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from math import inf
 from statistics import median
-from typing import NamedTuple
 
 from codec.bitstream.packet import MAX_PACKET_BYTES
-from streamer.link.protocol.bundle import Bundle, parse_bundle
+from streamer.link.protocol.budget import Budget
+from streamer.link.protocol.bundle import Delivery, parse_bundle
 from streamer.link.protocol.datagrams import (
+    MAX_EARLIER,
     MAX_FATES,
     Absence,
     Ack,
@@ -18,12 +21,14 @@ from streamer.link.protocol.datagrams import (
     Probe,
     ProtocolError,
     Report,
+    ShortFragment,
+    Status,
     pack_datagram,
 )
 from streamer.link.protocol.parity import ParityDecoder
+from streamer.link.protocol.schedule import Schedule
 
 # All in seconds.
-REPORT_INTERVAL = 0.1
 URGENT_INTERVAL = 0.03  # While a bundle is blocked by a loss.
 GRACE = 0.02  # For decoding, so that one report tells of both the arrival and that.
 
@@ -40,11 +45,6 @@ class ArrivalCounts:
     rebuilt: int = 0
 
 
-class Delivery(NamedTuple):
-    bundle: Bundle
-    arrived_at: float
-
-
 @dataclass
 class _Assembly:
     count: int
@@ -56,15 +56,22 @@ class Inbound:
     """One stream, from datagrams to bundles.
 
     The driver decodes each bundle that `take` returns, on any thread, and says how that went with
-    `finish` before it takes the next.
+    `finish` before it takes the next. With a budget, a bundle is confirmed once it is whole, and
+    its frames are returned one by one when they are due. `tells_times` is the hello's wish.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget | None = None, tells_times: bool = False) -> None:
+        self.status: Status | None = None  # The sender's newest.
+        self._budget = budget or Budget()
+        self._schedule = Schedule(budget) if budget else None
+        self._serials: deque[int] = deque()  # Of the frames that were taken or scheduled.
+        self._times: deque[tuple[int, float]] = deque(maxlen=MAX_EARLIER * tells_times)
+        self._repeats_report = False
         self.counts = ArrivalCounts()
         self._parity = ParityDecoder()
         self._next = 1  # The serial to decode next.
-        self._taken = self._decoded = self._rejected = 0
-        self._decoded_at = -inf
+        self._decoded = self._rejected = 0
+        self._decoded_at = self._finished_at = -inf
         self._delivery: Delivery | None = None
         self._frame_times = deque([0.0] * 5, 5)
         self._assemblies: dict[int, _Assembly] = {}
@@ -76,66 +83,116 @@ class Inbound:
         self._report_at = inf
 
     def receive(self, message: Forward, now: float) -> None:
+        if isinstance(message, ShortFragment):
+            message = self._widened(message)
         if not isinstance(self._acks.get(message.sequence, Absence.MISSING), Absence):
             return  # A duplicate.
         gap = self._count(message)
         self._note(message.sequence, now)
-        mended = []
         if isinstance(message, Fragment):
             self._store(message, now)
-            mended = self._parity.add_fragment(message)
-        elif isinstance(message, Parity):
-            mended = self._parity.add_parity(message)
-        for fragment in mended:
-            self.counts.rebuilt += 1
-            self._note(fragment.sequence, Absence.REBUILT)
-            self._store(fragment, now)
+        if isinstance(message, Fragment | Parity):
+            self._mend(message, now)
+        if isinstance(message, Status):
+            self.status = message
         if message.sequence - self._ends[-1] >= MAX_FATES // REPEATS:
             self._report_at = now
         # A probe after a gap is the end of an outage, or follows a lost tail.
-        self._note_news(now, self._is_blocked() or (gap and isinstance(message, Probe)))
+        urgent = self._is_blocked() or (gap and isinstance(message, Probe | Status))
+        # With a budget there is time for one repair, so the report that asks for it must arrive.
+        self._repeats_report |= urgent and gap and bool(self._budget)
+        self._note_news(now, urgent)
 
-    def take(self) -> Delivery | None:
-        """The next bundle to decode, if all of it is here."""
-        assembly = self._assemblies.get(self._next)
-        if assembly is None or assembly.arrived_at == inf:
-            return None
-        self._taken = self._next
-        self._advance(self._next + 1)
-        data = b"".join(assembly.parts[place] for place in range(assembly.count))
-        self._delivery = Delivery(parse_bundle(data, assembly.arrived_at), assembly.arrived_at)
+    def take(self, now: float) -> Delivery | None:
+        """What to decode next, if all of it is here, and it is due."""
+        if self._schedule is None:
+            self._delivery = self._next_whole()
+            return self._delivery
+        while self._schedule.has_room(now) and (whole := self._next_whole()):
+            self._serials += (
+                [self._next - 1] * (len(whole.bundle.packets) - 1) * bool(whole.bundle.timing)
+            )
+            self._schedule.add(whole)
+            self._confirm(self._next - 1, whole.arrived_at)
+        self._delivery = self._schedule.take(now)
         return self._delivery
+
+    def scheduled(self) -> Iterator[Delivery]:
+        """At the end, all that is confirmed and has not been taken."""
+        while self._schedule and (delivery := self._schedule.take(inf)):
+            yield delivery
 
     def finish(self, decoded: bool, now: float) -> None:
         assert self._delivery is not None
         (bundle, arrived_at), self._delivery = self._delivery, None
-        if decoded:
-            self._frame_times.append(
-                (now - max(arrived_at, self._decoded_at)) / len(bundle.packets)
-            )
-            self._decoded, self._decoded_at = self._taken, now
-        else:
-            self._rejected = self._taken
-        self._note_news(now, urgent=not decoded)
+        serial = self._serials.popleft()
+        if not decoded:
+            self._rejected = serial
+            self._note_news(now, urgent=True)
+            return
+        self._frame_times.append((now - max(arrived_at, self._finished_at)) / len(bundle.packets))
+        self._finished_at = now
+        if self._schedule is None:
+            self._confirm(serial, now)
 
     def wake_at(self) -> float:
-        """When `report` will have something, unless another call comes first."""
-        return self._report_at
+        """When `take` or `report` will have something, unless another call comes first."""
+        due_at = self._schedule.due_at if self._schedule and self._delivery is None else inf
+        return min(self._report_at, due_at)
 
     def report(self, now: float) -> bytes | None:
         if now < self._report_at or self._end is None:
             return None
-        self._last_report, self._report_at = now, inf
+        self._last_report = now
+        self._report_at = now + URGENT_INTERVAL if self._repeats_report else inf
+        self._repeats_report = False
         first = max(min(self._ends[0], self._end - 1), self._end - MAX_FATES, min(self._acks))
         acks = tuple(self._acks.get(each, Absence.MISSING) for each in range(first, self._end))
         if self._end > self._ends[-1]:
             self._ends.append(self._end)
         decoded_at = self._decoded_at if self._decoded else now
         waiting = sum(assembly.arrived_at < inf for assembly in self._assemblies.values())
+        waiting += self._schedule.overdue(now) if self._schedule else 0
         spacing = median(self._frame_times) * (1 + CATCHING_UP * waiting)
+        earlier = self._earlier()[: MAX_FATES - len(acks)]
         return pack_datagram(
-            Report(self._decoded, self._rejected, now, decoded_at, spacing, first, acks)
+            Report(self._decoded, self._rejected, now, decoded_at, spacing, first, acks, earlier)
         )
+
+    def _widened(self, short: ShortFragment) -> Fragment:
+        return short.widened(self._end or 0, self._next)
+
+    def _mend(self, message: Fragment | Parity, now: float) -> None:
+        mended = self._parity.add(message)
+        fragments = [each if isinstance(each, Fragment) else self._widened(each) for each in mended]
+        self._parity.keep(fragments)
+        for fragment in fragments:
+            self.counts.rebuilt += 1
+            self._note(fragment.sequence, Absence.REBUILT)
+            self._store(fragment, now)
+
+    def _next_whole(self) -> Delivery | None:
+        assembly = self._assemblies.get(self._next)
+        if assembly is None or assembly.arrived_at == inf:
+            return None
+        self._serials.append(self._next)
+        self._advance(self._next + 1)
+        data = b"".join(assembly.parts[place] for place in range(assembly.count))
+        return Delivery(parse_bundle(data, assembly.arrived_at), assembly.arrived_at)
+
+    def _confirm(self, serial: int, now: float) -> None:
+        self._decoded, self._decoded_at = serial, max(now, self._decoded_at)
+        self._times.appendleft((serial, self._decoded_at))
+        self._note_news(now, urgent=False)
+
+    def _earlier(self) -> tuple[float, ...]:
+        """Each time is told in as many reports as an arrival is."""
+        since = self._decoded_at - (REPEATS + 1) * self._budget.report_interval
+        times = takewhile(
+            lambda pair: pair[1][0] == self._decoded - pair[0] and pair[1][1] > since,
+            enumerate(self._times),
+        )
+        return tuple(moment for _, (_, moment) in times)[1:]
 
     def _count(self, message: Forward) -> bool:
         """Returns whether datagrams were skipped."""
@@ -160,7 +217,7 @@ class Inbound:
         if urgent:
             due = max(now, self._last_report + URGENT_INTERVAL)
         else:
-            due = max(now + GRACE, self._last_report + REPORT_INTERVAL)
+            due = max(now + GRACE, self._last_report + self._budget.report_interval)
         self._report_at = min(self._report_at, due)
 
     def _store(self, fragment: Fragment, now: float) -> None:

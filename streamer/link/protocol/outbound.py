@@ -11,17 +11,21 @@ from codec import AgreedBase, Frame
 from codec.bitstream.packet import read_header
 from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
+from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle
+from streamer.link.protocol.bundling import Bundler
 from streamer.link.protocol.congestion import PEAK_RATE
-from streamer.link.protocol.datagrams import WINDOW, Report
+from streamer.link.protocol.control import LINK_LEVEL
+from streamer.link.protocol.datagrams import WINDOW, Report, Status
 from streamer.link.protocol.degradation import Degradation
 from streamer.link.protocol.effort import Effort
+from streamer.link.protocol.limits import Limit, Verdict
+from streamer.link.protocol.plan import Spending
 from streamer.link.protocol.statistics import Meter
-from streamer.link.protocol.transmitter import HEADERS, OutgoingBundle, Part, Transmitter
+from streamer.link.protocol.transmitter import HEADERS, HEARTBEAT, OutgoingBundle, Part, Transmitter
 
 MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothing for pictures.
 MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
-BUNDLE_BYTES = 400  # Of frames that show nothing new, which may wait for company.
 SLOWDOWN = 2.5
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
 
@@ -29,13 +33,21 @@ MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, be
 # not foreseen drain it, so they are paid for. It settles near full, where a frame leaves at once.
 SHARE_WHEN_FULL = 0.97
 SHARE_WHEN_EMPTY = 0.55
+# While a report is overdue, it falls to this share over so many seconds.
+SHARE_IN_STALL, STALL = 0.15, 0.15
 SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
 # The first picture is seen for long, so it gets more: less on a thin path, where it keeps the user
 # waiting, than from this rate up.
 THIN_BASE_SHARE, BASE_SHARE, BASE_SHARE_RATE = 0.6, 0.8, 400e3
 
+# A data plan's rate counts both directions, so this share of it is the cap. One that is too low for
+# moving pictures is spent on a picture now and then, each coded as if at this many bits a second.
+PLAN_SHARE, SPARSE_RATE = 0.9, 24e3
+HEARTBEAT_BITS = 12_000  # A heartbeat and its answers, over the share of a plan that they may take.
+
 # All in seconds.
-BUNDLE_WAIT = 0.5  # The longest that such a frame waits.
+SPARSE_SLACK = 0.6
+RAREST_HEARTBEAT = 8.0
 MAX_BACKLOG = 0.05  # Coding pauses while more than this is waiting to leave,
 MAX_LAG = 0.6  # or while a confirmation is this much later than the round trip.
 MAX_SPACING = 1.0
@@ -61,7 +73,17 @@ class _Offer(NamedTuple):
 class _Sent(NamedTuple):
     bundle: OutgoingBundle
     number: int  # The codec's name for its last packet.
-    offered_at: float
+    packets: list[bytes]
+    offered_at: float  # Of the last, if it was not held back.
+    coding: float
+
+
+class Confirmation(NamedTuple):
+    """A bundle that the receiver has decoded."""
+
+    packets: list[bytes]
+    coding: float | None  # The last frame's wait at the sender. None if it was held back.
+    decoded_at: float | None  # On the sender's clock, if a report said when.
 
 
 def checked_cap(cap: float | None) -> float:
@@ -77,7 +99,8 @@ class Outbound:
 
     The driver codes each frame that `take` returns, on any thread, and hands the packet to
     `submit`. Between those two calls the encoder is the driver's, and is not touched here.
-    `cap` is in bits a second on the wire. `keep` is given each checkpoint.
+    `cap` is in bits a second on the wire. `keep` is given each checkpoint, and `observe` each
+    confirmation. The driver keeps `spending` up to date.
     """
 
     def __init__(
@@ -87,12 +110,19 @@ class Outbound:
         keep: Callable[[Frame], None] | None = None,
         name: str = "",
         degradation: Degradation | None = None,
+        budget: Budget | None = None,
+        spending: Spending | None = None,
     ) -> None:
+        self.budget, self.spending = budget or Budget(), spending
+        self.observe: Callable[[Confirmation], None] = lambda confirmation: None
         self.counts, self.meter = SendCounts(), Meter(name)
-        self.wire = Transmitter(checked_cap(cap))
+        self._cap = checked_cap(cap)
+        self.wire = Transmitter(self._cap, self.budget)
         self._encoder, self._keep = encoder, keep
         self._degradation = degradation or Degradation(frame_rate=False, size=False)
-        self._effort = Effort()
+        self._effort, self._verdict = Effort(), Verdict()
+        self._is_scheduled = False  # Whether the receiver holds frames until they are due.
+        self._is_held = False  # Whether the last frame was coarser than wished, for want of bits.
 
         self._offer: _Offer | None = None  # The newest. It is kept, to be coded again after a loss.
         self._offer_due = False
@@ -105,13 +135,12 @@ class Outbound:
         self._confirmed: int | None = None  # For the encoder, once it is idle.
         self._quality = encoder.quality  # Likewise.
         self._recovery: Callable[[], None] | None = encoder.rewind  # Likewise.
-        self._rejections = 0
+        self._rejections, self._rejected_at = 0, -inf
         self._has_picture = False  # Whether the receiver has confirmed any.
 
-        self._bundled: list[bytes] = []
-        self._bundle_at = inf
+        self._bundler = Bundler(self.budget)
         self._hurried = False
-        self._serial = 1
+        self._serial = self._first_sound = 1  # The second is the first since the last recovery.
         self._unconfirmed: deque[_Sent] = deque()
         self._checkpoint_at, self._checkpoint_interval = inf, FIRST_CHECKPOINT
         self._is_kept = False  # Whether the picture is as it was at the last checkpoint.
@@ -119,7 +148,7 @@ class Outbound:
     @property
     def settled(self) -> bool:
         """Whether the receiver has confirmed the newest frame."""
-        return not (self._offer_due or self._coding or self._bundled or self._unconfirmed)
+        return not (self._offer_due or self._coding or self._bundler.packets or self._unconfirmed)
 
     def offer(self, frame: Frame, now: float) -> None:
         """Make this the next frame to code, in place of any that is still waiting."""
@@ -131,8 +160,8 @@ class Outbound:
         self._hurried = False
 
     def set_rate(self, quality: float | None, cap: float | None, now: float) -> None:
-        self._quality = quality
-        self.wire.set_cap(checked_cap(cap), now)
+        self._quality, self._cap = quality, checked_cap(cap)
+        self.review(now)
 
     def hurry(self) -> None:
         """Let no frame offered so far wait for company."""
@@ -148,12 +177,14 @@ class Outbound:
             self._encoder.quality = self._quality
         self._encoder.half_size = self._degradation.rung.half_size
         self._encoder.haste = self._effort.haste
+        self._encoder.slack = max(self.budget.slack, SPARSE_SLACK * self._is_sparse)
         afresh = self._recovery is not None
         if self._recovery is not None:
             self._recovery()
         self._confirmed = self._recovery = None
-        if (self._unconfirmed or self._bundled) and self._encoder.history_full:
-            self._code_at, self._bundle_at = now + MAX_BACKLOG, now if self._bundled else inf
+        if (self._unconfirmed or self._bundler.packets) and self._encoder.history_full:
+            self._code_at = now + MAX_BACKLOG
+            self._dispatch(now)
             return None
         self._interval += (min(now - self._taken_at, 2 * self._interval, 1) - self._interval) / 8
         self._interval = max(self._interval, 1e-3)
@@ -170,43 +201,59 @@ class Outbound:
         if self._recovery is not None:
             return  # What it builds on was abandoned while it was being coded.
         self._degradation.note(self._encoder.shortfall, now)
-        header = read_header(packet)
-        self._bundled.append(packet)
+        self._is_held = self._encoder.is_held
+        header, bundler, fragment = read_header(packet), self._bundler, self.wire.fragment_bytes
         if header.parent is None:
             self._checkpoint_at = now + FIRST_CHECKPOINT
             self._checkpoint_interval = FIRST_CHECKPOINT
         self._is_kept &= header.unchanged and header.parent is not None
         checkpoint = self._mark_checkpoint(now)
-        if (
-            self._encoder.was_still
-            and not checkpoint
-            and sum(map(len, self._bundled)) < BUNDLE_BYTES
-        ):
-            self._bundle_at = min(self._bundle_at, now + BUNDLE_WAIT)
-            return
-        self._dispatch(now, offer.at, checkpoint)
-        self._code_at = self._taken_at + 8 * HEADERS / (MOST_HEADERS * self.wire.path.rate)
+        if bundler.would_spill(packet, fragment):
+            self._dispatch(now)
+        bundler.add(packet, not self._encoder.was_still, offer.at, fragment, now)
+        if checkpoint or header.parent is None or now >= bundler.due_at:
+            self._dispatch(now, checkpoint, is_prompt=True)
+            if not self.budget:
+                self._code_at = self._taken_at + 8 * HEADERS / (MOST_HEADERS * self.wire.path.rate)
+
+    def review(self, now: float) -> None:
+        """Follow the data plan, and work out what limits the picture."""
+        plan, heartbeat, cap = self.spending, HEARTBEAT, self._cap
+        if plan is not None:
+            cap = min(cap, max(PLAN_SHARE * plan.rate, SPARSE_RATE))
+            heartbeat = min(
+                max(HEARTBEAT, round(HEARTBEAT_BITS / (plan.rate + 1))), RAREST_HEARTBEAT
+            )
+        if not 0.99 < cap / self.wire.path.cap < 1.01:
+            self.wire.set_cap(cap, now)
+        self._verdict.note(self._limit(now), now)
+        status = Status(0, self._verdict.limit, heartbeat, plan.usage if plan else None)
+        self.wire.status = self.meter.status = status
 
     def wake_at(self, now: float) -> float:
         """When `take` or `datagrams` will have something, unless another call comes first."""
         return min(self._take_at(now), self._release_at(), self.wire.send_at(now))
 
     def datagrams(self, now: float) -> list[bytes]:
+        self.review(now)
         if now >= self._release_at():
             self._dispatch(now)
         return self.wire.datagrams(now)
 
     def receive(self, report: Report, now: float) -> None:
-        confirmed, self._spacing = None, min(report.spacing, MAX_SPACING)
+        confirmed, self._spacing = [], min(report.spacing, MAX_SPACING)
         while self._unconfirmed and self._unconfirmed[0].bundle.serial <= report.decoded:
-            confirmed = self._unconfirmed.popleft()
-            self._confirmed, self._rejections = confirmed.number, 0
-            self._has_picture = True
+            confirmed.append(self._unconfirmed.popleft())
+            self._confirmed, self._has_picture = confirmed[-1].number, True
+        # A receiver that holds frames confirms them before it has tried to decode them.
+        if confirmed and now > self._rejected_at + 3 * self.budget.latency * self._is_scheduled:
+            self._rejections = 0
         self._move_floor()
         lost = self.wire.receive(report, now)
-        if confirmed and confirmed.offered_at < inf and (offset := self._clock_offset) is not None:
-            self.meter.note_latency(report.decoded_at - offset - confirmed.offered_at, now)
-        if self._unconfirmed and report.rejected >= self.wire.floor:
+        for sent in confirmed:
+            self._note_confirmed(sent, report, now)
+        if self._first_sound <= report.rejected < self._serial:
+            self._rejected_at = now
             self._rejections += 1
             if self._rejections >= MAX_REJECTIONS:
                 raise StreamerError(
@@ -222,47 +269,91 @@ class Outbound:
                 self._rewind()
 
     def restart(
-        self, now: float, checkpoint: AgreedBase | None = None, *, can_resize: bool = False
+        self,
+        now: float,
+        checkpoint: AgreedBase | None = None,
+        *,
+        can_resize: bool = False,
+        level: int = LINK_LEVEL,
     ) -> None:
         """Begin with a receiver that holds nothing, or only this picture."""
         self._degradation.restart(can_resize=can_resize)
-        self.wire.forget_path(now)
+        self.wire.forget_path(level, now)
+        self._is_scheduled = bool(self.budget and level)
         self._has_picture = False
         self._abandon(partial(self._encoder.restart, checkpoint))
 
     @property
+    def own_delay(self) -> float:
+        """The path's, if the least delay is the same both ways."""
+        return self.wire.recovery.least_round_trip.value / 2
+
+    @property
+    def playout_delay(self) -> float:
+        """The receiver shows no frame sooner than this after its offer."""
+        return self.own_delay + self.budget.playout if self._is_scheduled else 0
+
+    @property
+    def _is_sparse(self) -> bool:
+        return self.spending is not None and PLAN_SHARE * self.spending.rate < SPARSE_RATE
+
+    def _limit(self, now: float) -> Limit:
+        wire, rung = self.wire, self._degradation.rung
+        if self.spending is not None and self.spending.ready_at > now:
+            return Limit.PLAN
+        if self._spacing > max(self._offer_interval, rung.spacing):
+            return Limit.RECEIVER
+        if wire.is_blocked(now) or self._is_lagging(now):
+            return Limit.LINK
+        if self._effort.is_short:
+            return Limit.SENDER
+        is_waiting = self._offer_due and not self._coding and (wire.backlog or now < self._code_at)
+        if not (self._is_held or is_waiting or rung.spacing or rung.half_size):
+            return Limit.NOTHING
+        if wire.path.rate < 0.9 * wire.path.cap:
+            return Limit.LINK
+        return Limit.CAP if wire.path.cap > 0.99 * self._cap else Limit.PLAN
+
+    def _note_confirmed(self, sent: _Sent, report: Report, now: float) -> None:
+        times, back = (report.decoded_at, *report.earlier), report.decoded - sent.bundle.serial
+        offset, is_timed = self._clock_offset, sent.offered_at < inf
+        decoded_at = times[back] - offset if back < len(times) and offset is not None else None
+        if decoded_at is not None and is_timed:
+            self.meter.note_latency(max(decoded_at - sent.offered_at, self.playout_delay), now)
+        self.observe(Confirmation(sent.packets, sent.coding if is_timed else None, decoded_at))
+
+    @property
     def _clock_offset(self) -> float | None:
         """How far the receiver's clock is ahead, if the least delay is the same both ways."""
-        recovery = self.wire.recovery
-        if recovery.least_round_trip.value == inf:
-            return None
-        return recovery.least_transit.value - recovery.least_round_trip.value / 2
+        delay = self.own_delay
+        return None if delay == inf else self.wire.recovery.least_transit.value - delay
 
     def _take_at(self, now: float) -> float:
         wire = self.wire
         if self._coding or not self._offer_due or wire.is_blocked(now) or self._is_lagging(now):
             return inf
-        if wire.backlog and wire.pacer.time_for(wire.backlog, now) > MAX_BACKLOG:
+        longest = MAX_BACKLOG + self.budget.slack
+        if wire.backlog and wire.pacer.time_for(wire.backlog, now) > longest:
             return inf  # It is looked at again as each datagram leaves.
-        return max(
-            self._code_at, self._taken_at + max(self._spacing, self._degradation.rung.spacing)
-        )
+        spacing = max(self._spacing, self._degradation.rung.spacing)
+        earned_at = -inf if self.spending is None else self.spending.ready_at
+        return max(self._code_at, self._taken_at + spacing, earned_at)
 
     def _release_at(self) -> float:
         idle = self._hurried and not (self._offer_due or self._coding)
-        return -inf if self._bundled and idle else self._bundle_at
+        return -inf if self._bundler.packets and idle else self._bundler.due_at
 
     def _is_lagging(self, now: float) -> bool:
         if not self._unconfirmed:
             return False
-        late = (
-            now > self._unconfirmed[0].bundle.sent_at + 2 * self.wire.recovery.round_trip + MAX_LAG
-        )
+        patience = 2 * self.wire.recovery.round_trip + MAX_LAG + self.budget.latency
+        late = now > self._unconfirmed[0].bundle.sent_at + patience
         return late or len(self._unconfirmed) >= WINDOW - 1
 
     def _coding_rate(self, now: float) -> float:
         spread = SHARE_WHEN_FULL - SHARE_WHEN_EMPTY
         share = SHARE_WHEN_EMPTY + spread * self.wire.pacer.fullness(now)
+        share *= max(SHARE_IN_STALL, 1 - self.wire.stall(now) / STALL)
         return share * self.wire.path.rate * self.wire.payload_share(self._interval)
 
     def _share_afresh(self) -> float:
@@ -279,17 +370,24 @@ class Outbound:
         self._checkpoint_at = now + self._checkpoint_interval
         return True
 
-    def _dispatch(self, now: float, offered_at: float = inf, checkpoint: bool = False) -> None:
-        packets, self._bundled, self._bundle_at = self._bundled, [], inf
-        header, offset, timing = read_header(packets[-1]), self._clock_offset, None
+    def _dispatch(self, now: float, checkpoint: bool = False, is_prompt: bool = False) -> None:
+        """Send what waits. It `is_prompt` if its last frame has only just been coded."""
+        bundler, offset, timing = self._bundler, self._clock_offset, None
+        if not (packets := bundler.packets):
+            return
+        offered_at = bundler.offered_at if is_prompt or self.budget else inf
         if offered_at < inf and offset is not None:
             timing = Timing(offered_at + offset, now - offered_at)
-        data = pack_bundle(Bundle(packets, timing, checkpoint))
-        bundle = OutgoingBundle(self._serial, data, header.parent is None, self.wire.path.rate)
+        header, data = read_header(packets[-1]), pack_bundle(Bundle(packets, timing, checkpoint))
+        is_base, rate = header.parent is None, self.wire.path.rate
+        bundle = OutgoingBundle(self._serial, data, is_base, rate, bundler.is_news)
+        self._unconfirmed.append(
+            _Sent(bundle, header.number, packets, offered_at, now - offered_at)
+        )
         self._serial += 1
-        self._unconfirmed.append(_Sent(bundle, header.number, offered_at))
+        bundler.clear()
         self._move_floor()
-        self.wire.send(bundle)
+        self.wire.send(bundle, now)
 
     def _move_floor(self) -> None:
         waiting = self._unconfirmed
@@ -309,10 +407,13 @@ class Outbound:
         """A rewind gives up every unconfirmed bundle, which is too dear for the large ones."""
         if any(sent.bundle.is_large for sent in self._unconfirmed):
             return True
-        if lost[0].bundle.sent_at < now - STALE - 2 * self.wire.recovery.round_trip:
+        if (
+            lost[0].bundle.sent_at
+            < now - STALE - self.budget.latency - 2 * self.wire.recovery.round_trip
+        ):
             return False
         seconds = 8 * sum(part.size for part in lost[1:]) / self.wire.path.rate
-        return seconds <= LONGEST_REPAIR
+        return seconds <= LONGEST_REPAIR + self.budget.slack
 
     def _rewind(self) -> None:
         self.counts.rewinds += 1
@@ -320,7 +421,8 @@ class Outbound:
 
     def _abandon(self, recovery: Callable[[], None]) -> None:
         self._recovery = recovery
-        self._bundled, self._bundle_at = [], inf
+        self._bundler.clear()
+        self._first_sound = self._serial
         self._unconfirmed.clear()
         self._move_floor()
         self._offer_due, self._code_at = self._offer is not None, -inf

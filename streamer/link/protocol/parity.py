@@ -1,137 +1,143 @@
-"""Parity over groups of fragments: how much to send, how to make it, and how to use it.
+"""Parity over a sliding window of fragments: how to make it, and how to use it.
 
-A group is one bundle's fragments. Where bundles are small it is those of a few bundles in a row,
-because parity over one or two datagrams would double the rate.
+Each symbol covers all recent fragments that are not known to have arrived. So windows overlap, and
+what one symbol cannot mend alone, it mends together with the next. A receiver of the first release
+cannot combine them, and is sent windows that follow each other.
 """
 
-import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from streamer.link.protocol import reed_solomon
 from streamer.link.protocol.datagrams import (
+    GROUP_SPAN,
     Fragment,
     Parity,
     ProtocolError,
+    ShortFragment,
     pack_datagram,
     parse_datagram,
+    shortened,
 )
 
-SMALL_GROUP = 4  # With fewer fragments, a group waits for the next bundle.
-LARGE_GROUP = 24
-# Where there is loss, a bundle is cut into up to this many fragments of at least this size.
-FINE_PARTS, FINE_BYTES = 6, 360
-# The share of groups that may be left to repairs, at this round trip in seconds or a longer one.
-# Over a shorter one a repair does less harm, so more are allowed.
-FAILURES, SLOW_ROUND_TRIP = 0.006, 0.1
-LONGEST_WAIT = 0.13  # Seconds that a small group stays open, unless a repair would be quicker.
-MEMORY = 512  # Sequence numbers for which the receiver keeps fragments and parity.
+MEMORY = 512  # Sequence numbers for which the receiver keeps fragments.
+MAX_WAITING = 64  # Parity symbols that have not yet been enough.
 
 
-@dataclass(frozen=True)
-class Protection:
-    """What a path with this loss and round trip calls for."""
-
-    loss: float
-    round_trip: float
-    _symbols: dict[int, int] = field(default_factory=dict, init=False)  # By the size of the group.
-
-    @property
-    def wait(self) -> float:
-        return min(LONGEST_WAIT, 0.65 * self.round_trip)
-
-    @property
-    def wanted(self) -> bool:
-        return self.symbols(SMALL_GROUP) > 0
-
-    def symbols(self, fragments: int) -> int:
-        """The least parity that leaves few enough groups of this size short."""
-        if fragments not in self._symbols:
-            allowed = FAILURES * max(1, SLOW_ROUND_TRIP / max(self.round_trip, 1e-3))
-            enough = (n for n in range(fragments + 1) if self._shortfall(fragments, n) <= allowed)
-            self._symbols[fragments] = next(enough, fragments + 1)
-        return self._symbols[fragments]
-
-    def parts(self, size: int, largest: int) -> int:
-        """Into how many fragments to cut a bundle. Smaller symbols make smaller parity."""
-        fine = min(size // FINE_BYTES, FINE_PARTS) if self.wanted else 1
-        return max(math.ceil(size / largest), fine)
-
-    def _shortfall(self, fragments: int, symbols: int) -> float:
-        """The chance that a group loses more datagrams than it has parity."""
-        total = fragments + symbols
-        return 1 - sum(
-            math.comb(total, lost) * self.loss**lost * (1 - self.loss) ** (total - lost)
-            for lost in range(symbols + 1)
-        )
+class _Source(NamedTuple):
+    fragment: Fragment
+    sent_at: float
 
 
-@dataclass
-class Group:
+class Window:
     """The sender's side."""
 
-    closes_at: float
-    end: float = math.inf  # The sequence number of its last datagram, once it is closed.
-    symbols: dict[int, bytes] = field(default_factory=dict)
+    def __init__(self, overlaps: bool) -> None:
+        self.overlaps = overlaps
+        self.bare = 0  # Fragments since the last parity.
+        self._sources: dict[int, _Source] = {}
+        self._owed = 0.0
 
-    def add(self, fragment: Fragment) -> None:
-        self.symbols[fragment.sequence] = _symbol(fragment)
+    def add(self, fragment: Fragment, share: float, now: float) -> None:
+        """`share` is the parity that it is owed."""
+        self._sources[fragment.sequence] = _Source(fragment, now)
+        self.bare += 1
+        self._owed += share
 
-    def close(self, count: int) -> list[Parity]:
-        """Its parity, which must be sent next."""
-        members = tuple(self.symbols)
-        self.end = members[-1] + count
-        rows = reed_solomon.encode(list(self.symbols.values()), count) if count else []
-        self.symbols = {}
-        return [Parity(members[-1] + 1 + row, members, row, data) for row, data in enumerate(rows)]
+    def forget(self, sequence: int) -> None:
+        """It has arrived, or is sent again."""
+        self._sources.pop(sequence, None)
+
+    def parity(self, sequence: int, since: float) -> list[Parity]:
+        """What is owed, to be sent next, from this number on. Fragments that left before `since`
+        are left out, if they have had parity."""
+        count, self._owed = divmod(self._owed, 1)
+        count = min(int(count), GROUP_SPAN // 2)
+        recent = list(self._sources.items())
+        self._sources = {
+            number: source
+            for place, (number, source) in enumerate(recent, -len(recent))
+            if number >= sequence + count - GROUP_SPAN
+            and (source.sent_at >= since or place >= -self.bare)
+        }
+        if not count or not self._sources:
+            return []
+        members, self.bare = tuple(self._sources), 0
+        heads = [
+            Parity(sequence + i, members, None if self.overlaps else i, b"") for i in range(count)
+        ]
+        symbols = [_symbol(heads[0], source.fragment) for source in self._sources.values()]
+        data = reed_solomon.encode(symbols, list(map(_factors, heads)))
+        if not self.overlaps:
+            self._sources = {}
+        return [head._replace(data=each) for head, each in zip(heads, data, strict=True)]
 
 
 class ParityDecoder:
-    """The receiver's side. Each call returns the lost fragments that it made recoverable."""
+    """The receiver's side."""
 
     def __init__(self) -> None:
         self._fragments: dict[int, Fragment] = {}
-        self._groups: dict[tuple[int, ...], dict[int, bytes]] = {}  # Parity by row, by members.
+        self._waiting: list[Parity] = []
 
-    def add_fragment(self, fragment: Fragment) -> list[Fragment]:
-        self._keep(fragment)
-        waiting = [members for members in self._groups if fragment.sequence in members]
-        return self._mend(waiting[0]) if waiting else []
+    def add(self, message: Fragment | Parity) -> list[Fragment | ShortFragment]:
+        """Returns the lost fragments that it made recoverable, to be given to `keep`."""
+        if isinstance(message, Parity):
+            self._waiting = [*self._waiting[1 - MAX_WAITING :], message]
+        else:
+            self.keep([message])
+            if not any(message.sequence in each.members for each in self._waiting):
+                return []
+        self._waiting = [each for each in self._waiting if self._is_of_use(each, message.sequence)]
+        return self._mend()
 
-    def add_parity(self, parity: Parity) -> list[Fragment]:
-        self._groups.setdefault(parity.members, {})[parity.row] = parity.data
-        if len(self._groups) > MEMORY // LARGE_GROUP:
-            del self._groups[next(iter(self._groups))]
-        return self._mend(parity.members)
+    def keep(self, fragments: list[Fragment]) -> None:
+        for fragment in fragments:
+            self._fragments[fragment.sequence] = fragment
+            if len(self._fragments) > MEMORY:
+                del self._fragments[next(iter(self._fragments))]
 
-    def _keep(self, fragment: Fragment) -> None:
-        self._fragments[fragment.sequence] = fragment
-        if len(self._fragments) > MEMORY:
-            del self._fragments[next(iter(self._fragments))]
+    def _is_of_use(self, parity: Parity, newest: int) -> bool:
+        is_recent = parity.sequence > newest - 2 * GROUP_SPAN
+        return is_recent and not all(member in self._fragments for member in parity.members)
 
-    def _mend(self, members: tuple[int, ...]) -> list[Fragment]:
-        present = [self._fragments.get(member) for member in members]
-        missing = [member for member in members if member not in self._fragments]
-        if len(missing) > len(self._groups[members]):
-            return []
-        parity = self._groups.pop(members)
-        if not missing:
-            return []
-        sources = [None if fragment is None else _symbol(fragment) for fragment in present]
-        mended = list(map(_fragment, reed_solomon.recover(sources, parity), missing))
-        for fragment in mended:
-            self._keep(fragment)
+    def _mend(self) -> list[Fragment | ShortFragment]:
+        equations = []
+        for parity in self._waiting:
+            factors = dict(zip(parity.members, _factors(parity), strict=True))
+            equations.append({n: f for n, f in factors.items() if n not in self._fragments})
+        mended = []
+        for sequence, weights in reed_solomon.solve(equations).items():
+            terms = [self._less_known(self._waiting[index]) for index in weights]
+            (symbol,) = reed_solomon.encode(terms, [list(weights.values())])
+            mended.append(_fragment(symbol, sequence))
         return mended
 
+    def _less_known(self, parity: Parity) -> bytes:
+        symbols, factors = [parity.data], [1]
+        for member, factor in zip(parity.members, _factors(parity), strict=True):
+            if member in self._fragments:
+                symbols.append(_symbol(parity, self._fragments[member]))
+                factors.append(factor)
+        return reed_solomon.encode(symbols, [factors])[0]
 
-def _symbol(fragment: Fragment) -> bytes:
-    data = pack_datagram(fragment)
+
+def _factors(parity: Parity) -> list[int]:
+    if parity.row is None:
+        return reed_solomon.factors(parity.sequence, parity.members)
+    return reed_solomon.factors(parity.row, range(len(parity.members)))
+
+
+def _symbol(parity: Parity, fragment: Fragment) -> bytes:
+    data = pack_datagram(shortened(fragment) if parity.row is None else fragment)
     return len(data).to_bytes(2, "big") + data
 
 
-def _fragment(symbol: bytes, sequence: int) -> Fragment:
+def _fragment(symbol: bytes, sequence: int) -> Fragment | ShortFragment:
     with suppress(ProtocolError):
-        fragment = parse_datagram(symbol[2 : 2 + int.from_bytes(symbol[:2], "big")])
-        if isinstance(fragment, Fragment) and fragment.sequence == sequence:
-            return fragment
+        match parse_datagram(symbol[2 : 2 + int.from_bytes(symbol[:2], "big")]):
+            case Fragment() as fragment if fragment.sequence == sequence:
+                return fragment
+            case ShortFragment() as short if short.sequence == sequence & 0xFFFF:
+                return short
     raise ProtocolError("parity does not match its fragments")

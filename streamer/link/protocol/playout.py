@@ -6,7 +6,7 @@ from typing import Protocol
 from codec import AgreedBase, CodecError, Frame
 from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
-from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.bundle import Delivery
 
 
 class Sink(Protocol):

@@ -6,7 +6,6 @@ from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
 from streamer.link.protocol.datagrams import Absence, Report
-from streamer.link.protocol.parity import Group
 
 Load = TypeVar("Load")
 
@@ -19,6 +18,7 @@ MAX_ENTRIES = 1 << 14  # Probes go on for as long as an outage does.
 
 
 class Outcome(NamedTuple):
+    sequence: int
     sent_at: float
     size: int
     arrived_at: float | None  # On the receiver's clock.
@@ -30,7 +30,7 @@ class Entry(Generic[Load]):
     sent_at: float
     size: int
     load: Load | None = None  # What is to be done again if it is lost.
-    group: Group | None = None  # The parity that may yet bring it back.
+    members: tuple[int, ...] = ()  # Of parity: the datagrams that it may bring back.
     paired: bool = False
 
 
@@ -75,11 +75,11 @@ class Recovery(Generic[Load]):
         if len(self._entries) > MAX_ENTRIES and entry.load is None:
             self._strike(sequence)
 
-    def settle(self, report: Report, now: float) -> tuple[list[Outcome], list[Load]]:
+    def settle(self, report: Report, now: float) -> tuple[list[Outcome], dict[int, Load]]:
         """What is now known for the first time, and the loads that are lost for good."""
         newest = report.first + len(report.acks) - 1
         if newest < self._newest or not report.acks:
-            return [], []
+            return [], {}
         self._newest = newest
         self._learn_reordering(report)
         outcomes, sample = [], None
@@ -98,7 +98,9 @@ class Recovery(Generic[Load]):
             self._strike(sequence)
             if place >= 0:  # Before that, the reports that told of it were lost.
                 arrived_at = None if isinstance(ack, Absence) else ack
-                outcomes.append(Outcome(entry.sent_at, entry.size, arrived_at, entry.paired))
+                outcomes.append(
+                    Outcome(sequence, entry.sent_at, entry.size, arrived_at, entry.paired)
+                )
         if sample is not None:
             self._learn_round_trip(max(sample, 0), now)
         return outcomes, self._convict(report)
@@ -113,17 +115,25 @@ class Recovery(Generic[Load]):
             return inf
         return entry.sent_at + report.clock - ack - self._reordering
 
-    def _convict(self, report: Report) -> list[Load]:
-        lost = []
-        for sequence, entry in list(self._suspects.items()):
-            place = sequence - report.first
-            if place < 0 or report.acks[place] is Absence.MISSING:
-                if entry.group is not None and entry.group.end > self._newest:
-                    continue
-                assert entry.load is not None
-                lost.append(entry.load)
-            del self._suspects[sequence]
-        return lost
+    def _convict(self, report: Report) -> dict[int, Load]:
+        """They are spared while the parity that is under way could bring them all back."""
+        self._suspects = {
+            sequence: entry
+            for sequence, entry in self._suspects.items()
+            if sequence < report.first or report.acks[sequence - report.first] is Absence.MISSING
+        }
+        if not self._suspects:
+            return {}
+        coming = [e.members for s, e in self._entries.items() if e.members and s > self._newest]
+        coming = [members for members in coming if not self._suspects.keys().isdisjoint(members)]
+        covered = {each for each in self._suspects if any(each in members for members in coming)}
+        spared = covered if len(covered) <= len(coming) + 1 else ()
+        lost = {
+            each: self._suspects.pop(each).load
+            for each in list(self._suspects)
+            if each not in spared
+        }
+        return {sequence: load for sequence, load in lost.items() if load is not None}
 
     def _learn_reordering(self, report: Report) -> None:
         latest, lateness = -inf, 0.0

@@ -1,40 +1,55 @@
-"""A systematic Reed-Solomon code over GF(256): any k of the source and parity symbols give back
-the k source symbols. The generator is a Cauchy matrix, of which every square part is invertible.
+"""A systematic Reed-Solomon code over GF(256). Its factors come from a Cauchy matrix, of which
+every square part is invertible: so any k symbols over the same sources give back k of them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-MAX_SYMBOLS = 128  # Of each kind.
+MAX_SYMBOLS = 128  # Of each kind. Rows and columns are counted modulo this.
 _POLYNOMIAL = 0x11D
 
-_Matrix: TypeAlias = NDArray[np.uint8]
+
+def factors(row: int, columns: Iterable[int]) -> list[int]:
+    inverses, row = _tables()[1], MAX_SYMBOLS + row % MAX_SYMBOLS
+    return [inverses[row ^ column % MAX_SYMBOLS] for column in columns]
 
 
-def encode(sources: Sequence[bytes], count: int) -> list[bytes]:
-    """`count` parity symbols, as long as the longest source. Shorter ones count as zero-padded."""
-    symbols = _stack(sources, max(map(len, sources)))
-    parity = _multiply(_generator(range(count), range(len(sources))), symbols)
-    return [row.tobytes() for row in parity]
+def encode(sources: Sequence[bytes], rows: Sequence[Sequence[int]]) -> list[bytes]:
+    """For each row of factors, the sum of the sources times those. Short ones end in zeros."""
+    products, length, sums = _tables()[0], max(map(len, sources)), []
+    for row in rows:
+        total = 0
+        for factor, source in zip(row, sources, strict=True):
+            total ^= int.from_bytes(source.translate(products[factor]), "little")
+        sums.append(total.to_bytes(length, "little"))
+    return sums
 
 
-def recover(sources: Sequence[bytes | None], parity: Mapping[int, bytes]) -> list[bytes]:
-    """The sources that are None, still padded. It takes as many parity symbols, by their index."""
-    missing = [place for place, source in enumerate(sources) if source is None]
-    rows = sorted(parity)[: len(missing)]
-    length = len(parity[rows[0]])
-    known = _stack([source or b"" for source in sources], length)
-    remainder = _stack([parity[row] for row in rows], length)
-    remainder ^= _multiply(_generator(rows, range(len(sources))), known)
-    return [row.tobytes() for row in _solve(_generator(rows, missing), remainder)]
+def solve(equations: Sequence[Mapping[int, int]]) -> dict[int, dict[int, int]]:
+    """Each equation gives the factor of each of its unknowns. For every unknown that they settle,
+    this says which equations to add, by index, and with what factors."""
+    unknowns = sorted({unknown for equation in equations for unknown in equation})
+    count, (products, inverses) = len(unknowns), _tables()
+    pivots: dict[int, bytes] = {}  # Gauss-Jordan elimination, on rows that also note their making.
+    for index, equation in enumerate(equations):
+        row = bytes(equation.get(unknown, 0) for unknown in unknowns)
+        row += bytes(other == index for other in range(len(equations)))
+        (row,) = encode([row, *pivots.values()], [[1, *(row[place] for place in pivots)]])
+        if (place := len(row) - len(row.lstrip(b"\0"))) < count:
+            row = row.translate(products[inverses[row[place]]])
+            pivots = {at: encode([old, row], [[1, old[place]]])[0] for at, old in pivots.items()}
+            pivots[place] = row
+    return {
+        unknowns[place]: {index: factor for index, factor in enumerate(row[count:]) if factor}
+        for place, row in pivots.items()
+        if row.count(0, 0, count) == count - 1
+    }
 
 
 @cache
-def _tables() -> tuple[_Matrix, _Matrix]:
+def _tables() -> tuple[list[bytes], bytes]:
     """Every product, and every inverse."""
     powers = [1]
     for _ in range(254):
@@ -44,31 +59,4 @@ def _tables() -> tuple[_Matrix, _Matrix]:
     logs[powers] = range(255)
     products = np.array(powers, np.uint8)[(logs[:, None] + logs) % 255]
     products[0] = products[:, 0] = 0
-    return products, np.array(powers, np.uint8)[-logs % 255]
-
-
-def _generator(rows: Sequence[int], columns: Sequence[int]) -> _Matrix:
-    return _tables()[1][np.bitwise_xor.outer(np.add(rows, MAX_SYMBOLS), columns)]
-
-
-def _stack(symbols: Sequence[bytes], length: int) -> _Matrix:
-    joined = bytearray().join(symbol[:length].ljust(length, b"\0") for symbol in symbols)
-    return np.frombuffer(joined, np.uint8).reshape(len(symbols), length)
-
-
-def _multiply(factors: _Matrix, symbols: _Matrix) -> _Matrix:
-    total = np.zeros((len(factors), symbols.shape[1]), np.uint8)
-    for column, symbol in zip(factors.T, symbols, strict=True):
-        total ^= _tables()[0][column].take(symbol, axis=1)
-    return total
-
-
-def _solve(factors: _Matrix, results: _Matrix) -> _Matrix:
-    """Gauss-Jordan elimination. In a Cauchy matrix no pivot is ever zero."""
-    products, inverses = _tables()
-    rows = np.hstack([factors, results])
-    for place in range(len(rows)):
-        pivot = products[inverses[rows[place, place]]][rows[place]]
-        rows ^= products[rows[:, place]].take(pivot, axis=1)
-        rows[place] = pivot
-    return rows[:, len(rows) :]
+    return [row.tobytes() for row in products], np.array(powers, np.uint8)[-logs % 255].tobytes()

@@ -7,6 +7,8 @@ from math import inf
 from statistics import median
 from typing import NamedTuple
 
+from streamer.link.protocol.datagrams import Status
+
 # In seconds.
 RECENT = 2.0
 SAMPLE_INTERVAL = 0.2
@@ -37,6 +39,13 @@ class Statistics:
     lost_datagrams: int
     latency_p50_ms: float | None
     latency_p95_ms: float | None
+    # What holds the picture back: "cap", "plan", "link", the processor of the "sender" or of the
+    # "receiver", or "nothing". None while a receiver has not been told.
+    limit: str | None = None
+    # Bytes of the data plan's present period, if there is one.
+    plan_bytes: int | None = None
+    plan_used_bytes: int | None = None
+    plan_forecast_bytes: int | None = None
 
 
 class Totals(NamedTuple):
@@ -57,6 +66,7 @@ class Meter:
     def __init__(self, name: str) -> None:
         self.name = name
         self.totals = Totals()
+        self.status: Status | None = None
         self._lock = threading.Lock()
         self._began: float | None = None
         self._last = 0.0
@@ -92,7 +102,12 @@ class Meter:
         since, before = next((s for s in samples if s[0] > now - RECENT), (now, totals))
         span, datagrams = max(now - since, SAMPLE_INTERVAL), totals.datagrams - before.datagrams
         lost = max(0, totals.lost_datagrams - before.lost_datagrams)
+        limit, usage = (self.status.limit, self.status.usage) if self.status else (None, None)
         return Statistics(
+            limit=None if limit is None else limit.name.lower(),
+            plan_bytes=usage and usage.size,
+            plan_used_bytes=usage and usage.used,
+            plan_forecast_bytes=usage and usage.forecast,
             name=self.name,
             connected=connected,
             kbps=round((totals.wire_bytes - before.wire_bytes) / 125 / span, 1),

@@ -4,30 +4,35 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
+from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.congestion import Congestion
 from streamer.link.protocol.datagrams import (
     DATAGRAM_OVERHEAD,
     FRAGMENT_BYTES,
-    GROUP_SPAN,
     Forward,
     Fragment,
     Parity,
     Probe,
     Report,
+    Status,
     pack_datagram,
+    shortened,
 )
-from streamer.link.protocol.inbound import REPORT_INTERVAL
+from streamer.link.protocol.inbound import GRACE
+from streamer.link.protocol.limits import Limit
 from streamer.link.protocol.pacer import Pacer
-from streamer.link.protocol.parity import LARGE_GROUP, SMALL_GROUP, Group, Protection
+from streamer.link.protocol.parity import Window
 from streamer.link.protocol.recovery import Entry, Recovery
+from streamer.link.protocol.redundancy import LARGEST_GROUP, Conditions, parity_share
 
-HEADERS = DATAGRAM_OVERHEAD + 10  # Bytes around a fragment's data, near enough.
+HEADERS = DATAGRAM_OVERHEAD + 8  # Bytes around a fragment's data, near enough.
 SMALLEST_FRAGMENT = 200  # Bytes.
 PAIR_BYTES = 8000  # Between two measurements of the capacity.
 FIRST_FLIGHT = 24_000  # Bytes that may be under way before anything is known of the path.
+NOTABLE_LOSS = 0.005
 
 # All in seconds.
 FRAGMENT_TIME = 0.08  # The longest that one fragment may occupy the path.
@@ -35,6 +40,8 @@ LARGE = 0.5  # A bundle that needs this long was not held to the rate.
 PAIR_INTERVAL = 0.1
 HEARTBEAT = 0.6  # Of silence, before a probe.
 PROBE_INTERVAL = 0.06  # Once an answer is overdue. It grows to HEARTBEAT in a long outage.
+LONGEST_COVER = 0.4  # For which a fragment stays in the window of parity.
+STATUS_INTERVAL, STATUS_ECHO = 5.0, 1.5  # Between two, and for which a change is repeated.
 PATIENCE = 0.25  # Past the time when a report was due. Then only probes are sent.
 
 
@@ -61,6 +68,7 @@ class OutgoingBundle:
     data: bytes
     is_base: bool
     rate: float  # That of the path when it was coded.
+    is_news: bool = True  # Else it is in no hurry, and gets no parity.
     pieces: list[slice] = field(default_factory=list)
     sent_at: float = inf  # When its last part first left.
 
@@ -73,6 +81,7 @@ class Part(NamedTuple):
     bundle: OutgoingBundle
     place: int
     again: bool = False
+    is_spare: bool = False  # A second copy, whose loss is no matter.
 
     @property
     def size(self) -> int:
@@ -81,52 +90,81 @@ class Part(NamedTuple):
 
 
 class Transmitter:
-    def __init__(self, cap: float) -> None:
+    """`status` is the owner's to set. Its sequence number is filled in here."""
+
+    def __init__(self, cap: float, budget: Budget) -> None:
         self.traffic = Traffic()
         self.reported = self.lost = 0  # Datagrams.
         self.path = Congestion(cap)
         self.recovery = Recovery[Part]()
         self.pacer = Pacer(self.path.rate, self.path.pace)
-        self.protection = Protection(self.path.loss, self.recovery.round_trip)
         self.floor = 1  # The oldest serial that is still wanted.
         self.expecting = False  # Whether a confirmation is.
         self.backlog = 0  # Bytes in the queue.
+        self.status = self._told = Status(0, Limit.NOTHING, HEARTBEAT)
+        self._budget = budget
+        self._level = 0  # Of the protocol, at the receiver.
         self._queue: deque[Part] = deque()
-        self._group: Group | None = None
+        self._window = Window(overlaps=False)
         self._parity: deque[Parity] = deque()
+        self._parity_share = 0.0
+        self._interval, self._parts = 0.04, 1.0  # Of bundles, smoothed.
         self._sequence = 0
-        self._last_sent = self._paired_at = self._heard_at = -inf
+        self._last_sent = self._paired_at = self._heard_at = self._queued_at = -inf
+        self._told_at = self._changed_at = -inf
+        self._tail_at = inf  # When a fragment left that nothing has followed.
         self._unpaired = 0  # Bytes since the last pair.
+
+    @property
+    def fragment_bytes(self) -> int:
+        fitting = int(self.path.rate / 8 * (FRAGMENT_TIME + self._budget.batch))
+        return min(FRAGMENT_BYTES, max(SMALLEST_FRAGMENT, fitting))
 
     def payload_share(self, interval: float) -> float:
         """Of the wire, for frames that fill it at this interval."""
-        protection, size = self.protection, 0.8 * self.path.rate / 8 * interval
-        parts = protection.parts(round(size), self._largest)
-        group = max(parts, min(SMALL_GROUP, parts * int(1 + protection.wait / interval)))
-        group = min(max(group, 1), LARGE_GROUP)
-        guarded = group / (group + protection.symbols(group)) if protection.wanted else 1
-        return guarded * size / (size + parts * HEADERS)
+        size = 0.8 * self.path.rate / 8 * max(interval, self._budget.batch)
+        headers = ceil(size / self.fragment_bytes) * HEADERS
+        return size / (size + headers) / (1 + self._parity_share)
+
+    def stall(self, now: float) -> float:
+        """The seconds by which a report is overdue. A radio may have stopped, behind a queue."""
+        recovery, interval = self.recovery, self._budget.report_interval
+        usual = recovery.least_round_trip.value + self.path.queue.jitter
+        allowed = (
+            (recovery.round_trip if self.path.queue.is_contested else usual) + interval + GRACE
+        )
+        return max(0, now - recovery.unanswered_since - allowed)
 
     def is_blocked(self, now: float) -> bool:
         """Whether so much is unanswered that more would only swell a queue, or vanish."""
         recovery = self.recovery
-        span = recovery.round_trip + REPORT_INTERVAL + PATIENCE
+        span = recovery.round_trip + self._budget.report_interval + PATIENCE
         known = recovery.least_round_trip.value < inf
-        window = self.path.rate / 8 * span + 4 * self._largest if known else FIRST_FLIGHT
+        window = self.path.rate / 8 * span + 4 * self.fragment_bytes if known else FIRST_FLIGHT
         overdue = known and now >= max(recovery.unanswered_since + span, self._heard_at + PATIENCE)
         return overdue or recovery.bytes > window
 
-    def send(self, bundle: OutgoingBundle) -> None:
+    def send(self, bundle: OutgoingBundle, now: float) -> None:
         size = len(bundle.data)
-        count = self.protection.parts(size, self._largest)
+        count = ceil(size / self.fragment_bytes)
         edges = (size * place // count for place in range(count + 1))
         bundle.pieces = [slice(start, stop) for start, stop in pairwise(edges)]
         self._queue.extend(Part(bundle, place) for place in range(count))
         self.backlog += size + count * HEADERS
+        if bundle.is_news and not bundle.is_base:
+            self._interval += (min(now - self._queued_at, 2 * self._interval) - self._interval) / 16
+            self._interval = min(max(self._interval, 1e-3), 2.0)
+            self._parts += (count - self._parts) / 16
+        self._queued_at = now
 
     def repair(self, parts: list[Part]) -> None:
-        self._queue.extendleft(part._replace(again=True) for part in reversed(parts))
-        self.backlog += sum(part.size for part in parts)
+        """With a budget and no parity, a second loss would be too late, so each goes twice."""
+        twice = self._budget and not self._parity_share and self.path.loss > 2 * NOTABLE_LOSS
+        spares = [
+            part._replace(is_spare=True) for part in parts if twice and not part.bundle.is_large
+        ]
+        self._queue.extendleft(part._replace(again=True) for part in reversed(parts + spares))
+        self.backlog += sum(part.size for part in parts + spares)
 
     def raise_floor(self, serial: int) -> None:
         if serial > self.floor:
@@ -144,12 +182,12 @@ class Transmitter:
         self.path.cap, self.path.rate = cap, min(self.path.rate, cap)
         self._follow_path(now)
 
-    def forget_path(self, now: float) -> None:
+    def forget_path(self, level: int, now: float) -> None:
         """For a new receiver, whose clock and reports have nothing to do with the last one's."""
         self.recovery, self.path = Recovery[Part](), Congestion(self.path.cap)
-        self._follow_path(now)
-        self._group = None
+        self._level, self._window, self._told_at = level, Window(overlaps=level > 0), -inf
         self._parity.clear()
+        self._follow_path(now)
 
     def receive(self, report: Report, now: float) -> list[Part]:
         """The parts that are lost and still wanted."""
@@ -157,9 +195,11 @@ class Transmitter:
         outcomes, lost = self.recovery.settle(report, now)
         self.reported += len(outcomes)
         self.lost += sum(outcome.arrived_at is None for outcome in outcomes)
-        self.path.update(outcomes, self.recovery.least_transit.value, now)
+        for sequence in (*lost, *(o.sequence for o in outcomes if o.arrived_at is not None)):
+            self._window.forget(sequence)
+        self.path.update(outcomes, self.recovery.least_transit.value, report.clock, now)
         self._follow_path(now)
-        return self._wanted(lost)
+        return self._wanted(lost.values())
 
     def send_at(self, now: float) -> float:
         """When `datagrams` will have something, unless another call comes first."""
@@ -167,8 +207,6 @@ class Transmitter:
             return self.pacer.ready_at(len(self._parity[0].data) + HEADERS)
         if self._queue and not self.is_blocked(now):
             return self.pacer.ready_at(self._queue[0].size + HEADERS * self._pair_is_due(now))
-        if self._group is not None:
-            return self._group.closes_at
         return max(self._probe_at(), self.pacer.ready_at(HEADERS))
 
     def datagrams(self, now: float) -> list[bytes]:
@@ -179,20 +217,17 @@ class Transmitter:
                 self._book("parity", len(parity.data))
             elif self._queue and not self.is_blocked(now):
                 sent += self._next_fragment(now)
-            elif self._group is not None:
-                self._close_group()
             else:
-                sent.append(self._emit(Probe(self._sequence), now))
+                sent.append(self._emit(self._probe(now), now))
         return sent
 
-    @property
-    def _largest(self) -> int:
-        fitting = int(self.path.rate / 8 * FRAGMENT_TIME)
-        return min(FRAGMENT_BYTES, max(SMALLEST_FRAGMENT, fitting))
-
     def _follow_path(self, now: float) -> None:
-        self.pacer.set_rates(self.path.rate, self.path.pace, now)
-        self.protection = Protection(self.path.loss, self.recovery.round_trip)
+        path, window = self.path, self._window
+        self.pacer.set_rates(path.rate, path.pace, now)
+        timing = self.recovery.round_trip, self._interval, self._parts, self._budget.tolerance
+        self._parity_share = parity_share(
+            Conditions(path.loss, path.burst, *timing, window.overlaps)
+        )
 
     def _wanted(self, parts: Iterable[Part]) -> list[Part]:
         return [part for part in parts if part.bundle.serial >= self.floor]
@@ -200,60 +235,72 @@ class Transmitter:
     def _probe_at(self) -> float:
         since = min(self.recovery.unanswered_since, self._last_sent)
         if since == self._last_sent < self._heard_at and not self.expecting:
-            return self._last_sent + HEARTBEAT
-        due = since + self.recovery.round_trip + REPORT_INTERVAL + 0.03
+            return self._last_sent + self.status.heartbeat
+        due = since + self.recovery.round_trip + self._budget.report_interval + 0.03
+        if self._budget and self.path.loss > NOTABLE_LOSS:  # Reports are too rare to wait for.
+            due = min(due, self._tail_at + 1.4 * self._budget.batch)
         interval = min(max(PROBE_INTERVAL, (self._last_sent - since) / 50), HEARTBEAT)
+        interval *= self.status.heartbeat / HEARTBEAT
         return max(due, self._last_sent + interval) if since > -inf else since
+
+    def _probe(self, now: float) -> Probe | Status:
+        if self.status[:3] != self._told[:3]:
+            self._changed_at = now
+        if not self._level or not self._has_status(now):
+            return Probe(self._sequence)
+        self._told, self._told_at = self.status, now
+        return self.status._replace(sequence=self._sequence)
+
+    def _has_status(self, now: float) -> bool:
+        return now < self._changed_at + STATUS_ECHO or now >= self._told_at + STATUS_INTERVAL
 
     def _pair_is_due(self, now: float) -> bool:
         due = self.path.wants_pairs or self._unpaired >= PAIR_BYTES
+        is_untold = self.status.limit != self._told.limit or now >= self._told_at + STATUS_INTERVAL
         large = self._queue[0].size >= 2 * HEADERS
-        return due and large and now >= self._paired_at + PAIR_INTERVAL
+        return (
+            bool((due and large) or (self._level and is_untold))
+            and now >= self._paired_at + PAIR_INTERVAL
+        )
 
     def _next_fragment(self, now: float) -> list[bytes]:
         """With a probe just ahead of it now and then, the gap between them shows the capacity."""
         sent, paired = [], self._pair_is_due(now)
         if paired:
-            sent.append(self._emit(Probe(self._sequence), now))
+            sent.append(self._emit(self._probe(now), now))
             self._paired_at, self._unpaired = now, 0
-        bundle, place, again = part = self._queue.popleft()
+        bundle, place, again, is_spare = part = self._queue.popleft()
         self.backlog -= part.size
         data, parts = bundle.data[bundle.pieces[place]], len(bundle.pieces)
         fragment = Fragment(self._sequence, bundle.serial, self.floor, place, parts, data)
-        if self._group is None and self.protection.wanted:
-            self._group = Group(now + self.protection.wait)
-        sent.append(self._emit(fragment, now, part, paired))
+        # The receiver can widen short numbers once it has seen a whole one.
+        is_short = self._level and self.recovery.least_round_trip.value < inf
+        message = shortened(fragment) if is_short else fragment
+        sent.append(self._emit(message, now, None if is_spare else part, paired))
         self._book("repairs" if again else "base" if bundle.is_base else "frames", len(data))
         if place == parts - 1:
             bundle.sent_at = min(bundle.sent_at, now)
-        if (group := self._group) is not None:
-            group.add(fragment)
-            if self._is_complete(group, part, now):
-                self._close_group()
+        if self._parity_share and bundle.is_news:
+            self._window.add(fragment, self._parity_share, now)
+            if self._ends_group(part):
+                cover = min(self.recovery.round_trip + self._interval, LONGEST_COVER)
+                self._parity.extend(self._window.parity(self._sequence, now - cover))
         return sent
 
-    def _is_complete(self, group: Group, last: Part, now: float) -> bool:
-        count = len(group.symbols)
-        if count >= LARGE_GROUP or self._sequence - min(group.symbols) >= GROUP_SPAN - 2:
+    def _ends_group(self, last: Part) -> bool:
+        if last.again and not (self._queue and self._queue[0].again):
             return True
-        if last.again:
-            return not (self._queue and self._queue[0].again)
-        ends_bundle = last.place == len(last.bundle.pieces) - 1
-        return ends_bundle and (count >= SMALL_GROUP or now >= group.closes_at)
-
-    def _close_group(self) -> None:
-        assert self._group is not None
-        self._parity.extend(self._group.close(self.protection.symbols(len(self._group.symbols))))
-        self._group = None
+        return self._window.bare >= LARGEST_GROUP or last.place == len(last.bundle.pieces) - 1
 
     def _emit(
         self, message: Forward, now: float, part: Part | None = None, paired: bool = False
     ) -> bytes:
         datagram = pack_datagram(message)
         size = len(datagram) + DATAGRAM_OVERHEAD
-        self.recovery.add(self._sequence, Entry(now, size, part, self._group, paired))
+        members = message.members if isinstance(message, Parity) else ()
+        self.recovery.add(self._sequence, Entry(now, size, part, members, paired))
         self._sequence += 1
-        self._last_sent = now
+        self._last_sent, self._tail_at = now, now if part and part.bundle.is_news else inf
         self._unpaired += size
         self.charge(size, now)
         return datagram

@@ -20,11 +20,18 @@ ANSWER_TIMEOUT = 10.0
 
 
 class Call:
-    """It owns its sockets until `close`. `charge` is told of the bytes that QUIC sends."""
+    """It owns its sockets until `close`. The callbacks are those of its connections."""
 
     connection: Connection  # Once `ring` has returned.
 
-    def __init__(self, resolver: Resolver, pin: bytes, charge: Callable[[int], None]) -> None:
+    def __init__(
+        self,
+        resolver: Resolver,
+        pin: bytes,
+        charge: Callable[[int], None],
+        count_arrival: Callable[[int], None] = lambda size: None,
+    ) -> None:
+        self._count_arrival = count_arrival
         self.has_greeted = False
         self._resolver, self._pin, self._charge = resolver, pin, charge
         self._wake = asyncio.Event()
@@ -83,6 +90,7 @@ class Call:
         ports = open_ports(routes, connections.__getitem__, self._sockets)
         for route in ports:
             connections[route].charge = self._charge
+            connections[route].count_arrival = self._count_arrival
             self._sockets.callback(connections[route].hang_up, Reason.LEAVING)
             connections[route].connect(route)
         check_any_sends(ports.values())

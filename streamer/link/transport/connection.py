@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from contextlib import suppress
 from math import inf
 from typing import NamedTuple, TypeVar, cast
@@ -22,7 +22,7 @@ from streamer.link.protocol.datagrams import (
 from streamer.link.transport import quic_internals
 from streamer.link.transport.address import Address
 from streamer.link.transport.close_reasons import ClosedError, Reason, explain
-from streamer.link.transport.port import Route
+from streamer.link.transport.port import Port, Route
 
 CONTROL_STREAM = 0
 MAX_INBOX = 4096  # Messages. Beyond this, datagrams are lost as they would be in a full socket.
@@ -32,6 +32,7 @@ MAX_DETAIL_BYTES = 400  # Of the words in a close. aioquic raises if they do not
 # Before a stream flows, and at its close, a lost packet costs a time-out. So those up to this size
 # are sent twice.
 DOUBLED_BYTES = 600
+ACKNOWLEDGEMENT_INTERVAL = 0.4  # Seconds between the datagrams that QUIC's ride with.
 IPV4_HEADERS, IPV6_HEADERS = 28, 48  # Bytes, with UDP's.
 
 Expected = TypeVar("Expected", bound=Control)
@@ -51,7 +52,7 @@ async def pause(wake: asyncio.Event, until: float = inf) -> None:
     wake.clear()
 
 
-def wire_size(data: bytes, route: Route) -> int:
+def wire_size(data: Sized, route: Route) -> int:
     return len(data) + (IPV6_HEADERS if ":" in route.address.host else IPV4_HEADERS)
 
 
@@ -65,13 +66,15 @@ class Connection(QuicConnectionProtocol):
     """Sets `wake` whenever something happens. One task reads it, by `messages` or `expect`.
 
     `charge` is told of the wire bytes that QUIC sends beyond the datagrams and their usual
-    overhead: the handshake, acknowledgements and the control stream.
+    overhead: the handshake, acknowledgements and the control stream. `count_arrival` is told of
+    the wire bytes of all that comes.
     """
 
     def __init__(self, quic: QuicConnection, wake: asyncio.Event) -> None:
         super().__init__(quic)
         self.wake = wake
         self.charge: Callable[[int], None] = lambda size: None
+        self.count_arrival: Callable[[int], None] = lambda size: None
         self.certificates: list[x509.Certificate] | None = None  # Until the handshake is over.
         self.trusted = False
         self.wire_bytes = self.received_bytes = 0
@@ -79,7 +82,7 @@ class Connection(QuicConnectionProtocol):
         self._prepaid = 0
         self._control = ControlReader()
         self._inbox: deque[Arrival] = deque()
-        self._arrived_at = 0.0
+        self._arrived_at, self._acknowledged_at = 0.0, -inf
         self._proven: Route | None = None  # The one that the handshake took.
         self._is_flowing = False
         self.closure: ClosedError | None = None
@@ -116,7 +119,9 @@ class Connection(QuicConnectionProtocol):
             self.hang_up(Reason.LEAVING)
         elif not quic.is_closing():
             self._prepaid = len(data) + DATAGRAM_OVERHEAD
-            quic_internals.release_acknowledgement(quic, self._clock())
+            if (now := self._clock()) >= self._acknowledged_at + ACKNOWLEDGEMENT_INTERVAL:
+                quic_internals.release_acknowledgement(quic, now)
+                self._acknowledged_at = now
             quic.send_datagram_frame(data)
             self.transmit()
             self._prepaid = 0
@@ -148,12 +153,13 @@ class Connection(QuicConnectionProtocol):
             self.wake.set()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._port = cast(asyncio.DatagramTransport, transport)
+        self._port = cast(Port, transport)
         super().connection_made(cast(asyncio.BaseTransport, _Tap(self._send)))
 
     def datagram_received(self, data: bytes | str, addr: NetworkAddress) -> None:
         quic = self.quic_connection
-        self._arrived_at = self._clock()
+        self._arrived_at = self._clock() - self._port.waited
+        self.count_arrival(wire_size(data, addr))
         self.received_bytes += len(data)
         if not self.trusted and self.received_bytes > MAX_STRANGER_BYTES:
             self.hang_up(Reason.VIOLATION, "too much was sent before the hello")

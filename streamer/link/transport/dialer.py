@@ -14,6 +14,7 @@ from codec import AgreedBase, Frame
 from codec.bitstream.header import VERSION_1_TOOLS
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
+from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.control import End, Hello, Welcome, base_mismatch
 from streamer.link.protocol.datagrams import Report
 from streamer.link.protocol.degradation import Degradation
@@ -26,6 +27,7 @@ from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.close_reasons import OTHER_VERSION, ClosedError, Reason
 from streamer.link.transport.connection import pause
 from streamer.link.transport.keys import CameraKey
+from streamer.link.transport.ledger import Ledger
 from streamer.link.transport.resolver import Resolver
 from streamer.worker import Worker
 
@@ -41,7 +43,7 @@ class Dialer:
 
     It dials until the receiver answers, and again whenever that falls silent. `cap` is in bits a
     second on the wire, and `notify` gets lines for the user. The encoder's agreed base is used only
-    with a receiver that has the same. Checkpoints go in `cache`.
+    with a receiver that has the same. Checkpoints go in `cache`. It closes `ledger` when it ends.
     """
 
     def __init__(
@@ -53,6 +55,8 @@ class Dialer:
         notify: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,
         degradation: Degradation | None = None,
+        budget: Budget | None = None,
+        ledger: Ledger | None = None,
     ) -> None:
         if not address.host or not address.port:
             raise StreamerError(f"the receiver's address needs a host and a port, not {address}")
@@ -60,8 +64,12 @@ class Dialer:
         self._base, self._resolver = encoder.base, Resolver(address)
         self._cache = None if cache is None else CheckpointCache(cache, "sender", key.pin, key.name)
         keep = self._cache.save if self._cache else None
-        self.outbound = Outbound(encoder, cap, keep, key.name, degradation)
-        self._return_bytes = self._skipped = 0
+        spending = ledger.spending if ledger else None
+        self.outbound = Outbound(encoder, cap, keep, key.name, degradation, budget, spending)
+        self.wants_times = False
+        """Before entering: ask when each bundle was decoded, for `outbound.observe`."""
+        self._ledger = ledger
+        self._return_bytes = self._skipped = self._booked = 0
         self.is_connected = False
         self._stream, self._session = secrets.token_bytes(8), b""
         self._background = Background(self._run, "link")
@@ -147,7 +155,7 @@ class Dialer:
             self._notify(status)
 
     async def _run(self) -> None:
-        with self._cache or nullcontext(), self._coder:
+        with self._cache or nullcontext(), self._ledger or nullcontext(), self._coder:
             try:
                 while not self._stopping:
                     await pause(self._wake, min(self._carry(), self._keep_dialling()))
@@ -157,6 +165,7 @@ class Dialer:
                 self._stop_dialling()
                 if self._call:
                     self._call.close()
+                self._count()
 
     def _carry(self) -> float:
         """Move frames and messages along. Returns when to look again."""
@@ -168,7 +177,11 @@ class Dialer:
             self._read(self._call)
         while self._flushes and outbound.settled:
             self._flushes.pop().set_result(None)
+        if self._call and outbound.spending and outbound.spending.is_spent:
+            self._call.close()
+            self._call = None
         if not self._call:
+            self._count()
             return inf
         for datagram in outbound.datagrams(loop.time()):
             self._call.connection.send_datagram(datagram)
@@ -180,6 +193,14 @@ class Dialer:
 
     def _count(self) -> None:
         counts, wire = self.outbound.counts, self.outbound.wire
+        if self._ledger:
+            total = wire.traffic.total + self._return_bytes
+            self._ledger.spend(total - self._booked, time.monotonic())
+            self._booked = total
+        if not self._call:
+            self.outbound.review(time.monotonic())
+            if not self._session:
+                return
         totals = Totals(
             frames=counts.offered - counts.dropped,
             dropped_frames=counts.dropped + self._skipped,
@@ -190,12 +211,17 @@ class Dialer:
         )
         self.outbound.meter.update(totals, time.monotonic())
 
+    def _count_arrival(self, size: int) -> None:
+        self._return_bytes += size
+
+    def _charge(self, size: int) -> None:
+        self.outbound.wire.charge(size, time.monotonic())
+
     def _read(self, call: Call) -> None:
         try:
-            for message, arrived_at, wire_bytes in call.connection.messages():
+            for message, arrived_at, _ in call.connection.messages():
                 if isinstance(message, Report):
                     self._heard_at = arrived_at
-                    self._return_bytes += wire_bytes
                     self.outbound.receive(message, arrived_at)
         except ClosedError as closed:
             call.close()
@@ -217,12 +243,15 @@ class Dialer:
             if self._next and not self._next[0].has_greeted:
                 self._stop_dialling()
             return silent_at
-        # Unanswered handshakes count against the cap too.
-        if not self._next and now < (due := max(self._dial_at, wire.pacer.ready_at(0))):
+        # Unanswered handshakes count against the cap and the plan too.
+        plan, due = self.outbound.spending, max(self._dial_at, wire.pacer.ready_at(0))
+        if plan and plan.is_spent:
+            self._report("the data plan is spent, so nothing is sent until it renews")
+        if not self._next and now < (due := max(due, plan.ready_at if plan else due)):
             return due
         if not self._next:
             self._dial_at = now + REDIAL_INTERVAL
-            call = Call(self._resolver, self._key.pin, lambda n: wire.charge(n, time.monotonic()))
+            call = Call(self._resolver, self._key.pin, self._charge, self._count_arrival)
             self._next = call, asyncio.create_task(self._place(call))
             self._next[1].add_done_callback(lambda _: self._wake.set())
         return inf
@@ -243,8 +272,13 @@ class Dialer:
             if call.connection.is_closed:  # The receiver tired of waiting.
                 call.close()
                 return
-            hello = Hello(self._key.name, self._key.token, self._stream, digest, checkpoints)
+            wishes = round(1000 * self.outbound.budget.latency), self.wants_times
+            hello = Hello(
+                self._key.name, self._key.token, self._stream, digest, checkpoints, *wishes
+            )
             welcome = await call.greet(hello)
+            if self.outbound.spending:
+                self.outbound.spending.witness(time.time(), welcome.time)
             if welcome.session != self._session:
                 await self._start_afresh(welcome, base_mismatch(digest, welcome.base))
         except OSError as error:
@@ -273,7 +307,9 @@ class Dialer:
         self._encoder.base = None if mismatch else self._base
         self._encoder.allow(welcome.tools | int(VERSION_1_TOOLS))
         self._session = welcome.session
-        self.outbound.restart(time.monotonic(), checkpoint, can_resize=welcome.resizes)
+        self.outbound.restart(
+            time.monotonic(), checkpoint, can_resize=welcome.resizes, level=welcome.link
+        )
 
     def _adopt(self, call: Call) -> None:
         if self._call:

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Self
@@ -14,8 +15,10 @@ from codec import AgreedBase
 from codec.bitstream.header import ALL_TOOLS
 from codec.open_decoder import OpenDecoder
 from streamer.errors import RefusedError
-from streamer.link.protocol.control import Hello, Welcome, base_mismatch
-from streamer.link.protocol.inbound import Delivery
+from streamer.link.protocol.budget import Budget
+from streamer.link.protocol.bundle import Delivery
+from streamer.link.protocol.control import LINK_LEVEL, Hello, Welcome, base_mismatch
+from streamer.link.protocol.inbound import Inbound
 from streamer.link.protocol.playout import Playout, Sink
 from streamer.link.protocol.statistics import Meter, Statistics
 from streamer.link.transport.address import Address
@@ -31,7 +34,6 @@ from streamer.link.transport.session import Session
 from streamer.text import duration
 
 # All in seconds.
-SILENCE = 2.0  # After which a camera no longer counts as connected.
 HELLO_TIMEOUT = 10.0
 COMPLAINT_INTERVAL = 5.0  # Strangers cause at most one line of the log in this time.
 
@@ -110,7 +112,7 @@ class Listener:
     def statistics(self) -> list[Statistics]:
         """Of each camera that has connected so far, up to MAX_METERS, by name."""
         now, sessions = time.monotonic(), self._sessions.copy()
-        heard = {name for name, session in sessions.items() if now < session.heard_at + SILENCE}
+        heard = {name for name, session in sessions.items() if session.is_heard(now)}
         return [meter.read(name in heard, now) for name, meter in sorted(self._meters.items())]
 
     def when_stopped(self, action: Callable[[], None]) -> None:
@@ -246,7 +248,8 @@ class Listener:
         )
         meter = self._meter(name)
         digest = checkpoint.digest if checkpoint else b""
-        session = Session(hello.stream, digest, playout, meter, self._notify)
+        inbound = Inbound(Budget(hello.latency_ms / 1000), hello.wants_times)
+        session = Session(hello.stream, digest, playout, meter, self._notify, inbound)
         self._sessions[name] = session
         self._notify(f"{name!r} connected from {connection.peer}")
         if mismatch := base_mismatch(hello.base, self._base_digest):
@@ -277,10 +280,9 @@ class Listener:
 
     def _welcome(self, session: Session, connection: Connection) -> None:
         session.attach(connection)
-        welcome = Welcome(
-            session.identity, self._base_digest, session.checkpoint, int(ALL_TOOLS), resizes=True
-        )
-        connection.send_control(welcome)
+        pictures = self._base_digest, session.checkpoint
+        welcome = Welcome(session.identity, *pictures, int(ALL_TOOLS), True, LINK_LEVEL)
+        connection.send_control(replace(welcome, time=round(time.time())))
 
 
 def _farewell(closed: ClosedError, silence: float) -> str:

@@ -6,7 +6,9 @@ answers from whichever of the host's addresses the routing table prefers, which 
 
 import asyncio
 import socket
+import struct
 import sys
+import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
@@ -18,8 +20,11 @@ from streamer.link.transport.address import Address
 MAX_DATAGRAM_BYTES = 1 << 16
 
 _IP_PKTINFO = 8  # Linux's number. Python names it from 3.12 on.
+_SO_TIMESTAMP = 29  # Likewise, and Python does not name it.
+_TIMEVAL = struct.Struct("ll")
 _ANY_INTERFACE = bytes(4)
-_ANCILLARY_BYTES = 64
+_ANCILLARY_BYTES = 128
+_LONGEST_WAIT = 5.0  # Seconds. More, and it is the wall clock that has stepped.
 
 _Ancillary: TypeAlias = tuple[int, int, bytes]
 
@@ -45,6 +50,8 @@ class Port(asyncio.DatagramTransport):
     def __init__(self, udp: socket.socket, protocol: asyncio.DatagramProtocol) -> None:
         super().__init__()
         self.error: OSError | None = None  # Why the last datagram could not be sent.
+        self.waited = 0.0
+        """How long the newest datagram lay in the socket. That is no delay of the path's."""
         self._udp, self._protocol = udp, protocol
         self._loop = asyncio.get_running_loop()
         udp.setblocking(False)
@@ -52,6 +59,8 @@ class Port(asyncio.DatagramTransport):
             udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, True)
         elif sys.platform == "linux":
             udp.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, True)
+        if sys.platform == "linux":
+            udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, True)
         self._loop.add_reader(udp, self._read)
         protocol.connection_made(self)
 
@@ -73,7 +82,13 @@ class Port(asyncio.DatagramTransport):
             data, ancillary, _, peer = self._udp.recvmsg(MAX_DATAGRAM_BYTES, _ANCILLARY_BYTES)
         except OSError:
             return
-        route: NetworkAddress = Route(peer, tuple(map(_as_source, ancillary)))
+        sources, self.waited = [], 0.0
+        for item in ancillary:
+            if item[0] == socket.SOL_SOCKET:
+                self.waited = _age(item[2])
+            else:
+                sources.append(_as_source(item))
+        route: NetworkAddress = Route(peer, tuple(sources))
         self._protocol.datagram_received(data, route)
 
 
@@ -101,6 +116,12 @@ def check_any_sends(ports: Collection[Port]) -> None:
     errors = [port.error for port in ports if port.error]
     if len(errors) == len(ports):
         raise errors[-1]
+
+
+def _age(timeval: bytes) -> float:
+    seconds, microseconds = _TIMEVAL.unpack(timeval)
+    age: float = time.time() - seconds - microseconds / 1e6
+    return age if 0 <= age < _LONGEST_WAIT else 0
 
 
 def _as_source(destination: _Ancillary) -> _Ancillary:

@@ -5,6 +5,9 @@ acknowledgements ride with the link's own datagrams instead. Its handshake is cu
 full datagrams to two.
 """
 
+import os
+
+from aioquic.quic.configuration import QuicConfiguration
 from aioquic.quic.connection import QuicConnection
 from aioquic.quic.events import ConnectionTerminated
 from aioquic.tls import Epoch, Group
@@ -18,6 +21,11 @@ GREETING_PATIENCE = 1.5  # Round trips, before a packet is sent again. aioquic s
 
 class Client(QuicConnection):
     """Offers X25519 alone. With ML-KEM too, each end's first flight takes two datagrams."""
+
+    def __init__(self, *, configuration: QuicConfiguration) -> None:
+        super().__init__(configuration=configuration)
+        # Later ones may be shorter, but not the one that a handshake is sent to (RFC 9000, 7.2).
+        self._peer_cid.cid = self._original_destination_connection_id = os.urandom(8)
 
     def _initialize(self, peer_cid: bytes) -> None:
         super()._initialize(peer_cid)

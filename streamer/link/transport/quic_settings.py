@@ -18,6 +18,7 @@ CIPHER = CipherSuite.TLS_CHACHA20_POLY1305_SHA256
 IDLE_TIMEOUT = 15.0  # Seconds. After a shorter outage, a stream goes on from where it was.
 FIRST_ROUND_TRIP = 0.2  # Seconds. A handshake is repeated after twice this.
 MAX_STREAM_BYTES = 1 << 14  # The control stream is small, and strangers can write to it.
+CONNECTION_ID_BYTES = 4  # They are in every packet, and need only tell a receiver's cameras apart.
 
 _OPEN_WINDOW = "fractal-streamer"
 
@@ -60,6 +61,7 @@ def configure(key: Key | None = None) -> QuicConfiguration:
         alpn_protocols=[ALPN],
         cipher_suites=[CIPHER],
         congestion_control_algorithm=_OPEN_WINDOW,
+        connection_id_length=CONNECTION_ID_BYTES,
         idle_timeout=IDLE_TIMEOUT,
         initial_rtt=FIRST_ROUND_TRIP,
         max_datagram_frame_size=65535,

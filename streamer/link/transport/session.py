@@ -12,11 +12,14 @@ from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, Forward, Protoco
 from streamer.link.protocol.inbound import Inbound
 from streamer.link.protocol.playout import Playout
 from streamer.link.protocol.statistics import Meter, Totals
+from streamer.link.protocol.transmitter import HEARTBEAT
 from streamer.link.transport.close_reasons import ClosedError, Reason
 from streamer.link.transport.connection import Connection, pause
+from streamer.link.transport.quic_settings import IDLE_TIMEOUT
 from streamer.text import duration
 from streamer.worker import Worker
 
+SILENCE = 1.4  # Seconds past its heartbeat, after which a camera no longer counts as connected.
 MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
 
 
@@ -30,12 +33,13 @@ class Session:
         playout: Playout,
         meter: Meter,
         notify: Callable[[str], None],
+        inbound: Inbound,
     ) -> None:
         self._notify = notify
         self.stream: Final = stream  # The sender's name for it.
         self.identity: Final = secrets.token_bytes(8)
         self.checkpoint: Final = checkpoint
-        self._inbound = Inbound()
+        self._inbound = inbound
         self._wire_bytes = self._return_bytes = 0
         self.closure: ClosedError | None = None
         self.heard_at = time.monotonic()
@@ -45,6 +49,12 @@ class Session:
         self._wake = asyncio.Event()
         self._worker = Worker("decoder")
         self._decoding: asyncio.Future[bool] | None = None
+
+    def is_heard(self, now: float) -> bool:
+        status = self._inbound.status
+        return now < self.heard_at + SILENCE + min(
+            status.heartbeat if status else HEARTBEAT, IDLE_TIMEOUT
+        )
 
     def attach(self, connection: Connection) -> None:
         connection.wake, connection.charge = self._wake, self._charge
@@ -71,13 +81,25 @@ class Session:
                 self.end(Reason.VIOLATION, str(error))
             finally:
                 self.end(Reason.LEAVING)
-                if self._decoding:
-                    await self._decoding
+                await self._play_rest()
                 self._count()
         assert self.closure is not None
         return self.closure
 
+    async def _play_rest(self) -> None:
+        """Frames that wait to be due have been confirmed, so they must not be lost. They keep
+        their times only if the sender has ended the stream."""
+        loop, inbound = asyncio.get_running_loop(), self._inbound
+        is_paced = self.closure is not None and self.closure.reason == Reason.ENDED
+        if self._decoding:
+            await self._decoding
+        for delivery in inbound.scheduled():
+            if is_paced:
+                await asyncio.sleep(delivery.arrived_at - loop.time())
+            await loop.run_in_executor(self._worker, self._playout.play, delivery)
+
     def _count(self) -> None:
+        self._meter.status = self._inbound.status
         counts = self._inbound.counts
         totals = Totals(
             frames=self._playout.frames,
@@ -104,7 +126,7 @@ class Session:
                 self._notify(f"{self._meter.name!r} is back after a gap of {duration(gap)}")
             if self._timing is not None:
                 self._meter.note_latency(loop.time() - self._timing.offered_at, loop.time())
-        if not self._decoding and (delivery := inbound.take()) is not None:
+        if not self._decoding and (delivery := inbound.take(loop.time())) is not None:
             self._timing = delivery.bundle.timing
             self._decoding = loop.run_in_executor(self._worker, self._playout.play, delivery)
             self._decoding.add_done_callback(lambda _: self._wake.set())

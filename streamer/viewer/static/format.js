@@ -5,6 +5,11 @@ export function rate(kbps) {
   return `${Number(kbps.toFixed(kbps < 10 ? 1 : 0))} kbit/s`;
 }
 
+export function bytes(count) {
+  const power = Math.min(Math.max(Math.floor(Math.log10(count) / 3), 1), 4);
+  return `${Number((count / 1000 ** power).toPrecision(3))} ${" kMGT"[power]}B`;
+}
+
 export function delay(ms) {
   return ms >= 1000 ? `${Number((ms / 1000).toFixed(1))} s` : `${Math.round(ms)} ms`;
 }

@@ -1,6 +1,6 @@
 // One camera on the page. Its name is untrusted, so it only ever becomes text or is URL-encoded.
 
-import { delay, duration, rate } from "./format.js";
+import { bytes, delay, duration, rate } from "./format.js";
 import { Plot } from "./plot.js";
 
 // By a mark's kind. Zero blocks are not marked.
@@ -8,6 +8,14 @@ const COLOURS = ["zero", "motion", "background", "fractal", "changed"].map((name
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`),
 );
 const FILL_OPACITY = 0.28;
+const LIMITS = {
+  nothing: "Nothing limits the picture",
+  cap: "Limited by its bitrate cap",
+  plan: "Limited by its data plan",
+  link: "Limited by the link",
+  sender: "Limited by the camera's processor",
+  receiver: "Limited by the receiver's processor",
+};
 
 export class Tile {
   isVisible = false;
@@ -50,6 +58,9 @@ export class Tile {
     const { size, fps, loss, live, connected, age } = status;
     const details = [size?.join("×"), `${Math.round(fps * 10) / 10} fps`, `${(100 * loss).toFixed(1)}% loss`];
     this.#part(".details").textContent = details.filter(Boolean).join(" · ");
+    const [used, whole, forecast] = status.plan?.map(bytes) ?? [];
+    const limits = [connected && LIMITS[status.limit], whole && `${used} of ${whole} used, forecast ${forecast}`];
+    this.#part(".limit").textContent = limits.filter(Boolean).join(" · ");
     this.#part(".save").hidden = !size;
     if (size) this.element.style.setProperty("--shape", size[0] / size[1]);
     if (live) this.#mark("live", "");
@@ -63,6 +74,7 @@ export class Tile {
     this.#mark("stale", `No news for ${duration(age)}`);
     this.#part(".save").hidden = true;
     this.#part(".details").textContent = this.#status.size?.join("×") ?? "";
+    this.#part(".limit").textContent = "";
     for (const figure of this.element.querySelectorAll("figcaption b")) figure.textContent = "–";
   }
 

@@ -13,9 +13,8 @@ from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import NetworkPath
-from streamer.link.protocol.bundle import Bundle
+from streamer.link.protocol.bundle import Bundle, Delivery
 from streamer.link.protocol.degradation import Degradation
-from streamer.link.protocol.inbound import Delivery
 from streamer.link.protocol.playout import Playout
 from streamer.media.fsv.playback import Playback
 from streamer.media.outputs import open_output

@@ -1,12 +1,13 @@
 import pytest
 
 from streamer.link.protocol import inbound as module
+from streamer.link.protocol.budget import REPORT_INTERVAL
 from streamer.link.protocol.datagrams import Absence, Fragment, Probe, ProtocolError, parse_datagram
-from streamer.link.protocol.inbound import REPORT_INTERVAL, URGENT_INTERVAL, Inbound
+from streamer.link.protocol.inbound import URGENT_INTERVAL, Inbound
 
 
 def taken(inbound):
-    return [delivery.bundle.packets for delivery in iter(inbound.take, None)]
+    return [delivery.bundle.packets for delivery in iter(lambda: inbound.take(0), None)]
 
 
 def test_bundles_come_out_whole_once_and_in_order():

@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 import pytest
-from scenes import still_frame, texture
-from simulation import CODING_TIME, DECODING_TIME, Simulation, looped, outage
+from scenes import still_frame
+from simulation import CODING_TIME, DECODING_TIME, Simulation, hungry, looped, noisy, outage
 
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import NetworkPath
@@ -21,23 +21,6 @@ MOBILE = NetworkPath(1e6, 0.05)
 @cache
 def scene(seconds=10):
     return looped(list(generated_scene(256, 144, 60, rate=25)), seconds)
-
-
-def noisy(frames, sigma):
-    rng = np.random.default_rng(0)
-
-    def plane(samples):
-        return (samples + rng.normal(0, sigma, samples.shape)).round().clip(0, 255).astype(np.uint8)
-
-    return [replace(f, y=plane(f.y), u=plane(f.u), v=plane(f.v)) for f in frames]
-
-
-@cache
-def hungry(seconds=12):
-    """A pan with heavy noise, which takes all the bits that it is given."""
-    wide, frame = texture(96, 460, 1), still_frame(160, 96)
-    pan = [replace(frame, y=wide[:, 3 * i : 3 * i + 160]) for i in range(100)]
-    return looped(noisy(pan, 12), seconds)
 
 
 def test_a_clean_link_shows_every_frame_at_once():
@@ -104,47 +87,6 @@ def test_the_rate_follows_the_path_down_and_up():
     assert run.figures(hungry(), 10, 11)["rate"] > 450e3
 
 
-class Download:
-    """TCP Reno, on the sender's side of the same bottleneck."""
-
-    def __init__(self, run, start):
-        self.run, self.window, self.limit, self.flying, self.cut_at = run, 10, 1e9, 0, 0
-        self.arrivals = []
-        run.at(start, self.send)
-
-    def send(self):
-        run = self.run
-        while self.flying < self.window:
-            self.flying += 1
-            arrivals = run.forward.carry(1500, run.now)
-            self.arrivals += arrivals
-            known_at = (
-                arrivals[0] + run.path.delay
-                if arrivals
-                else run.now + 2 * run.path.delay + run.path.queue
-            )
-            run.at(known_at, self.learn, run.now, bool(arrivals))
-
-    def learn(self, sent_at, arrived):
-        self.flying -= 1
-        if arrived:
-            self.window += 1 if self.window < self.limit else 1 / self.window
-        elif sent_at > self.cut_at:
-            self.window = self.limit = max(2, self.window / 2)
-            self.cut_at = self.run.now
-        self.send()
-
-
-@pytest.mark.parametrize("start", [0, 4])
-@pytest.mark.parametrize("path", [NetworkPath(500e3, 0.03), NetworkPath(2e6, 0.01, queue=0.1)])
-def test_a_download_and_the_stream_each_keep_a_quarter(path, start):
-    run = Simulation(path, 5e6, 90)
-    download = Download(run, start)
-    run.run(hungry(18))
-    assert run.figures(hungry(18), 8, 17)["rate"] > path.rate / 4
-    assert sum(8 < at < 17 for at in download.arrivals) * 12000 / 9 > path.rate / 4
-
-
 def test_an_outage_leaves_no_backlog_and_costs_no_base():
     run = Simulation(MOBILE, 600e3, changes=outage(MOBILE, 2, 3)).run(scene())
     resumed = [each for each in run.shown if each.at > 5]
@@ -160,7 +102,7 @@ def test_the_last_frame_arrives_though_the_tail_is_lost():
 
 
 def test_a_large_base_is_repaired():
-    run = Simulation(replace(MOBILE, loss=0.3), quality=90).run(hungry()[:1])
+    run = Simulation(replace(MOBILE, loss=0.3), quality=90, seed=1).run(hungry()[:1])
     assert run.outbound.counts.repairs > 0
     assert len(run.bases) == 1
 

@@ -44,6 +44,8 @@ def run(coroutine):
 class Wire:
     """One direction. It loses the datagrams with these numbers, and those to a former address."""
 
+    waited = 0
+
     def __init__(self, path, lost, source, target):
         self.channel, self.lost, self.sizes = Channel(path, Random(0)), lost, []
         self.source, self.target = source, target
