@@ -159,16 +159,20 @@ class Encoder:
         """The oldest state that a later packet may name."""
         return self._number
 
+    @property
+    def _base_offset(self) -> int:
+        return self._preset.base_offset
+
     def _encode_base(self, stream: StreamHeader, time: int, step: int) -> Coded:
         if self._agreed is not None:
-            fine = max(0, step + self._preset.base_offset)
+            fine = max(0, step + self._base_offset)
             coded = self._encode_agreed(self._agreed, stream, time, fine, math.inf)
             assert coded is not None
             return coded
         self._forget_scene(self._target)
         floor = finest_useful_step(self._target)
         for attempt in range(MAX_ATTEMPTS):
-            fine = max(step + self._preset.base_offset, min(step, floor))
+            fine = max(step + self._base_offset, min(step, floor))
             coding = BaseCoding(stream, fine, self._work)
             payload = encode_base(coding, self._target, self._preset)
             coarser = self._rate.coarser(step, len(payload), is_base=True)

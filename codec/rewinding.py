@@ -17,6 +17,7 @@ from codec.reconstruction.residual import MAX_STEP
 # Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
 CHECKPOINT_MARGIN = 6
 LEAST_HALVED = 160 * 120  # Pixels.
+LIVE_FINENESS = 3  # Step indices off a base, since a live stream outlasts most files.
 
 
 class RewindingEncoder(Encoder):
@@ -126,6 +127,11 @@ class RewindingEncoder(Encoder):
         """
         self._history, self._confirmed, self._checkpoint = History(), False, checkpoint
         self._has_halved = False
+
+    @property
+    def _base_offset(self) -> int:
+        offset = self._preset.base_offset
+        return offset - LIVE_FINENESS if Tool.WAVELET in self._preset.tools else offset
 
     def _oldest(self) -> int:
         oldest = self._history.oldest

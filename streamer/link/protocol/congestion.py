@@ -27,7 +27,9 @@ HOPELESS_QUEUE = 1.0
 # Growth a second, as a logarithm: near a known limit, and away from any.
 SLOW_GROWTH, FAST_GROWTH = 0.15, 1.5
 LEAST_GROWTH = 25e3  # Bits a second, each second. It lets a slow sender catch up with others.
-CAUTION = 2.0  # For which a sign of congestion counts as a known limit.
+CAUTION = 2.0  # For which a sign of congestion counts as a known limit,
+# or only so long if the rate has fallen under this share of its recent peak, as after a radio's pause.
+BRIEF_CAUTION, FALLEN, PEAK_MEMORY = 0.3, 0.5, 8.0
 FAST_SHARE = 0.6  # Of the capacity, below which it is far away.
 
 RECENT, RECENT_OUTCOMES = 0.5, 12  # What counts as now, and at least.
@@ -43,6 +45,7 @@ class Congestion:
         self.cap = cap
         self.rate = min(cap, FIRST_RATE)
         self.queue = Queue()
+        self._peak = 0.0  # Of the rates that met no queue.
         self._lost, self._counted = FIRST_LOSS * FIRST_WEIGHT, float(FIRST_WEIGHT)
         self._runs = self._lost  # Of losses in a row.
         self._recent: deque[Outcome] = deque()
@@ -93,6 +96,9 @@ class Congestion:
         if not (overrun and self.queue.is_long):
             self._count_losses(counted)
         elapsed, self._updated_at = min(max(0, now - self._updated_at), 0.2), now
+        self._peak *= math.exp(-elapsed / PEAK_MEMORY)
+        if now > self._congested_at + CAUTION and not self._capacity.in_doubt:
+            self._peak = max(self._peak, self.rate)
         self.rate = self._next_rate(overrun, elapsed, now)
         self.rate = min(max(min(self.rate, MOST_SHARE * self._capacity.most), LEAST_RATE), self.cap)
 
@@ -179,4 +185,5 @@ class Congestion:
         capacity = self._capacity.likely
         known = capacity < math.inf
         roomy = self.rate < FAST_SHARE * capacity if known else self.loss < MOST_LOSS / 4
-        return FAST_GROWTH if roomy and now > self._congested_at + CAUTION else SLOW_GROWTH
+        caution = BRIEF_CAUTION if self.rate < FALLEN * self._peak else CAUTION
+        return FAST_GROWTH if roomy and now > self._congested_at + caution else SLOW_GROWTH

@@ -33,8 +33,9 @@ MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, be
 # not foreseen drain it, so they are paid for. It settles near full, where a frame leaves at once.
 SHARE_WHEN_FULL = 0.97
 SHARE_WHEN_EMPTY = 0.55
-# While a report is overdue, it falls to this share over so many seconds.
-SHARE_IN_STALL, STALL = 0.15, 0.15
+# While a report is overdue, it falls to this share over so many seconds. Under this many bits a
+# second, headers would fill the queue all the same.
+SHARE_IN_STALL, STALL, RATE_IN_STALL = 0.15, 0.15, 130e3
 SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
 # The first picture is seen for long, so it gets more: less on a thin path, where it keeps the user
 # waiting, than from this rate up.
@@ -353,7 +354,8 @@ class Outbound:
     def _coding_rate(self, now: float) -> float:
         spread = SHARE_WHEN_FULL - SHARE_WHEN_EMPTY
         share = SHARE_WHEN_EMPTY + spread * self.wire.pacer.fullness(now)
-        share *= max(SHARE_IN_STALL, 1 - self.wire.stall(now) / STALL)
+        least = min(1, max(SHARE_IN_STALL, RATE_IN_STALL / self.wire.path.rate))
+        share *= max(least, 1 - self.wire.stall(now) / STALL)
         return share * self.wire.path.rate * self.wire.payload_share(self._interval)
 
     def _share_afresh(self) -> float:

@@ -11,11 +11,12 @@ LEAST_TARGET, MOST_TARGET = 0.02, 0.07
 # A delay that jumps about from report to report is jitter. So many times its usual jump is allowed.
 JITTER_ALLOWANCE, MOST_JITTER = 5, 0.2
 JUMPS = 31
+FIRST_JITTER = 0.07  # It is taken for granted, less and less, until there are so many.
 NATURAL_BITS = 4000  # A jump of this many is only somebody else's datagram, passing the bottleneck.
 
 # A queue that has stood for this long, though we gave way, is kept up by somebody who does not.
-STUBBORN = 1.5
-OVERFLOW = 0.5  # What a loss at a long queue counts for. Senders like us do not fill one.
+STUBBORN = 3.5
+OVERFLOW = 0.3  # What a loss at a long queue counts for. Senders like us do not fill one.
 # Time without a queue counts so many times against that: less between the truces of a contest, and
 # for a sender with under this share of the capacity.
 FORGIVENESS, WARY_FORGIVENESS, STARVED = 3, 1, 0.15
@@ -44,9 +45,9 @@ class Queue:
         """`clock` is the receiver's."""
         self._jumps.append(abs(delay - self.delay))
         self.delay = delay
-        if len(self._jumps) >= JUMPS // 6:
-            jump = max(0, median(self._jumps) - NATURAL_BITS / capacity)
-            self.jitter = min(JITTER_ALLOWANCE * jump, MOST_JITTER)
+        jump = max(0, median(self._jumps) - NATURAL_BITS / capacity)
+        shown = JITTER_ALLOWANCE * jump if len(self._jumps) >= JUMPS // 6 else 0
+        self.jitter = min(max(shown, FIRST_JITTER * (1 - len(self._jumps) / JUMPS)), MOST_JITTER)
         target = min(max(TARGET_BITS / rate, LEAST_TARGET), MOST_TARGET)
         self.is_long = self.standing > target
         passed, self._noted_at = min(max(0, clock - self._noted_at), LONGEST_STEP), clock
@@ -55,7 +56,7 @@ class Queue:
         else:
             is_wary = rate < STARVED * capacity < inf or (self.is_contested and not self.is_truce)
             self._long_for -= passed * (WARY_FORGIVENESS if is_wary else FORGIVENESS)
-        self._long_for = min(max(0, self._long_for), 2 * STUBBORN)
+        self._long_for = min(max(0, self._long_for), STUBBORN + TRUCE)
         self.is_truce = clock % TRUCE_INTERVAL < TRUCE
 
     @property
