@@ -106,6 +106,7 @@ class Partition {
 };
 
 // 0 for the largest block, 3 for one of 4 pixels.
-inline int depth_of(int size) { return bit_width(kRoot) - bit_width(size); }
+// No square is smaller than 4 pixels, which the compiler cannot tell.
+inline int depth_of(int size) { return bit_width(kRoot) - bit_width(size | 4); }
 
 }  // namespace codec
