@@ -85,7 +85,7 @@ class Soak(Simulation):
         eras = (
             read_header(packet).number < NUMBERS // 2,
             self.inbound._end >= self._edge,
-            self.inbound._taken >= self._edge,
+            self.inbound._next > self._edge,
             self._clock() % CLOCK_TURN < CLOCK_TURN / 2,
             self._clock() >= (1 << 30) * TICK,
             decoder._newest().still.max() == 255,

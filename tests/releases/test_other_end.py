@@ -18,11 +18,16 @@ FRAMES = list(generated_scene(160, 96, 25))
 pytestmark = pytest.mark.skipif(not RELEASED[0], reason="scripts/check-release runs these")
 
 
+OPTIONS = "", "--preset fast --half-size", "--quality 100", "--base in.y4m --bitrate 200k"
+
+
 @pytest.mark.parametrize(
-    "options", ["", "--preset fast --half-size", "--quality 100", "--base in.y4m --bitrate 200k"]
-)
-@pytest.mark.parametrize(
-    ("sender", "receiver"), [(RELEASED, TODAY), (TODAY, RELEASED)], ids=["old to new", "new to old"]
+    ("sender", "receiver", "options"),
+    [
+        *(pytest.param(RELEASED, TODAY, each, id=f"old to new {each}") for each in OPTIONS),
+        *(pytest.param(TODAY, RELEASED, each, id=f"new to old {each}") for each in OPTIONS),
+        (TODAY, RELEASED, "--latency 300ms --data-plan 100G/month"),
+    ],
 )
 def test_video_crosses_and_resumes_from_a_checkpoint(tmp_path, sender, receiver, options):
     def start(program, arguments):

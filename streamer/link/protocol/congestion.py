@@ -28,7 +28,7 @@ HOPELESS_QUEUE = 1.0
 SLOW_GROWTH, FAST_GROWTH = 0.15, 1.5
 LEAST_GROWTH = 25e3  # Bits a second, each second. It lets a slow sender catch up with others.
 CAUTION = 2.0  # For which a sign of congestion counts as a known limit,
-# or only so long if the rate has fallen under this share of its recent peak, as after a radio's pause.
+# or only so long under this share of the rate's recent peak, as after a radio's pause.
 BRIEF_CAUTION, FALLEN, PEAK_MEMORY = 0.3, 0.5, 8.0
 FAST_SHARE = 0.6  # Of the capacity, below which it is far away.
 
@@ -90,8 +90,7 @@ class Congestion:
             if outcome.arrived_at is not None and outcome.sent_at > counted[-1].sent_at - 0.1
         )
         delay = max(0, min(delays) - least_transit)
-        has_losses = any(outcome.arrived_at is None for outcome in counted)
-        self.queue.note(delay, self.rate, self._capacity.most, has_losses, clock)
+        self.queue.note(delay, self.rate, self._capacity.most, self.loss, clock)
         overrun = self._is_overrun()
         if not (overrun and self.queue.is_long):
             self._count_losses(counted)

@@ -16,9 +16,10 @@ NATURAL_BITS = 4000  # A jump of this many is only somebody else's datagram, pas
 
 # A queue that has stood for this long, though we gave way, is kept up by somebody who does not.
 STUBBORN = 3.5
-OVERFLOW = 0.3  # What a loss at a long queue counts for. Senders like us do not fill one.
-# Time without a queue counts so many times against that: less between the truces of a contest, and
-# for a sender with under this share of the capacity.
+# Senders like us do not overflow a queue. So with this much loss, any queue counts, and for more.
+OVERFLOW_LOSS, OVERFLOW_WEIGHT = 0.025, 2
+# Time without a queue counts so many times against that. Between truces it is less in a contest,
+# with that loss, and for a sender with under this share of the capacity.
 FORGIVENESS, WARY_FORGIVENESS, STARVED = 3, 1, 0.15
 LONGEST_STEP = 0.4
 # Senders like us would take each other for such. So all give way for a moment now and then,
@@ -39,9 +40,7 @@ class Queue:
     def standing(self) -> float:
         return max(0, self.delay - self.jitter)
 
-    def note(
-        self, delay: float, rate: float, capacity: float, has_losses: bool, clock: float
-    ) -> None:
+    def note(self, delay: float, rate: float, capacity: float, loss: float, clock: float) -> None:
         """`clock` is the receiver's."""
         self._jumps.append(abs(delay - self.delay))
         self.delay = delay
@@ -51,11 +50,14 @@ class Queue:
         target = min(max(TARGET_BITS / rate, LEAST_TARGET), MOST_TARGET)
         self.is_long = self.standing > target
         passed, self._noted_at = min(max(0, clock - self._noted_at), LONGEST_STEP), clock
-        if delay > max(target, self.jitter):
-            self._long_for += passed + OVERFLOW * has_losses
+        may_overflow = loss > OVERFLOW_LOSS
+        if delay > max(LEAST_TARGET if may_overflow else target, self.jitter):
+            self._long_for += passed * (OVERFLOW_WEIGHT if may_overflow else 1)
         else:
-            is_wary = rate < STARVED * capacity < inf or (self.is_contested and not self.is_truce)
-            self._long_for -= passed * (WARY_FORGIVENESS if is_wary else FORGIVENESS)
+            is_wary = may_overflow or self.is_contested or rate < STARVED * capacity < inf
+            self._long_for -= passed * (
+                WARY_FORGIVENESS if is_wary and not self.is_truce else FORGIVENESS
+            )
         self._long_for = min(max(0, self._long_for), STUBBORN + TRUCE)
         self.is_truce = clock % TRUCE_INTERVAL < TRUCE
 

@@ -165,6 +165,7 @@ class Dialer:
                 self._stop_dialling()
                 if self._call:
                     self._call.close()
+                    self._call = None
                 self._count()
 
     def _carry(self) -> float:

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pytest
 import typer
+from ends import KEY, until
 from footage import pixels
 
+from streamer import Receiver
 from streamer.cli.bench import parse_delay, parse_loss
 from streamer.media.scene import generated_scene
 
@@ -43,6 +45,28 @@ def test_a_pipe_at_half_size_over_a_link_of_ones_own(bench):
     assert (figures["x264_kbps"], figures["verdict"]) == (None, None)
 
 
+def test_a_trace_and_an_outage_hold_pictures_up(bench, tmp_path):
+    (tmp_path / "trace").write_text("\n".join(map(str, range(10, 1001, 10))))
+    options = "--trace trace --jitter 10ms --outage 0.4s,0.8s --no-compare --json"
+    (figures,) = json.loads(bench(f"in.y4m {options}").stdout)
+    assert figures["link_kbps"] == 1200
+    assert figures["seconds"] > 1.2
+
+
+@pytest.mark.parametrize("budget", ["", "--latency 300ms"])
+def test_a_real_receiver_is_measured_by_what_it_confirms(bench, monkeypatch, budget):
+    monkeypatch.setenv("STREAMER_KEY", KEY.export())
+    with Receiver("127.0.0.1:0") as receiver:
+        result = bench(f"in.y4m --to {receiver.address} {budget} --json -o a.html")
+        until(lambda: not receiver.statistics()["bench"].connected)
+        frames = receiver.statistics()["bench"].frames
+    (figures,) = json.loads(result.stdout)
+    assert figures["frames_shown"] == frames
+    assert figures["latency_p50_ms"] > (270 if budget else 0)
+    assert figures["psnr_db"] == pytest.approx(figures["x264_psnr_db"], abs=0.1)
+    assert figures["link_delay_ms"] is figures["decoding_p50_ms"] is None
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -55,6 +79,11 @@ def test_a_pipe_at_half_size_over_a_link_of_ones_own(bench):
         ("in.y4m --profile pigeon", "satellite"),
         ("in.y4m --link-rate 5k", "10k"),
         ("in.y4m --seconds 0", "more than 0"),
+        ("in.y4m --trace old.html", "line 1"),
+        ("in.y4m --trace-skip 3s", "needs it"),
+        ("in.y4m --outage 3s", "10s,3s"),
+        ("in.y4m --latency 500", "needs a unit"),
+        ("in.y4m --to 127.0.0.1:9 --loss 1%", "cannot be emulated"),
     ],
 )
 def test_mistakes_are_found_before_any_run(bench, tmp_path, arguments, cause):

@@ -6,12 +6,12 @@ import sys
 
 import pytest
 import typer
-from ends import KEY, PATIENCE
+from ends import KEY, PATIENCE, until
 from scenes import texture
 
 from streamer import Receiver, Sender
 from streamer.cli.options import parse_bytes, parse_duration
-from streamer.cli.status import open_log
+from streamer.cli.status import open_log, summary
 from streamer.errors import StreamerError
 from streamer.link.protocol.statistics import Meter
 
@@ -59,6 +59,36 @@ def test_send_frames_its_source_and_logs(tmp_path, monkeypatch, run_streamer):
     assert picture[:, :5].max() < 10 < 200 < picture[:, 11:].min()
     assert json.loads((tmp_path / "log").read_text().splitlines()[-1])["frames"] == 2
     assert b": 2 frames" in result.stderr
+
+
+def test_a_plan_counts_both_directions_across_runs_and_both_ends_show_it(monkeypatch):
+    monkeypatch.setenv("STREAMER_KEY", KEY.export())
+    spent = 0
+    with Receiver("127.0.0.1:0") as receiver:
+        for _ in range(2):
+            with Sender(
+                receiver.address, name="yard", data_plan="90G/month", latency=0.2
+            ) as camera:
+                camera.send(texture(48, 64, 0))
+                receiver.read(PATIENCE)
+                until(lambda: receiver.statistics()["yard"].plan_bytes == 90e9)
+            figures = camera.statistics()
+            spent += figures.wire_bytes + figures.return_bytes
+            assert figures.plan_used_bytes == spent
+    assert "of 90 GB, forecast" in summary(figures)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--data-plan 5G", "5G/month"),
+        ("--plan-renews 3", "needs a data plan"),
+        ("--latency 11s", "10 s"),
+    ],
+)
+def test_a_wrong_plan_or_budget_is_refused(run_streamer, options, cause):
+    result = run_streamer("send", "-", "127.0.0.1:9", *options.split())
+    assert (result.returncode, cause in result.stderr.decode()) == (2, True)
 
 
 def test_a_log_is_added_to_and_no_other_file_is(tmp_path):

@@ -13,6 +13,9 @@ from ends import until
 from prometheus_client.parser import text_string_to_metric_families
 from scenes import passing_frames, psnr, still_frame
 
+from streamer.link.protocol.datagrams import Status
+from streamer.link.protocol.limits import Limit
+from streamer.link.protocol.plan import Usage
 from streamer.link.protocol.statistics import Totals
 from streamer.link.transport.address import Address
 from streamer.viewer import Viewer, feed
@@ -67,6 +70,14 @@ def test_the_metrics_names_types_and_labels_are_permanent(site):
     }
     series = [line.split()[0] for line in text.splitlines() if not line.startswith("#")]
     assert series == [f'{name}{{camera="yard"}}' for name in list(types)[:8]]
+
+
+def test_the_metrics_say_what_limits_a_camera_and_what_its_plan_has_left(site):
+    site.camera().meter.status = Status(0, Limit.PLAN, 1, Usage(9000, 1000, 8000))
+    lines = site.get("/metrics").body.decode().splitlines()
+    assert 'streamer_limit{camera="yard",limit="plan"} 1.0' in lines
+    assert 'streamer_limit{camera="yard",limit="link"} 0.0' in lines
+    assert 'streamer_plan_forecast_bytes{camera="yard"} 8000.0' in lines
 
 
 def test_the_still_is_the_newest_frame_and_the_base_is_not(site):

@@ -239,7 +239,7 @@ def test_every_packet_fits_the_least_mtu_of_ipv6():
     async def main():
         ends = await Ends().greet()
         for _ in range(3):
-            ends.sender.send_datagram(b"\x3f" * 1158)
+            ends.sender.send_datagram(b"\x1f" * 1158)
             await ends.chat(2)
         assert 1200 < max(ends.forward.sizes + ends.back.sizes) <= 1280 - 20
 
