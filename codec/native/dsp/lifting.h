@@ -13,7 +13,7 @@ constexpr int kLifts[4] = {-19207, -1736, 28931, 14533};
 constexpr int kShrink = 21654, kGrow = 16819;
 
 template <int Step, bool Forward>
-Row lift(Row value, Row before, Row after) {
+[[gnu::always_inline]] inline Row lift(Row value, Row before, Row after) {
   const Row sum = add_saturated(before, after);
   if (Step == 0) value = add_saturated(value, Forward ? Row::all(0) - sum : sum);
   return add_saturated(value, scale(sum, Row::all(Forward ? kLifts[Step] : -kLifts[Step])));
@@ -57,7 +57,7 @@ class Columns {
 
  private:
   // What lies across the edge before a pair, seen from this row: `near` if a zero cell is there.
-  Row across(int edge, int outwards, Row far, Row near) const {
+  [[gnu::always_inline]] Row across(int edge, int outwards, Row far, Row near) const {
     if (edge % kPairs || (edge > 0) != (outwards > 0)) return far;
     return select(Row::load(live_[2 + edge / kPairs - (edge <= 0)] + x_), far, near);
   }

@@ -146,7 +146,7 @@ struct Row {
 };
 
 template <class Operation, class... Rows>
-Row lanewise(Operation operation, Rows... rows) {
+[[gnu::always_inline]] inline Row lanewise(Operation operation, Rows... rows) {
   Row result;
   for (int i = 0; i < simd::kParts; ++i) result.part[i] = operation(rows.part[i]...);
   return result;
