@@ -4,7 +4,8 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-LATE_SHARE = 0.02  # Of all frames.
+# Of all frames. The second holds while there is rate to spare: parity then adds to the user's bill.
+LATE_SHARE, THRIFTY_LATE_SHARE = 0.02, 0.025
 LARGEST_GROUP = 24  # Fragments. Parity follows at least this often.
 DETECTION = 0.13  # Seconds. With no later datagram, a probe shows a loss after this long.
 RAREST = 8  # Bundles for each parity symbol. Any rarer, and a repair would come first.
@@ -21,35 +22,39 @@ class Conditions(NamedTuple):
     parts: float  # In each.
     tolerance: float  # A picture that waits longer is late.
     overlaps: bool  # Whether the receiver can combine the parity of windows that overlap.
+    is_thrifty: bool = False
 
 
 def parity_share(conditions: Conditions) -> float:
     """Parity symbols for each fragment."""
-    *numbers, overlaps = conditions
+    *numbers, overlaps, is_thrifty = conditions
     loss, burst, round_trip, interval, parts, tolerance = (float(f"{n:.2g}") for n in numbers)
     parts = min(max(1, round(parts)), LARGEST_GROUP)
     return _parity_share(
-        Conditions(loss, burst, round_trip, interval, parts, tolerance, bool(overlaps))
+        Conditions(
+            loss, burst, round_trip, interval, parts, tolerance, bool(overlaps), bool(is_thrifty)
+        )
     )
 
 
 @lru_cache(256)
 def _parity_share(conditions: Conditions) -> float:
     parts = int(conditions.parts)
+    most = THRIFTY_LATE_SHARE if conditions.is_thrifty else LATE_SHARE
     choices = [(1, 0), *((bundles, 1) for bundles in range(RAREST, 1, -1))]
     choices += ((1, symbols) for symbols in range(1, MOST * parts + 1))
     trials = ((m / k / parts, _late_share(conditions, k, m)) for k, m in choices)
-    if _late_share(conditions, 1, 0) <= LATE_SHARE:
+    if _late_share(conditions, 1, 0) <= most:
         return 0
     for (less, worse), (more, better) in pairwise(trials):
-        if better <= LATE_SHARE:
-            return more - (more - less) * (LATE_SHARE - better) / (worse - better) if less else more
+        if better <= most:
+            return more - (more - less) * (most - better) / (worse - better) if less else more
     return MOST
 
 
 def _late_share(conditions: Conditions, bundles: int, symbols: int) -> float:
     """With so many parity symbols after each run of so many bundles."""
-    loss, burst, round_trip, interval, parts, tolerance, overlaps = conditions
+    loss, burst, round_trip, interval, parts, tolerance, overlaps, _ = conditions
     repair, bursts = round_trip + min(interval, DETECTION), parts * loss / burst
 
     def late(wait: float) -> float:

@@ -225,8 +225,9 @@ class Transmitter:
         path, window = self.path, self._window
         self.pacer.set_rates(path.rate, path.pace, now)
         timing = self.recovery.round_trip, self._interval, self._parts, self._budget.tolerance
+        is_thrifty = self.status.limit == Limit.NOTHING
         self._parity_share = parity_share(
-            Conditions(path.loss, path.burst, *timing, window.overlaps)
+            Conditions(path.loss, path.burst, *timing, window.overlaps, is_thrifty)
         )
 
     def _wanted(self, parts: Iterable[Part]) -> list[Part]:

@@ -14,6 +14,10 @@ def test_parity_follows_the_loss_its_bursts_and_the_round_trip():
     assert share(parts=6, burst=3) > share(parts=6)
 
 
+def test_a_stream_with_rate_to_spare_buys_less():
+    assert share(is_thrifty=True) < share()
+
+
 def test_overlapping_windows_need_less_on_a_long_path():
     assert share(round_trip=0.6) < share(round_trip=0.6, overlaps=False)
 
