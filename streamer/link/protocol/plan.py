@@ -118,7 +118,7 @@ class Spending:
     @property
     def usage(self) -> Usage:
         time, since, until, used, _ = self.account
-        forecast = used + used * (until - time) / max(time - since, 60)
+        forecast = used + used * (until - time) / max(time - since, 1)
         return Usage(self.plan.size, used, round(max(used, min(forecast, AIM * self._allowed))))
 
     def update(self, now: float, spent: int = 0) -> None:
