@@ -92,7 +92,7 @@ def test_a_shrunk_copy_of_the_base_is_coded_by_fractal_maps():
     scene.y[:, 64:] = 120
     later = replace(scene, y=scene.y.copy())
     later.y[:64, 80:112] = scene.y[:, :64].reshape(64, 2, 32, 2).mean((1, 3))[::-1] * 0.9
-    *_, (_, _, report) = round_trip([scene, later])
+    *_, (_, _, report) = round_trip([scene, later], quality=57)
     assert report.blocks["fractal"] >= 4
 
 

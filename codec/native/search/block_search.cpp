@@ -140,9 +140,13 @@ class RootSearch {
       // A faint thing's drift counts as it would at its finer step.
       const bool may_be_faint = !task_.exact && cost >= bit_cost_.wary_gate(kNegligibleBits) &&
                                 kFaintDrift * drift >= bit_cost_.wary_gate(kDriftBits);
+      uint8_t& fineness = task_.fineness.at(column, row);
+      // Where one has just been, a cell that is coded for another reason must not wipe it out.
+      if (!task_.exact && task_.past.still.at(column, row) < kLately &&
+          is_lone_and_slight(column, row, change.error))
+        fineness = std::max(fineness, kFaintFineness);
       if (may_be_faint && is_faint_thing(column, row, change.error)) {
         change.idle = false;
-        uint8_t& fineness = task_.fineness.at(column, row);
         fineness = std::max(fineness, kFaintFineness);
         const CostModel finer(task_.steps.of(0, fineness));
         change.zero_cost = std::clamp<float>(finer.of_squares(change.error), 0, kMostError);
@@ -163,10 +167,15 @@ class RootSearch {
     return near > 0 && near <= kMostLoneCells;
   }
 
+  bool is_lone_and_slight(int column, int row, float error) const {
+    const int step = task_.steps.of(0, 0);
+    return error <= 100.f * step * step && is_lone_activity(column, row);
+  }
+
   // Whether a cell's change is too faint for its step, yet lies together, as an edge's does.
   bool is_faint_thing(int column, int row, float error) const {
     const int step = task_.steps.of(0, 0);
-    if (error > 100.f * step * step || !is_lone_activity(column, row)) return false;
+    if (!is_lone_and_slight(column, row, error)) return false;
     Row peak = Row::all(0);
     Sums squares;
     for (int top = 0; top < kCell; top += 4) {

@@ -27,6 +27,9 @@ constexpr float kGroupBits[2] = {3.2f, 6}, kReachBits[3] = {4, 0, 3.8f};
 constexpr float kPlaneBits[2] = {4.5f, 1.5f}, kNeighbourBits = 2.3f;
 // Of the price. What is spent on colour, or on a cell that rests, lasts longer.
 constexpr float kLasting = 0.85f;
+// A cell this fine holds a faint thing, which would fade if its levels bore the whole price.
+constexpr int kPreciousFineness = 3;
+constexpr float kPrecious = 0.5f;
 
 // For each kind of group: the steps in a unit of each coefficient, and the least worth a look.
 struct Scales {
@@ -154,8 +157,10 @@ void quantise(const Residual& residual, float bit_price, int threads) {
   std::vector<uint8_t> coded(region.count);  // A bit for each plane.
   const auto quantise_cell = [&](int column, int row, int slot) {
     const int left = region.slot(column - 1, row), above = region.slot(column, row - 1);
-    const Scales* own = scales[std::min<int>(residual.fineness.at(column, row), kMaxFineness)];
-    const float price = bit_price * (residual.rests(column, row) ? kLasting : 1);
+    const int fineness = std::min<int>(residual.fineness.at(column, row), kMaxFineness);
+    const Scales* own = scales[fineness];
+    const float price = bit_price * (residual.rests(column, row) ? kLasting : 1) *
+                        (fineness >= kPreciousFineness ? kPrecious : 1);
     for (int plane = 0; plane < 3; ++plane) {
       const int start = kPlaneStart[plane];
       const auto ll = [&](int cell) { return cell < 0 ? 0 : residual.levels[cell][start]; };
