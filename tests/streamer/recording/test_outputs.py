@@ -304,7 +304,7 @@ def test_a_disk_that_stalls_costs_frames_but_no_wait_and_no_damage(tmp_path, mon
         for index, step in enumerate(scene(45)):
             sink.write(*step)
             given.append(pixels(step[0]))
-            if index == 39:
+            if index >= 39:  # The snapshot that follows is more than this small backlog holds.
                 moving.set()
                 until(lambda: all(not each._backlog._items for each in outputs._workers.values()))
     played = play(tmp_path / "a.fsv")
