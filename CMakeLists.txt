@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.21)
+cmake_minimum_required(VERSION 3.26)
 project(fractal_streamer LANGUAGES CXX)
 
 option(WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
@@ -16,7 +16,7 @@ set(CMAKE_JOB_POOL_LINK memory)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module Development.SABIModule)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
@@ -24,7 +24,9 @@ file(GLOB sources CONFIGURE_DEPENDS codec/native/*/*.cpp)
 
 # The same sources are built once for each instruction set, and codec/native/__init__.py picks one.
 function(add_kernels name)
-  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name} ${sources})
+  # With nanobind's own code in a package apart, one build serves every Python from 3.11 on.
+  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN fractal${name}
+                      BACKEND_MODULE nanobind_backend ${sources})
   target_include_directories(${name} PRIVATE codec/native)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Every machine must give the same bytes: sums wrap, and no multiply is fused with an add.

@@ -42,6 +42,9 @@ class Decoder:
         Raises MissingStateError if the packet builds on a state that is not held, and CodecError
         if it is damaged. Either way the decoder stays as it was.
         """
+        return self._advance(packet).frame()
+
+    def _advance(self, packet: bytes, is_checked: bool = True) -> State:
         packet = packet if type(packet) is bytes else bytes(memoryview(packet))
         header, payload = unpack(packet)
         abandoned = [] if header.parent is None else self._history.rewind(header.parent)
@@ -52,7 +55,7 @@ class Decoder:
             self._history.resume(abandoned)
             raise CodecError(f"packet {header.number} is cut short, or damaged") from None
         digest, seconds = coding.digest(), coding.time(header) / MICROSECONDS
-        if not check_holds(packet, digest) or abs(seconds) >= MAX_SECONDS:
+        if (is_checked and not check_holds(packet, digest)) or abs(seconds) >= MAX_SECONDS:
             self._history.resume(abandoned)
             raise CodecError(f"packet {header.number} is damaged, or belongs to another stream")
         advance = coding.finish(header, digest)
@@ -63,7 +66,7 @@ class Decoder:
         self._follows_gap = False
         is_base = header.parent is None and header.agreed is None
         self._report = partial(make_report, state.stream, is_base, len(packet), blocks, reader)
-        return state.frame()
+        return state
 
     @property
     def changed(self) -> NDArray[np.bool_]:

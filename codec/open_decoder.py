@@ -4,7 +4,7 @@ from codec.bitstream.agreed import AgreedBase
 from codec.bitstream.header import StreamHeader
 from codec.bitstream.report import PacketReport
 from codec.bitstream.snapshot import read_snapshot, write_snapshot
-from codec.bitstream.state import History
+from codec.bitstream.state import History, State
 from codec.decoder import Decoder
 from codec.errors import MissingStateError
 from codec.frame import Frame
@@ -12,6 +12,22 @@ from codec.frame import Frame
 
 class OpenDecoder(Decoder):
     """What recordings, the viewer and `info` need beyond the public Decoder."""
+
+    _is_exact = True
+
+    @property
+    def state(self) -> State:
+        """The newest. Its pictures change with the next packet."""
+        return self._newest()
+
+    def advance(self, packet: bytes) -> State:
+        """`decode`, short of making the frame."""
+        return self._advance(packet, self._is_exact)
+
+    def approximate(self, state: State) -> None:
+        """Go on from a state that is only near the true one, so that no packet's check can hold."""
+        self._history, self._is_exact = History(state), False
+        self._all_new = self._follows_gap = True
 
     @property
     def base(self) -> AgreedBase | None:

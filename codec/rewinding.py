@@ -74,6 +74,11 @@ class RewindingEncoder(Encoder):
         """Whether the bitrate made the last frame coarser than it would have been."""
         return self._rate.is_held
 
+    @property
+    def coded_quality(self) -> float:
+        """The quality that gives the last frame's step."""
+        return self._rate.coded_quality
+
     def allow(self, tools: int) -> None:
         """Use no tools but these, which are the decoder's. A change takes a base."""
         self._allowed = Tool(tools & int(ALL_TOOLS))

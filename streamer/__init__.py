@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
+    from streamer.archive.api import Recording
     from streamer.link.protocol.statistics import Statistics
+    from streamer.media.received_frame import ReceivedFrame
     from streamer.receiver.api import Receiver
-    from streamer.receiver.received_frame import ReceivedFrame
     from streamer.sender.api import Sender
 
-__all__ = ["ReceivedFrame", "Receiver", "Sender", "Statistics", "StreamerError"]
+__all__ = ["ReceivedFrame", "Receiver", "Recording", "Sender", "Statistics", "StreamerError"]
 
 # Each is loaded at its first use, so that the commands start quickly.
 _HOMES = {
-    "ReceivedFrame": "receiver.received_frame",
+    "ReceivedFrame": "media.received_frame",
     "Receiver": "receiver.api",
+    "Recording": "archive.api",
     "Sender": "sender.api",
     "Statistics": "link.protocol.statistics",
 }

@@ -31,6 +31,16 @@ def parse_size(text: str) -> int | None:
     return round(float(match[1]) * unit) or None
 
 
+def parse_duration(text: str) -> float | None:
+    """Seconds, from 90, 90s, 1.5m, 2h, 1d, 1:30 or 1:02:03."""
+    text = text.strip().lower()
+    if match := re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?(s|sec|m|min|h|d)?", text):
+        return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[(match[2] or "s")[0]]
+    if match := re.fullmatch(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:\.\d*)?)", text):
+        return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3])
+    return None
+
+
 def decode(data: bytes) -> str:
     """A text file, as any editor or shell may have saved it. PowerShell's `>` writes UTF-16."""
     is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

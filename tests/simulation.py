@@ -20,10 +20,11 @@ from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, NetworkPath
 from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.control import LINK_LEVEL
-from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, parse_datagram
+from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, Letter, parse_datagram
 from streamer.link.protocol.inbound import Inbound
 from streamer.link.protocol.outbound import Outbound
 from streamer.link.protocol.playout import Playout
+from streamer.link.protocol.talk import Peer
 
 CODING_TIME, DECODING_TIME = 0.008, 0.003
 REDIAL_TIME = 1.5
@@ -178,8 +179,11 @@ class Simulation:
             common = [picture for picture in self._sender_cache if picture.digest in theirs]
             checkpoint = common[-1] if common else None
             self._start_receiver(checkpoint)
-            self.outbound.restart(self.now, checkpoint, can_resize=True, level=self.level)
+            self.outbound.restart(self.now, checkpoint, can_resize=True, peer=self._peer())
             self._connected = True
+
+    def _peer(self):
+        return Peer(self.level, b"")
 
     def _carry(self, datagram, channel, log, receive):
         log.append((self.now, len(datagram) + DATAGRAM_OVERHEAD))
@@ -208,15 +212,19 @@ class Simulation:
     def _to_receiver(self, message):
         self.inbound.receive(message, self._clock())
 
-    def _to_sender(self, report):
-        self.outbound.receive(report, self.now)
+    def _to_sender(self, message):
+        if isinstance(message, Letter):
+            self.outbound.read_letter(message)
+        else:
+            self.outbound.receive(message, self.now)
 
     def _step_receiver(self):
         if self._delivery is None and (delivery := self.inbound.take(self._clock())):
             self._delivery = delivery
             self.at(self.now + self.decoding_time, self._decode, delivery)
-        if report := self.inbound.report(self._clock()):
-            self._carry(report, self.back, self.back_wire, self._to_sender)
+        now = self._clock()
+        for datagram in filter(None, [self.inbound.report(now), *self.inbound.letters(True, now)]):
+            self._carry(datagram, self.back, self.back_wire, self._to_sender)
 
     def _decode(self, delivery):
         if delivery is self._delivery:

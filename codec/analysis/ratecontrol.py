@@ -78,6 +78,12 @@ class RateControl:
         return self._steers and self._step > self.finest + 1
 
     @property
+    def coded_quality(self) -> float:
+        if self.quality is not None and not self.is_held:
+            return self.quality
+        return max(0, (step_for(0) - self._step) / (step_for(0) - step_for(1)))
+
+    @property
     def _depth(self) -> float:
         return BUCKET_SECONDS + self.slack
 

@@ -37,6 +37,13 @@ def write_snapshot(state: State) -> bytes:
     )
 
 
+def read_snapshot_head(snapshot: bytes) -> tuple[StreamHeader, int, int, int]:
+    """The stream, and the state's number, time and interval. Nothing is decompressed."""
+    stream = StreamHeader.read(cursor := Cursor(snapshot))
+    number, _ = cursor.unsigned(), cursor.unsigned()
+    return stream, number, cursor.signed(), cursor.signed()
+
+
 def read_snapshot(snapshot: bytes) -> State:
     cursor = Cursor(snapshot)
     stream = StreamHeader.read(cursor)

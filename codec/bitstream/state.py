@@ -42,8 +42,21 @@ class State(NamedTuple):
     mean: Picture | None = None
     warp: Terms = NO_TERMS
 
+    @property
+    def timestamp(self) -> float:
+        return self.time / MICROSECONDS
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [each for each in (self.picture, self.base, self.mean) if each is not None]
+
     def frame(self) -> Frame:
-        return to_frame(self.picture, self.stream, self.time / MICROSECONDS)
+        return to_frame(self.picture, self.stream, self.timestamp)
+
+    def copy(self) -> "State":
+        """With pictures that later packets do not change."""
+        picture, base, *mean = map(copy_picture, self.pictures)
+        return self._replace(picture=picture, base=base, mean=mean[0] if mean else None)
 
 
 def first_state(stream: StreamHeader, picture: Picture, digest: int) -> State:

@@ -76,6 +76,9 @@ def average_still_cells(
     threads: int,
     /,
 ) -> float: ...
+def pool_blocks(
+    plane: _Bytes, side: int, right: int, down: int, means: NDArray[np.float32], /
+) -> None: ...
 def digest_cells(cells: _Cells, /) -> int: ...
 def search_ranges(
     picture: _Picture,

@@ -87,7 +87,7 @@ class Witness:
 
     def send(self, frames: Iterable[Frame], sender: SendPipeline) -> None:
         """At their own rate, as `streamer send` sends a file."""
-        with sender.dialer:
+        with sender:
             for frame in sender.paced(frames):
                 self.offer(frame)
                 sender.offer(frame)

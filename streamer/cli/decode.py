@@ -1,13 +1,20 @@
-"""`streamer decode`: a recording to an ordinary video."""
+"""`streamer decode`: a recording, or a folder of them, to an ordinary video."""
 
 from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamer import text
 from streamer.cli.console import progress, say
-from streamer.cli.options import Overwrite, Recording, Threads, WeightsFile, parse_duration
+from streamer.cli.options import Camera, Overwrite, Recording, Threads, WeightsFile, parse_duration
+from streamer.errors import StreamerError
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+    from streamer.media.fsv.playback import Played
 
 
 def decode(
@@ -17,12 +24,12 @@ def decode(
         typer.Argument(metavar="OUT", help="An .mp4, .mkv or .y4m file, or '-' to pipe Y4M."),
     ],
     start: Annotated[
-        float | None,
+        str | None,
         typer.Option(
             "--start",
-            parser=parse_duration,
             metavar="TIME",
-            help="Begin this far into the recording, such as 90s or 1:30.",
+            help="Begin this far into the recording, such as 90s, or at a date and time, such as "
+            "'2031-02-03 04:10' or 'yesterday 22:00'.",
         ),
     ] = None,
     duration: Annotated[
@@ -31,32 +38,77 @@ def decode(
             "--duration", parser=parse_duration, metavar="TIME", help="Stop after this much video."
         ),
     ] = None,
+    camera: Camera = None,
     weights_file: WeightsFile = None,
     threads: Threads = 1,
     overwrite: Overwrite = False,
 ) -> None:
-    """Turn an .fsv recording into an ordinary video.
+    """Turn an .fsv recording, or a camera's segments in a folder, into an ordinary video.
 
     Examples:
       streamer decode yard.fsv yard.mp4
-      streamer decode yard.fsv visit.mp4 --start 1:30:00 --duration 2m
+      streamer decode rec visit.mp4 --camera yard --start 'yesterday 22:10' --duration 2m
       streamer decode yard.fsv - | ffplay -
     """
+    from streamer.archive.reading import Reader
     from streamer.media.fsv.playback import Playback
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.tally import Tally
     from streamer.media.timeline import retimed
     from streamer.media.weights import read_weights
 
+    def write(frames: "Iterable[tuple[float, Played]]", count: int | None) -> None:
+        tally = Tally()
+        with open_output(target, overwrite=overwrite, weights=read_weights(weights_file)) as output:
+            for time, (frame, packet, decoder) in progress(frames, count, "decoding"):
+                output.write(frame := retimed(frame, time), packet, decoder)
+                tally.add(frame, packet)
+        if not tally.frames:
+            raise StreamerError(f"{recording} has no frames in that stretch of time")
+        say(f"{recording}: {tally}")
+
     refuse_same_file(recording, target)
-    tally, length = Tally(), inf if duration is None else duration
-    with (
-        Playback(Path(recording), threads, start or 0.0, length) as playback,
-        open_output(target, overwrite=overwrite, weights=read_weights(weights_file)) as output,
-    ):
-        for frame, packet, decoder in progress(playback, playback.count_frames(), "decoding"):
-            frame = retimed(frame, playback.time)
-            output.write(frame, packet, decoder)
-            tally.add(frame, packet)
-    say(f"{recording}: {tally}")
-    playback.raise_if_damaged()
+    path, offset = Path(recording), text.parse_duration(start or "0")
+    if offset is not None and camera is None and not path.is_dir():
+        with Playback(path, threads, offset, inf if duration is None else duration) as playback:
+            write(((playback.time, played) for played in playback), playback.count_frames())
+        playback.raise_if_damaged()
+        return
+
+    from streamer.archive.selection import choose_camera, choose_parts, open_library
+    from streamer.cache import cache_folder
+
+    if offset is None and start is not None:
+        _check_start(start)
+    library = open_library(path, cache_folder())
+    parts, reader = (
+        choose_parts(choose_camera(library, camera), start, duration),
+        Reader([], threads),
+    )
+    for part in parts:
+        refuse_same_file(str(part.take.folder / part.take.name), target)
+    write(_by_date(reader.read(parts)), None)
+    if faults := [*reader.faults, *library.faults.values()]:
+        raise StreamerError(faults[0])
+
+
+def _check_start(start: str) -> None:
+    """So that nonsense is a wrong option, before any file is read."""
+    from streamer.archive.dates import NotATimeError, parse_date
+
+    try:
+        parse_date(start)
+    except NotATimeError as error:
+        raise typer.BadParameter(str(error), param_hint="'--start'") from None
+
+
+def _by_date(frames: "Iterable[Played]") -> "Iterator[tuple[float, Played]]":
+    """Each with its seconds from the first."""
+    from streamer.media.timeline import Timeline
+
+    timeline, clock = Timeline(), None
+    for played in frames:
+        format = played.frame.format
+        clock = format.start_time or 0 if clock is None else clock
+        time = played.frame.timestamp + ((format.start_time or 0) - clock)
+        yield timeline.place(time, format.frame_rate), played

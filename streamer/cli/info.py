@@ -1,18 +1,46 @@
-"""`streamer info`: what a recording holds."""
+"""`streamer info`: what a recording, or a folder of them, holds."""
 
+import json
 from pathlib import Path
 
 from streamer.cli.console import progress
-from streamer.cli.options import Recording, Threads
+from streamer.cli.options import Camera, Json, Recording, Threads
+from streamer.errors import StreamerError
 from streamer.text import printable
 
 
-def info(recording: Recording, threads: Threads = 1) -> None:
-    """Show what an .fsv recording holds, and where its bits went.
+def info(
+    recording: Recording, camera: Camera = None, as_json: Json = False, threads: Threads = 1
+) -> None:
+    """Show a folder's spans, gaps and motion events, or where an .fsv recording's bits went.
 
-    Example:
+    Examples:
+      streamer info rec --camera yard
       streamer info yard.fsv
     """
+    if as_json or camera is not None or Path(recording).is_dir():
+        _show_history(Path(recording), camera, as_json)
+    else:
+        _show_inventory(recording, threads)
+
+
+def _show_history(path: Path, camera: str | None, as_json: bool) -> None:
+    from streamer.archive import report
+    from streamer.archive.selection import choose_camera, open_library
+    from streamer.cache import cache_folder
+
+    library = open_library(path, cache_folder())
+    names = library.cameras if camera is None else [camera]
+    histories = [choose_camera(library, name) for name in names]
+    if as_json:
+        print(json.dumps({"cameras": list(map(report.as_json, histories))}, indent=1))
+    else:
+        print("\n\n".join("\n".join(report.as_text(history)) for history in histories))
+    if library.faults:
+        raise StreamerError(next(iter(library.faults.values())))
+
+
+def _show_inventory(recording: str, threads: int) -> None:
     from streamer.media.fsv.inventory import Inventory
     from streamer.media.fsv.playback import Playback
 

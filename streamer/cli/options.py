@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamer.link.protocol.budget import MAX_LATENCY
+from streamer.text import parse_duration as seconds_in
 from streamer.text import parse_size
 
 MIN_BITRATE = 1e3  # Anything lower is a forgotten "k".
@@ -31,13 +32,8 @@ def parse_bitrate(text: str) -> float:
 
 
 def parse_duration(text: str) -> float:
-    """Seconds, from 90, 90s, 1.5m, 2h, 1d, 1:30 or 1:02:03."""
-    if match := re.fullmatch(
-        r"(\d{1,9}(?:\.\d*)?|\.\d+) ?(s|sec|m|min|h|d)?", text.strip().lower()
-    ):
-        return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[(match[2] or "s")[0]]
-    if match := re.fullmatch(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:\.\d*)?)", text.strip()):
-        return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3])
+    if (seconds := seconds_in(text)) is not None:
+        return seconds
     raise typer.BadParameter(f"{text!r} is not a duration: write 90s, 10m, 2h or 1:30")
 
 
@@ -167,7 +163,12 @@ WeightsFile = Annotated[
     ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that already exist.")]
-Recording = Annotated[str, typer.Argument(metavar="IN.fsv", help="The recording to read.")]
+Recording = Annotated[
+    str, typer.Argument(metavar="IN.fsv", help="A recording, or a folder of segments.")
+]
+Camera = Annotated[
+    str | None, typer.Option("--camera", metavar="NAME", help="Which of a folder's cameras.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 PictureIn = Annotated[
     str, typer.Argument(metavar="IN", help="A picture, a video, or '-' for a pipe.")

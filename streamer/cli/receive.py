@@ -98,8 +98,8 @@ def receive(
       streamer receive --output '{name}/%Y%m%d-%H%M%S.fsv' --segment 10m --max-disk 20G
       streamer receive --output - | ffplay -
     """
+    from streamer.cache import cache_folder
     from streamer.cli.status import open_log, reporting, summary
-    from streamer.link.transport.checkpoints import cache_folder
     from streamer.link.transport.keys import load_receiver_key
     from streamer.receiver.pipeline import ReceivePipeline
     from streamer.receiver.settings import ReceiverSettings

@@ -3,6 +3,7 @@
 import os
 import re
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,6 +21,8 @@ from streamer.cli.options import (
     Quality,
     SourceOptions,
     Threads,
+    parse_bytes,
+    parse_quality,
 )
 from streamer.cli.sources import mention_audio
 
@@ -75,6 +78,32 @@ def send(
             "--plan-renews",
             metavar="DAY",
             help="The day of the month on which it renews. Default: 1.",
+        ),
+    ] = None,
+    keep: Annotated[
+        Path | None,
+        typer.Option(
+            "--keep",
+            metavar="DIR",
+            help="Record at the camera too, so that the receiver can fill its gaps from there.",
+        ),
+    ] = None,
+    keep_size: Annotated[
+        int | None,
+        typer.Option(
+            "--keep-size",
+            parser=parse_bytes,
+            metavar="SIZE",
+            help="Remove the oldest kept video to stay under this size. Default: 2G.",
+        ),
+    ] = None,
+    keep_quality: Annotated[
+        float | None,
+        typer.Option(
+            "--keep-quality",
+            parser=parse_quality,
+            metavar="Q",
+            help="The quality of kept video. Default: 65, or --quality if that is higher.",
         ),
     ] = None,
     preset: Preset = "default",
@@ -133,8 +162,8 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
+    from streamer.cache import cache_folder
     from streamer.link.transport.address import Address
-    from streamer.link.transport.checkpoints import cache_folder
     from streamer.link.transport.keys import load_key, sender_key
     from streamer.sender.pipeline import SendPipeline
     from streamer.sender.settings import SenderSettings
@@ -155,6 +184,9 @@ def send(
             latency=latency,
             data_plan=data_plan,
             plan_renews=plan_renews,
+            keep=keep,
+            keep_size=keep_size,
+            keep_quality=keep_quality,
         )
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
@@ -163,7 +195,7 @@ def send(
     sender = SendPipeline(address, key, settings, say_with_time, cache_folder())
     sender.dialer.hold_hello()
     put_times_on_warnings()
-    with suppress(KeyboardInterrupt), ExitStack() as stack, sender.dialer:
+    with suppress(KeyboardInterrupt), ExitStack() as stack, sender:
         # These load during the handshake.
         from streamer.cli.status import open_log, reporting
         from streamer.media.sources.source import open_source

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import av
 
+from streamer.durable import sync, sync_folder
 from streamer.errors import StreamerError
 
 
@@ -27,25 +28,6 @@ def naming_errors(name: Path | str) -> Iterator[None]:
     except (OSError, av.FFmpegError) as error:
         kind = DiskFullError if error.errno in (errno.ENOSPC, errno.EDQUOT) else StreamerError
         raise kind(f"cannot write {name}: {error.strerror}") from None
-
-
-def sync(descriptor: int) -> None:
-    """Have it outlast a power cut, where the file system can promise that."""
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise
-
-
-def sync_folder(folder: Path) -> None:
-    """A new file's name is no part of the file."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            sync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 class Target:

@@ -7,19 +7,24 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase
+from codec.frame import check_type
+from streamer.archive.dates import moment_of, parse_date
+from streamer.cache import cache_folder
 from streamer.endpoint import Endpoint
+from streamer.errors import StreamerError
 from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.address import DEFAULT_PORT
-from streamer.link.transport.checkpoints import cache_folder
 from streamer.link.transport.keys import given_key, receiver_key
+from streamer.media.received_frame import ReceivedFrame
 from streamer.receiver.inbox import Inbox
 from streamer.receiver.pipeline import ReceivePipeline
-from streamer.receiver.received_frame import ReceivedFrame
 from streamer.receiver.settings import ReceiverSettings
 
 log = logging.getLogger(__name__)
@@ -100,6 +105,19 @@ class Receiver(Endpoint):
         """Shut a camera out, now and for as long as this receiver runs."""
         self._check_process()
         self._listener.deny(name)
+
+    def closer_look(self, name: str, start: datetime | str, duration: float) -> Future[None]:
+        """Ask a camera for `duration` seconds of its own record, at that record's full quality.
+
+        They are filed with its segments, where a Recording then reads them in place of the others.
+        The future resolves when they are there. It needs `outputs` of .fsv with `segment`.
+        """
+        self._check_process()
+        if self._pipeline.archivist is None:
+            raise StreamerError("a closer look needs an output of .fsv segments to be filed in")
+        check_type("start", start, str if isinstance(start, str) else datetime)
+        first = parse_date(start) if isinstance(start, str) else moment_of(start)
+        return self._pipeline.archivist.closer_look(name, (first, first + duration))
 
     def close(self) -> None:
         """Safe from any thread. Loops that are reading end."""

@@ -3,19 +3,23 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from codec import Frame
 from codec.open_decoder import OpenDecoder
 from streamer.closing import Closing
 from streamer.link.protocol.bundle import Delivery
 from streamer.link.protocol.playout import Sink
+from streamer.link.protocol.talk import Party
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
 from streamer.media.agreed import load_base
 from streamer.media.weights import read_weights
 from streamer.receiver.settings import ReceiverSettings
+
+if TYPE_CHECKING:
+    from streamer.receiver.archivist import Archivist
 
 
 class Outlet(Protocol):
@@ -67,16 +71,26 @@ class ReceivePipeline(Closing):
         observe: Callable[[Delivery], None] = lambda delivery: None,
     ) -> None:
         self.view_url: str | None = None
+        self.archivist: Archivist | None = None
         self.weights, base = read_weights(settings.weights), load_base(settings.base)
         self._settings, self._outlets = settings, [outlet] if outlet else []
         self.has_failed: Callable[[], bool] = lambda: False
         """Whether an output has let the user down."""
         with ExitStack() as stack:
             if settings.outputs:
-                self._open_outputs(stack, key, warn)
+                self._open_outputs(stack, key, warn, cache)
             udp = stack.enter_context(bind(Address.parse(settings.listen)))
             self.listener = Listener(
-                udp, key, self._open, settings.threads, notify, base, cache, settings.deny, observe
+                udp,
+                key,
+                self._open,
+                settings.threads,
+                notify,
+                base,
+                cache,
+                settings.deny,
+                observe,
+                self._party,
             )
             if settings.view:
                 self._open_viewer(stack)
@@ -90,8 +104,14 @@ class ReceivePipeline(Closing):
         on_end = self.listener.stop if self._settings.once else lambda: None
         return _Fanout(name, self._outlets, on_end)
 
-    def _open_outputs(self, stack: ExitStack, key: Key, warn: Callable[[str], None]) -> None:
+    def _party(self, name: str) -> Party:
+        return self.archivist.party(name) if self.archivist else Party()
+
+    def _open_outputs(
+        self, stack: ExitStack, key: Key, warn: Callable[[str], None], cache: Path | None
+    ) -> None:
         from streamer.media.outputs import refuse_same_file  # These load PyAV.
+        from streamer.receiver.archivist import Archivist
         from streamer.recording import Outputs
 
         settings, targets = self._settings, list(map(str, self._settings.outputs))
@@ -111,6 +131,11 @@ class ReceivePipeline(Closing):
         )
         self._outlets.append(stack.enter_context(outputs))
         self.has_failed = lambda: outputs.failed
+        if outputs.archive:
+            archivist = Archivist(
+                outputs.archive, cache, warn, lambda name: self.listener.wake(name)
+            )
+            self.archivist = stack.enter_context(archivist)
 
     def _open_viewer(self, stack: ExitStack) -> None:
         from streamer.viewer import Viewer, load_token

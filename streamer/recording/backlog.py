@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
@@ -34,7 +35,7 @@ class Backlog(Generic[T]):
         self.busy_since: float | None = None
         """When the consumer took the item that it is working on."""
         self._items: deque[_Waiting[T]] = deque()
-        self._size = 0
+        self._size = self._taken = self._done = self._drainers = 0
         self._closed = False
         self._changed = threading.Condition()
 
@@ -48,25 +49,50 @@ class Backlog(Generic[T]):
             self._items.append(_Waiting(item, size + ITEM_BYTES, time.monotonic()))
             self._size += size + ITEM_BYTES
             self._catch_up()
-            self._changed.notify()
+            self._changed.notify_all()
 
-    def take(self) -> T | None:
-        """Wait for the next item. There is none once the backlog is closed and empty."""
+    def take(self, gather: float = 0) -> T | None:
+        """Wait for the next item, until it is `gather` seconds old.
+
+        There is none once the backlog is closed and empty.
+        """
         with self._changed:
-            self.busy_since = None
+            self.busy_since, self._done = None, self._taken
+            self._changed.notify_all()
             self._changed.wait_for(lambda: self._items or self._closed)
+            if gather and self._items:
+                due = self._items[0].since + gather - time.monotonic()
+                self._changed.wait_for(lambda: self._closed or self._drainers, due)
             self._catch_up()
             self.busy_since = time.monotonic()
             return self._pop() if self._items else None
 
+    def take_if(self, fits: Callable[[T], bool]) -> T | None:
+        """The next item, if it is there already."""
+        with self._changed:
+            return self._pop() if self._items and fits(self._items[0].item) else None
+
+    def drain(self, timeout: float) -> bool:
+        """Wait until the consumer is done with all that was put so far."""
+
+        def is_done() -> bool:
+            return self._done >= last
+
+        with self._changed:
+            last, self._drainers = self._taken + len(self._items), self._drainers + 1
+            self._changed.notify_all()
+            is_drained = self._changed.wait_for(is_done, timeout)
+            self._drainers -= 1
+            return is_drained
+
     def close(self) -> None:
         with self._changed:
             self._closed = True
-            self._changed.notify()
+            self._changed.notify_all()
 
     def _pop(self) -> T:
         waiting = self._items.popleft()
-        self._size -= waiting.size
+        self._size, self._taken = self._size - waiting.size, self._taken + 1
         return waiting.item
 
     def _exceeds(self, wait: float) -> bool:

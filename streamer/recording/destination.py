@@ -1,6 +1,7 @@
 """What a target stands for. Only an output's own thread opens and writes it, so it may block."""
 
 from datetime import datetime
+from math import inf
 from typing import Protocol
 
 from codec import Frame
@@ -33,6 +34,10 @@ class Destination:
     takes_records = False
     can_retry = True
     segment: float | None = None
+    gather = 0.0
+    """Seconds for which records wait, to be written together."""
+    patience = inf
+    """Seconds for which records may wait, before new ones are left out."""
 
     def is_live(self, name: str, when: datetime) -> bool:
         """Whether the newest frame matters more than having them all."""

@@ -10,9 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from io import FileIO
+from math import inf
 from pathlib import Path
 
 from codec import Frame
+from streamer.errors import StreamerError
+from streamer.media.fsv.scanner import Scanner
 from streamer.media.outputs import RECORDING_SUFFIX, suffix_of
 from streamer.media.pattern import PathPattern
 from streamer.media.target import DiskFullError, Target, naming_errors
@@ -22,12 +25,15 @@ from streamer.recording.quota import Quota, reserve
 from streamer.recording.segment_list import SegmentList
 
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
+CARD_SYNC_INTERVAL = 15.0  # Each sync wears a card.
 MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
 MAX_NAME_BYTES = 255
 
 
 def _is_pipe(path: Path) -> bool:
-    return path.is_fifo() or path.is_char_device()
+    with suppress(OSError):
+        return path.is_fifo() or path.is_char_device()
+    return False
 
 
 @contextmanager
@@ -41,8 +47,12 @@ def _making_room(quota: Quota | None, segments: SegmentList | None) -> Iterator[
         raise
 
 
-class _File(OutputWriter):
+class File(OutputWriter):
     """A regular file. If it is a segment, it is noted in `segments`."""
+
+    sync_interval = SYNC_INTERVAL
+    modified: float | None = None
+    """If set, it gets this time when it is closed, and the quota takes it to be so old."""
 
     def __init__(
         self, path: Path, file: FileIO, segments: SegmentList | None, quota: Quota | None
@@ -53,22 +63,35 @@ class _File(OutputWriter):
         self._written = os.fstat(file.fileno())
         self._synced_at = time.monotonic()
         self._has_frames = False
+        self._scanner = Scanner() if suffix_of(str(path)) == RECORDING_SUFFIX else None
 
     def write(self, item: Frame | bytes) -> None:
+        scanner, self._scanner = self._scanner, None  # A file that fails gets no trailer.
         with _making_room(self._quota, self._segments):
             super().write(item)
+        if scanner and isinstance(item, bytes):
+            scanner.scan(item, scanner.offset)
+            self._scanner = scanner
         if self._segments and not self._has_frames:
             self._segments.note(self._path, self._written, finished=False)
         self._has_frames = True
         with naming_errors(self._path):
             if self._quota and self._segments:
                 self._quota.grow(self._segments, self._path, self._file.tell())
-            if time.monotonic() > self._synced_at + SYNC_INTERVAL:
+            if time.monotonic() > self._synced_at + self.sync_interval:
+                if self._segments and not os.fstat(self._file.fileno()).st_nlink:
+                    raise OSError(errno.ENOENT, "it has been removed")
                 self._target.sync()
                 self._synced_at = time.monotonic()
 
     def close(self) -> None:
         try:
+            if self._scanner and self._has_frames:
+                with suppress(StreamerError):  # A reader can do without it.
+                    super().write(self._scanner.summary().trailer())
+            if self.modified is not None:
+                with suppress(OSError, OverflowError, ValueError):
+                    os.utime(self._file.fileno(), (self.modified, self.modified))
             super().close()
         finally:
             self._settle()
@@ -99,7 +122,7 @@ class Files(Destination):
         notify: Callable[[str], None],
     ) -> None:
         self.takes_records = suffix_of(target) == RECORDING_SUFFIX
-        pattern = self._pattern = PathPattern(target)
+        pattern = self.pattern = PathPattern(target)
         self.label, self.per_camera = target, pattern.has_name
         self._creator, self._quota, self._notify = creator, quota, notify
         self._owner = owner + os.fsencode(pattern.rest)
@@ -115,8 +138,8 @@ class Files(Destination):
     def _check(self, sample: Path) -> None:
         if any(len(os.fsencode(part)) > MAX_NAME_BYTES for part in sample.parts):
             raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
-        root = self._pattern.root
-        if self._pattern.has_name or self._pattern.has_time:
+        root = self.pattern.root
+        if self.pattern.has_name or self.pattern.has_time:
             nearest = next(folder for folder in (root, *root.parents) if folder.exists())
             tempfile.TemporaryFile(dir=nearest).close()
         else:  # Segments go on from those of the last run.
@@ -124,39 +147,44 @@ class Files(Destination):
 
     def is_live(self, name: str, when: datetime) -> bool:
         with naming_errors(self.label):
-            return not self.takes_records and _is_pipe(self._pattern.expand(name, when))
+            return not self.takes_records and _is_pipe(self.pattern.expand(name, when))
 
     def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
-        wanted = self._pattern.expand(name, when)
+        wanted = self.pattern.expand(name, when)
         with _making_room(self._quota, self._segments), naming_errors(wanted):
             if _is_pipe(wanted):
                 return OutputWriter(Target(str(wanted)), suffix_of(str(wanted)))
-            make_folder(self._pattern.root)
+            make_folder(self.pattern.root)
             segments = self._open_list() if self.segment else None
-            disk = shutil.disk_usage(self._pattern.root)
+            disk = shutil.disk_usage(self.pattern.root)
             if is_retry and disk.free < min(MIN_FREE_BYTES, reserve(disk.total) // 2):
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             is_literal = not (self.per_camera or self.per_connection)
             path, file = self._creator.create(wanted, may_be_empty=is_literal)
             if path != wanted and not self.segment:
                 self._notify(f"{wanted} is taken, so {name!r} goes to {path}")
-            return _File(path, file, segments, self._quota)
+            return File(path, file, segments, self._quota)
 
     def _open_list(self) -> SegmentList:
         with self._lock:
-            if self._segments is None:
-                self._segments = SegmentList(self._pattern.root, self._owner)
+            if self._segments and self._segments.is_gone:
                 if self._quota:
-                    if count := self._segments.adopt(self._pattern.could_give):
+                    self._quota.forget(self._segments)
+                self._segments.close()
+                self._segments = None
+            if self._segments is None:
+                self._segments = SegmentList(self.pattern.root, self._owner)
+                if self._quota:
+                    if count := self._segments.adopt(self.pattern.could_give):
                         self._notify(
-                            f"--max-disk now counts {count:,} more in {self._pattern.root}: "
-                            "segments of this pattern from another key, or another run"
+                            f"{self._quota.option} now counts {count:,} more in "
+                            f"{self.pattern.root}: segments of this pattern from another key, or another run"
                         )
                     self._quota.add(self._segments, self._segments.entries())
                     for later in self._segments.later_lists():
                         self._notify(
-                            f"{later} needs a newer streamer: --max-disk neither counts nor "
-                            "removes the segments that it lists"
+                            f"{later} needs a newer streamer: {self._quota.option} neither counts "
+                            "nor removes the segments that it lists"
                         )
         if self._quota:
             self._quota.trim()
@@ -166,3 +194,28 @@ class Files(Destination):
     def close(self) -> None:
         if self._segments:
             self._segments.close()
+
+
+class Card(Files):
+    """A camera's own folder, in few and large writes. Its owner cuts the segments."""
+
+    gather, patience = 1.0, 20.0
+
+    def __init__(self, folder: Path, size: int, notify: Callable[[str], None]) -> None:
+        target = f"{folder}".replace("%", "%%") + "/%Y%m%d-%H%M%S.fsv"
+        super().__init__(
+            target, Creator(False), inf, Quota(size, notify, "--keep-size"), b"", notify
+        )
+        self.label = str(folder)
+
+    def _check(self, sample: Path) -> None:
+        """It may be put in later."""
+
+    def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
+        file = super().open(name, when, is_retry=is_retry)
+        if isinstance(file, File) and self._segments:
+            file.sync_interval = CARD_SYNC_INTERVAL
+            # A board may boot with an earlier date. The oldest must still go first.
+            newest = max((each.modified_ns for each in self._segments.entries()), default=0) / 1e9
+            file.modified = newest + 2 if newest > time.time() + 2 else None
+        return file

@@ -85,6 +85,13 @@ class Outputs(Closing):
         self._passed_over: set[tuple[Destination, str]] = set()
 
     @property
+    def archive(self) -> Files | None:
+        """The output to look back in: the first of .fsv segments, or else of any .fsv."""
+        files = (each for each in self._destinations if isinstance(each, Files))
+        recordings = (each for each in files if each.takes_records)
+        return min(recordings, key=lambda each: not each.segment, default=None)
+
+    @property
     def failed(self) -> bool:
         """Whether an output let the user down, so that the command is to end with an error."""
         return any(worker.failed for worker in self._all_workers())

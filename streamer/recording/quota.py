@@ -23,7 +23,11 @@ def reserve(disk_bytes: int) -> int:
 class Quota:
     """`limit` is in bytes. Segments that are being written count, and are never removed."""
 
-    def __init__(self, limit: int, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, limit: int, notify: Callable[[str], None], option: str = "--max-disk"
+    ) -> None:
+        self._cure = "shorten --segment" if option == "--max-disk" else "raise it"
+        self.option = option  # What messages call the limit.
         self._limit, self._notify = limit, notify
         self._lock = threading.Lock()  # Never held while a disk is waited for.
         self._finished: deque[tuple[Entry, SegmentList]] = deque()  # Oldest first.
@@ -56,11 +60,16 @@ class Quota:
                 self._finished.remove(oldest)
                 self._finished_bytes -= oldest[0].size
             self._say_once(
-                f"the disk of {segments.folder} fills before --max-disk is reached, "
+                f"the disk of {segments.folder} fills before {self.option} is reached, "
                 "so the oldest segments are removed sooner"
             )
             self._remove(*oldest)
             at_least_one = False
+
+    def forget(self, segments: SegmentList) -> None:
+        with self._lock:
+            self._finished = deque(pair for pair in self._finished if pair[1] is not segments)
+            self._finished_bytes = sum(entry.size for entry, _ in self._finished)
 
     def release(self, path: Path) -> None:
         with self._lock:
@@ -72,7 +81,7 @@ class Quota:
         while oldest := self._take_oldest():
             self._remove(*oldest)
         if self._excess() > self._finished_bytes:
-            self._say_once("the open segments alone exceed --max-disk: shorten --segment")
+            self._say_once(f"the open segments alone exceed {self.option}: {self._cure}")
 
     def _remove(self, entry: Entry, segments: SegmentList) -> None:
         try:

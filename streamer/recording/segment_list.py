@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from streamer.media.target import sync, sync_folder
+from streamer.durable import sync, sync_folder
 
 PREFIX = ".streamer-segments"
 VERSION = 1  # In the file's name, so that no version reads another's.
@@ -114,6 +114,14 @@ class SegmentList:
         for path in self.folder.glob(f"{PREFIX}*"):
             if (match := name.fullmatch(path.name)) and int(match[1]) > VERSION:
                 yield path
+
+    @property
+    def is_gone(self) -> bool:
+        """Whether its file was removed, or its disk taken away."""
+        try:
+            return os.fstat(self._file.fileno()).st_nlink == 0 or not self.folder.exists()
+        except OSError:
+            return True
 
     def entries(self) -> list[Entry]:
         with self._lock:

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from math import inf
+from typing import TypeAlias
 
 from codec import Frame
 from codec.methods.adrc import Weights, restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
+from streamer.media.fsv.layout import Label
 from streamer.media.fsv.recorder import Recorder
 from streamer.media.timeline import MIN_STEP, Timeline, retimed
 from streamer.recording.backlog import Backlog
@@ -24,6 +26,9 @@ MAX_FRAME_WAIT = 8.0  # Still frames cost no memory, so only this bounds a slow 
 LIVE_PATIENCE = 1.0, 3.0
 FILE_PATIENCE = 5.0, 20.0
 POLL_INTERVAL = 0.05
+
+
+_Item: TypeAlias = Frame | bytes | Callable[[], bytes]
 
 
 @dataclass(eq=False)
@@ -50,8 +55,8 @@ class OutputWorker:
         """The one that is using it now."""
         self._destination, self._weights = destination, weights
         self._notify, self._on_death = notify, on_death
-        self._backlog: Backlog[tuple[_Piece, Frame | bytes | None]] = Backlog(
-            inf if destination.takes_records else MAX_FRAME_WAIT
+        self._backlog: Backlog[tuple[_Piece, _Item | None]] = Backlog(
+            destination.patience if destination.takes_records else MAX_FRAME_WAIT
         )
         self._lost = self._is_down = self._is_abandoned = self._said_slow = False
         self._retry_at, self._finished_at = -inf, inf
@@ -81,28 +86,34 @@ class OutputWorker:
     def is_running(self) -> bool:
         return self._thread.is_alive()
 
-    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int) -> None:
-        """`size` is the memory that holding on to `frame` costs."""
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int) -> bool:
+        """`size` is the memory that holding on to `frame` costs. Returns whether it was taken."""
         assert self.camera is not None
         if self._piece and self._piece.broken:
             self._piece = self._next = None
         if self._piece is None:
             if time.monotonic() < self._retry_at:
-                return
+                return False
             self._piece, self._timeline = _Piece(self.camera), Timeline()
             self._cut_at = self._destination.segment or inf
         frame = self._retimed(frame)
         seconds = frame.timestamp + MIN_STEP
         if self._backlog.full:
             self._piece.recorder.skip()
-            self._next, self._lost = None, True
-        elif not (seconds >= self._cut_at and self._cut(seconds, frame, packet, decoder, size)):
-            self._offer(self._piece, frame, packet, decoder, size)
+            self._next, self._lost, is_taken = None, True, False
+        else:
+            is_taken = seconds >= self._cut_at and self._cut(seconds, frame, packet, decoder, size)
+            is_taken = is_taken or self._offer(self._piece, frame, packet, decoder, size)
         if (self._backlog.full or self._backlog.dropped) and not self._said_slow:
             self._said_slow = True
             self._notify(
                 f"{self._destination.label} is too slow: it loses frames of {self.camera!r}"
             )
+        return is_taken
+
+    def drain(self, timeout: float) -> bool:
+        """Wait until all so far is written."""
+        return self._backlog.drain(timeout)
 
     def _retimed(self, frame: Frame) -> Frame:
         """A live sender that starts again has a new clock. The time that it was away is kept."""
@@ -113,7 +124,7 @@ class OutputWorker:
         return retimed(frame, self._timeline.place(frame.timestamp, frame.format.frame_rate))
 
     def _cut(
-        self, seconds: float, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
+        self, seconds: float, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int
     ) -> bool:
         """Begin the next segment. A frame that cannot begin one stays in the last."""
         assert self.camera is not None and self._destination.segment
@@ -125,13 +136,16 @@ class OutputWorker:
         return True
 
     def _offer(
-        self, piece: _Piece, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
+        self, piece: _Piece, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int
     ) -> bool:
         if not self._destination.takes_records:
             self._backlog.put((piece, frame), size)
             return True
+        piece.recorder.label = Label(self.camera or piece.name)
         if records := piece.recorder.pack(frame, packet, decoder):
             self._backlog.put((piece, records), len(records))
+            if decoder and (sketch := piece.recorder.sketch(packet, decoder)):
+                self._backlog.put((piece, sketch), 9 * frame.y.size)
         return bool(records)
 
     def leave(self) -> None:
@@ -160,7 +174,7 @@ class OutputWorker:
 
     def _run(self) -> None:
         piece = None
-        while not self._is_abandoned and (work := self._backlog.take()):
+        while not self._is_abandoned and (work := self._backlog.take(self._destination.gather)):
             piece, item = work
             if item is None or (self._open and self._open[0] is not piece):
                 self._close()
@@ -168,13 +182,24 @@ class OutputWorker:
                 self._destination.release(piece.name)
             elif not piece.broken:
                 try:
-                    self._write(piece, item)
+                    self._write(piece, self._gathered(piece, item))
                 except Exception as error:  # Whatever it is, the other outputs are to go on.
                     self._fail(piece, error)
                     self._close()
         self._close()
         if piece:
             self._destination.release(piece.name)
+
+    def _gathered(self, piece: _Piece, item: _Item) -> Frame | bytes:
+        def follows(work: tuple[_Piece, _Item | None]) -> bool:
+            return work[0] is piece and isinstance(work[1], bytes)
+
+        if not isinstance(item, bytes):
+            return item if isinstance(item, Frame) else item()
+        records = [item]
+        while (work := self._backlog.take_if(follows)) and isinstance(work[1], bytes):
+            records.append(work[1])
+        return b"".join(records)
 
     def _write(self, piece: _Piece, item: Frame | bytes) -> None:
         destination = self._destination

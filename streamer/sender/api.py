@@ -18,13 +18,12 @@ from numpy.typing import NDArray
 from codec import AgreedBase, Frame, VideoFormat
 from codec.colour import from_array
 from codec.frame import check_type
+from streamer.cache import cache_folder
 from streamer.endpoint import Endpoint
 from streamer.errors import StreamerError
 from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.address import Address
-from streamer.link.transport.checkpoints import cache_folder
 from streamer.link.transport.keys import given_key, sender_key
-from streamer.media.wall_clock import WallClock
 from streamer.sender.pipeline import SendPipeline
 from streamer.sender.settings import Region, SenderSettings
 
@@ -42,7 +41,7 @@ class Sender(Endpoint):
     It dials in the background, for as long as it takes and again after any outage, until it is
     closed. `key` is a key's text, or the Path of a key file, or else STREAMER_KEY is read. The
     other arguments are the options of `streamer send`, with `bitrate` in bits a second, `latency`
-    in seconds, and `data_plan` as text such as "5G/month".
+    in seconds, `keep_size` in bytes, and `data_plan` as text such as "5G/month".
     """
 
     def __init__(
@@ -65,6 +64,9 @@ class Sender(Endpoint):
         latency: float | None = None,
         data_plan: str | None = None,
         plan_renews: int | None = None,
+        keep: str | Path | None = None,
+        keep_size: int | None = None,
+        keep_quality: float | None = None,
     ) -> None:
         check_type("address", address, str)
         settings = SenderSettings(
@@ -82,6 +84,9 @@ class Sender(Endpoint):
             latency=latency,
             data_plan=data_plan,
             plan_renews=plan_renews,
+            keep=keep,
+            keep_size=keep_size,
+            keep_quality=keep_quality,
         )
         camera = sender_key(given_key(key), name)
         self._pipeline = SendPipeline(
@@ -90,10 +95,9 @@ class Sender(Endpoint):
         self._dialer = self._pipeline.dialer
         self._lock = threading.Lock()
         self._began: float | None = None
-        self._origin: float | None = None  # When the timestamp was zero.
-        self._wall_clock = WallClock()
+        self._pipeline.dates_frames = True
         self._closed = False
-        self._dialer.__enter__()
+        self._pipeline.__enter__()
         self._process = os.getpid()
         atexit.register(self._abandon)  # Python cannot shut down under a thread that is coding.
 
@@ -158,11 +162,7 @@ class Sender(Endpoint):
             self._began = self._began or now
             if timestamp is None:
                 timestamp = round(now - self._began, 3) if own_time is None else own_time
-            frame = replace(frame, timestamp=timestamp)
-            if frame.format.start_time is None:
-                self._origin = self._origin or now - timestamp
-                frame = self._wall_clock.date(frame, self._origin)
-            self._pipeline.offer(frame)
+            self._pipeline.offer(replace(frame, timestamp=timestamp))
 
     def flush(self, timeout: float | None = None) -> None:
         """Wait until the receiver has the newest picture.
@@ -173,7 +173,7 @@ class Sender(Endpoint):
         self._dialer.flush(math.inf if timeout is None else timeout)
 
     def close(self) -> None:
-        """Deliver the last picture if the receiver answers, and end the stream."""
+        """End the stream, after its last picture and any kept video if the receiver answers."""
         self._close(linger=True)
 
     def _abandon(self) -> None:
@@ -189,11 +189,11 @@ class Sender(Endpoint):
             self._closed = True
         try:
             if linger:
-                self.flush(LINGER)
+                self._pipeline.finish(LINGER)
         except TimeoutError as error:
             log.warning("%s", error)
         finally:
-            self._dialer.__exit__()
+            self._pipeline.__exit__()
 
 
 def _as_frame(picture: object, order: Literal["bgr", "rgb"]) -> tuple[Frame, float | None]:

@@ -1,35 +1,49 @@
 """The one way from a picture to the wire: prepare, code, send."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import wait
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-from codec import CodecError, Frame
+from codec import CodecError, Encoder, Frame
+from codec.methods.adrc import halve_frame
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.degradation import Degradation
+from streamer.link.protocol.outbound import Fidelity
+from streamer.link.protocol.talk import Parties
 from streamer.link.transport.address import Address
 from streamer.link.transport.dialer import Dialer
 from streamer.link.transport.keys import CameraKey
 from streamer.link.transport.ledger import Ledger, state_folder
 from streamer.media.agreed import load_base
 from streamer.media.decimation import Decimator
+from streamer.media.wall_clock import WallClock
+from streamer.sender.annotate import Annotator
 from streamer.sender.preprocess import Preprocessor
-from streamer.sender.settings import SenderSettings
+from streamer.sender.settings import KEEP_SIZE, SenderSettings
+from streamer.side_data import with_side
+from streamer.worker import Chore
 
 if TYPE_CHECKING:
     from streamer.media.sources.source import Source
+    from streamer.sender.keeper import Keeper
+    from streamer.sender.lender import Lender
 
 PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
 PARTING = 1.0  # Seconds that it waits in all, after Ctrl-C.
 
+log = logging.getLogger(__name__)
+
 
 class SendPipeline:
-    """Runs while `dialer` is entered. `notify` gets news, and checkpoints go in `cache`."""
+    """Runs while it is entered. `notify` gets news, and checkpoints go in `cache`."""
 
     def __init__(
         self,
@@ -40,6 +54,14 @@ class SendPipeline:
         cache: Path | None = None,
     ) -> None:
         self.settings, self._preprocessor = settings, Preprocessor(settings)
+        self._name, self._notify, self._cache = key.name, notify, cache
+        self._annotator, self._wall_clock = Annotator(), WallClock()
+        self._origin: float | None = None  # When the timestamp was zero.
+        self.dates_frames = settings.keep is not None
+        """Whether frames that have no date get that of their offer."""
+        self._keeper: Keeper | None = None
+        self._lender: Lender | None = None
+        self._running = ExitStack()
         encoder = RewindingEncoder(
             settings.encoder_quality,
             settings.preset,
@@ -59,20 +81,78 @@ class SendPipeline:
             )
             refusal.pop_all()
 
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            if self.settings.keep is not None:
+                self._start_keeping(Path(self.settings.keep).expanduser(), stack)
+            stack.enter_context(self.dialer)
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._running.close()
+
+    def _start_keeping(self, folder: Path, stack: ExitStack) -> None:
+        from streamer.sender.keeper import Keeper  # These load PyAV.
+        from streamer.sender.lender import Lender
+
+        settings, outbound = self.settings, self.dialer.outbound
+        quality, preset = settings.kept_quality, settings.preset.replace("paper", "default")
+
+        def live() -> Fidelity:
+            fidelity = outbound.fidelity
+            return fidelity._replace(
+                half_size=fidelity.half_size or settings.half_size,
+                is_short=fidelity.is_short and self.dialer.is_connected,
+            )
+
+        keeper = self._keeper = Keeper(
+            folder,
+            self._name,
+            settings.keep_size or KEEP_SIZE,
+            partial(Encoder, quality, preset, settings.threads),
+            lambda line: log.warning("%s", line),
+            lambda: live().is_short,
+        )
+        stack.callback(keeper.close)
+        lender = self._lender = Lender(keeper, self._name, quality, preset, live, self._cache)
+        chore = Chore("lender", lender.work, partial(log.warning, "cannot send kept video: %s"))
+        stack.callback(chore.close)
+        lender.wake, lender.on_news = chore.wake, self.dialer.wake
+        outbound.party = Parties(outbound.party, lender)
+
     def set_rate(self, **change: Any) -> None:
         """Takes `bitrate`, `quality` or both."""
         self.settings = replace(self.settings, **change)
         self.dialer.set_rate(self.settings.encoder_quality, self.settings.bitrate)
 
     def offer(self, frame: Frame, arrived_at: float | None = None, skipped: int = 0) -> None:
-        if prepared := self._preprocessor.apply(frame):
-            self.dialer.offer(prepared, arrived_at, skipped)
+        if self.dates_frames and frame.format.start_time is None:
+            self._origin = self._origin or time.monotonic() - frame.timestamp
+            frame = self._wall_clock.date(frame, self._origin)
+        if (prepared := self._preprocessor.apply(frame)) is None:
+            return
+        sided = self._annotator.annotate(prepared, self._preprocessor.excluded)
+        if self._keeper:
+            self._keeper.put(sided)
+        if self.settings.half_size:
+            sided = with_side(halve_frame(sided), sided.side)
+        self.dialer.offer(sided, arrived_at, skipped)
+
+    def finish(self, patience: float) -> None:
+        """Wait until the receiver has the last frame, and all the kept video that it wants."""
+        self.dialer.flush(patience)
+        if self._lender:
+            finished = self._lender.finish()
+            if wait([finished], 1).not_done:
+                self._notify("the source has ended: sending the kept video that the receiver lacks")
+            self.dialer.wait_for(finished, "kept video", patience)
 
     def paced(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Yield each frame when it is due, for the caller to offer.
 
         The clock starts when the first frame is confirmed, so a file is not spent on a receiver
-        that is absent, or still waiting for the base.
+        that is absent, or still waiting for the base. One that is kept waits for nobody.
         """
         origin = None
         for frame in frames:
@@ -80,7 +160,8 @@ class SendPipeline:
                 time.sleep(max(0, origin + frame.timestamp - time.monotonic()))
             yield frame
             if origin is None:
-                self.dialer.flush()
+                if not self._keeper:
+                    self.dialer.flush()
                 origin = time.monotonic() - frame.timestamp
 
     def send_all(self, source: "Source", *, pace: bool = False) -> None:
@@ -91,7 +172,7 @@ class SendPipeline:
         try:
             for frame in source if is_live else self.paced(source):
                 self.offer(frame, intake.arrived_at if is_live else None, intake.skipped)
-            self.dialer.flush(PATIENCE)
+            self.finish(PATIENCE)
         except KeyboardInterrupt:
             if self.dialer.is_connected:
                 with suppress(SilenceError):

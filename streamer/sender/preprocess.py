@@ -4,9 +4,12 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from codec import Frame
+from codec.analysis.motion_detection import Mask
+from codec.bitstream.header import CELL
 from codec.frame import Plane, check_size
-from codec.methods.adrc import halve_frame
 from streamer.errors import StreamerError
 from streamer.media.decimation import Decimator
 from streamer.sender.settings import MAX_FRAME_RATE, Region, SenderSettings
@@ -22,6 +25,9 @@ class Preprocessor:
         self._first: tuple[int, int] | None = None
         self.decimator = Decimator(settings.fps)
         self._frozen: Frame | None = None
+        self._shape: tuple[int, ...] = ()
+        self.excluded: Mask | None = None
+        """The cells of its last frame that are ignored or private."""
 
     def apply(self, frame: Frame) -> Frame | None:
         """None if the frame is dropped. The frame itself is not changed."""
@@ -32,12 +38,27 @@ class Preprocessor:
             frame = replace(frame, format=replace(frame.format, frame_rate=Fraction(rate)))
         if self._settings.ignore or self._settings.private:
             frame = self._covered(frame)
+            if frame.y.shape != self._shape:
+                self._shape, self.excluded = frame.y.shape, self._cells_of_regions(frame)
+        return self._framed(frame)
+
+    def _framed(self, frame: Frame) -> Frame:
         if self._settings.crop is not None:
             y, u, v = self._windows(frame, self._settings.crop)
             frame = replace(frame, y=y, u=u, v=v)
         if self._settings.size is not None:
             frame = _scaled(frame, *self._settings.size)
-        return halve_frame(frame) if self._settings.half_size else frame
+        return frame
+
+    def _cells_of_regions(self, like: Frame) -> Mask:
+        """Found by sending a picture of the regions the same way."""
+        blank = replace(like, y=np.zeros_like(like.y))
+        for region in (*self._settings.ignore, *self._settings.private):
+            self._windows(blank, region)[0][:] = 255
+        marks = self._framed(blank).y > 32
+        for axis in 0, 1:
+            marks = np.logical_or.reduceat(marks, range(0, marks.shape[axis], CELL), axis)
+        return marks
 
     def _covered(self, source: Frame) -> Frame:
         frame = replace(source, y=source.y.copy(), u=source.u.copy(), v=source.v.copy())

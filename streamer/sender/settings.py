@@ -18,6 +18,8 @@ Region: TypeAlias = tuple[int, int, int, int]
 """Left, top, width and height, in pixels of the source's first picture."""
 
 MAX_FRAME_RATE = 1000
+KEEP_SIZE, LEAST_KEEP_SIZE = 2_000_000_000, 100_000
+KEEP_QUALITY = 65
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,9 @@ class SenderSettings:
     latency: float | None = None  # Seconds.
     data_plan: str | None = None
     plan_renews: int | None = None
+    keep: str | Path | None = None
+    keep_size: int | None = None  # Bytes.
+    keep_quality: float | None = None
 
     def __post_init__(self) -> None:
         bitrate, fps, size = self.bitrate, self.fps, self.size
@@ -52,6 +57,7 @@ class SenderSettings:
             raise ValueError(f"latency must be from 0 to {MAX_LATENCY:g} seconds, not {latency!r}")
         if self.plan is None and self.plan_renews is not None:
             raise ValueError("the day on which a plan renews needs a data plan")
+        self._check_keep()
         if size is not None:
             sides = (side for side in size if side is not None)
             if len(size) != 2 or not any(size) or not all(_is_count(side, 1) for side in sides):
@@ -60,6 +66,22 @@ class SenderSettings:
         object.__setattr__(self, "crop", None if self.crop is None else _checked(self.crop))
         for name in "ignore", "private":
             object.__setattr__(self, name, tuple(map(_checked, getattr(self, name))))
+
+    def _check_keep(self) -> None:
+        check_quality(self.keep_quality)
+        if self.keep is None:
+            if self.keep_size is not None or self.keep_quality is not None:
+                raise ValueError("a size or a quality to keep needs a folder to keep video in")
+        elif not isinstance(self.keep, str | Path) or not str(self.keep) or "\0" in str(self.keep):
+            raise ValueError(f"keep must be the path of a folder, not {self.keep!r}")
+        size = self.keep_size
+        if size is not None and (isinstance(size, str) or not LEAST_KEEP_SIZE <= size <= 1e18):
+            raise ValueError(f"the size to keep must be at least 100k bytes, not {size!r}")
+
+    @property
+    def kept_quality(self) -> float:
+        own = max(KEEP_QUALITY, self.quality or 0)
+        return own if self.keep_quality is None else self.keep_quality
 
     @property
     def plan(self) -> Plan | None:

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "bindings/arrays.h"
+#include "search/pooling.h"
 #include "search/stillness.h"
 
 namespace codec {
@@ -69,6 +70,12 @@ void bind_pictures(nb::module_& m) {
           return average_still_cells(picture_of(target, columns, rows), {width, height}, memory,
                                      tolerance * step_of(step), marks, threads) /
                  step_of(step);
+        }));
+  m.def("pool_blocks", unlocked([](In plane, int side, int right, int down, Array<float, 2> means) {
+          const auto is_near = [](int shift) { return shift > -kMaxSide && shift < kMaxSide; };
+          require((side == 4 || side == 8) && is_near(right) && is_near(down),
+                  "blocks have a side of 4 or 8, and lie near the plane");
+          pool_blocks(grid_of(plane), side, right, down, grid_of(means));
         }));
   m.def("digest_cells", unlocked([](CellArray cells) {
           return digest_cells(cells_of<const Cell>(cells, cells.shape(0)));

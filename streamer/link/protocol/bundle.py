@@ -1,5 +1,7 @@
 """A bundle: what the link delivers whole. It is one coded packet, after any that waited for it."""
 
+from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from aioquic.buffer import Buffer, BufferReadError, encode_uint_var  # type: ignore[attr-defined]
@@ -9,6 +11,7 @@ from streamer.link.protocol.datagrams import ProtocolError
 MAX_PACKETS = 256  # In one bundle. A sender holds back far fewer.
 
 _TIMED, _CHECKPOINT = 1, 2
+_SIDED = b"\xff"  # Opens a packet's side data. No packet begins with it.
 _TURN = 1 << 16  # Milliseconds, after which the time of an offer comes round.
 
 
@@ -23,6 +26,10 @@ class Bundle(NamedTuple):
     packets: list[bytes]
     timing: Timing | None = None
     checkpoint: bool = False  # Whether both ends are to keep the last packet's picture.
+    sides: Sequence[bytes] = ()  # Each packet's side data, if any has some.
+
+    def frames(self) -> Iterator[tuple[bytes, bytes]]:
+        return zip(self.packets, chain(self.sides, repeat(b"")), strict=False)
 
 
 class Delivery(NamedTuple):
@@ -31,7 +38,10 @@ class Delivery(NamedTuple):
 
 
 def pack_bundle(bundle: Bundle) -> bytes:
-    *waiting, last = bundle.packets
+    *waiting, last = (
+        _SIDED + encode_uint_var(len(side)) + side + packet if side else packet
+        for packet, side in bundle.frames()
+    )
     flags = _TIMED * (bundle.timing is not None) | _CHECKPOINT * bundle.checkpoint
     head = encode_uint_var(len(waiting) << 2 | flags)
     if bundle.timing is not None:
@@ -53,6 +63,16 @@ def parse_bundle(data: bytes, now: float) -> Bundle:
         # aioquic adds a length to a pointer before it checks it, which could wrap on 32 bits.
         sizes = (min(buffer.pull_uint_var(), len(data)) for _ in range(head >> 2))
         waiting = list(map(buffer.pull_bytes, sizes))
+        sides, packets = zip(*map(_split, [*waiting, data[buffer.tell() :]]), strict=True)
     except BufferReadError as error:
         raise ProtocolError("a bundle is cut short") from error
-    return Bundle([*waiting, data[buffer.tell() :]], timing, bool(head & _CHECKPOINT))
+    return Bundle(list(packets), timing, bool(head & _CHECKPOINT), sides if any(sides) else ())
+
+
+def _split(data: bytes) -> tuple[bytes, bytes]:
+    if not data.startswith(_SIDED):
+        return b"", data
+    buffer = Buffer(data=data[1:9])
+    size = buffer.pull_uint_var()
+    start = 1 + buffer.tell()
+    return data[start : start + size], data[start + size :]

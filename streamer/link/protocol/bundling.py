@@ -13,24 +13,30 @@ FULL_FRAGMENTS = 3  # With so many, what the last one leaves empty hardly counts
 class Bundler:
     def __init__(self, budget: Budget) -> None:
         self.packets: list[bytes] = []
+        self.sides: list[bytes] = []
         self.due_at = inf
         self.is_news = False
         self.offered_at = inf  # Of the last packet.
         self._budget, self._size = budget, HEAD_BYTES
 
-    def would_spill(self, packet: bytes, fragment: int) -> bool:
+    def would_spill(self, size: int, fragment: int) -> bool:
         """Whether what waits had better leave first, in the one datagram that it fills."""
-        return bool(self._budget and self.packets) and self._size <= fragment < self._size + len(
-            packet
-        )
+        return bool(self._budget and self.packets) and self._size <= fragment < self._size + size
 
     def add(
-        self, packet: bytes, is_news: bool, offered_at: float, fragment: int, now: float
+        self,
+        packet: bytes,
+        side: bytes,
+        is_news: bool,
+        offered_at: float,
+        fragment: int,
+        now: float,
     ) -> None:
         self.packets.append(packet)
+        self.sides.append(side)
         self.is_news |= is_news
         self.offered_at = offered_at
-        self._size += len(packet) + 2
+        self._size += len(packet) + len(side) + 2
         batch = self._budget.batch
         due_at = offered_at + batch if is_news else now + max(batch, STILL_WAIT)
         most = FULL_FRAGMENTS * fragment if self._budget else STILL_BYTES
@@ -39,3 +45,4 @@ class Bundler:
 
     def clear(self) -> None:
         self.packets, self.due_at, self.is_news, self._size = [], inf, False, HEAD_BYTES
+        self.sides = []

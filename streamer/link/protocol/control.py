@@ -30,6 +30,8 @@ class Hello:
     checkpoints: tuple[bytes, ...] = ()  # The digests of those in its cache, newest first.
     latency_ms: int = 0  # The budget.
     wants_times: bool = False  # Whether reports are to say when every bundle was decoded.
+    link: int = 0  # The level of the protocol that it speaks. The first release's is 0.
+    offers: tuple[str, ...] = ()  # See talk.py.
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,10 @@ class Welcome:
     checkpoint: bytes = b""  # The one that the receiver has too.
     tools: int = 0  # The coding tools that the receiver decodes, besides those of version 1.
     resizes: bool = False  # Whether a base may start from the last picture that it confirmed.
-    link: int = 0  # The level of the protocol that it speaks. The first release's is 0.
+    link: int = 0
     time: int = 0  # Unix seconds, by its wall clock.
+    instance: bytes = b""  # Random, and the same for as long as the receiver runs.
+    offers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,9 @@ def _parse_control(line: bytes) -> Control | None:
     def count(name: str) -> int:
         return min(max(0, index(fields.get(name, 0))), 1 << 62)
 
+    def offers() -> tuple[str, ...]:
+        return tuple(each for each in fields.get("offers", ()) if isinstance(each, str))
+
     try:
         match fields := json.loads(line):
             case {"type": "hello", "name": str(name)} if is_name(name):
@@ -98,15 +105,15 @@ def _parse_control(line: bytes) -> Control | None:
                 checkpoints = tuple(map(bytes.fromhex, fields.get("checkpoints", ())))
                 latency = min(count("latency_ms"), round(1000 * MAX_LATENCY))
                 wants_times = fields.get("wants_times") is True
-                return Hello(name, token, stream, base, checkpoints, latency, wants_times)
+                wishes = latency, wants_times, count("link"), offers()
+                return Hello(name, token, stream, base, checkpoints, *wishes)
             case {"type": "hello"}:
                 raise ProtocolError(f"a camera's name must be {NAME_RULE}")
             case {"type": "welcome"}:
                 session, base, checkpoint = binary("session", "base", "checkpoint")
                 tools, resizes = index(fields.get("tools", 0)), fields.get("resizes") is True
-                return Welcome(
-                    session, base, checkpoint, tools, resizes, count("link"), count("time")
-                )
+                later = count("link"), count("time"), binary("instance")[0], offers()
+                return Welcome(session, base, checkpoint, tools, resizes, *later)
             case {"type": "end"}:
                 return End()
     except (ValueError, TypeError, RecursionError) as error:

@@ -16,6 +16,7 @@ from streamer.link.protocol.plan import Usage
 from streamer.link.protocol.reed_solomon import MAX_SYMBOLS
 
 DATAGRAM_OVERHEAD = 54  # Bytes of IPv4, UDP and QUIC around each datagram.
+HEADERS = DATAGRAM_OVERHEAD + 8  # Bytes around a fragment's data, near enough.
 WINDOW = 256  # Bundles that may be unconfirmed at once.
 # Leaves room, in aioquic's 1,158 bytes, for the headers of a fragment and of the parity over it.
 FRAGMENT_BYTES = 1088
@@ -26,6 +27,7 @@ TICK = 1e-4  # Seconds. The unit of a report's times.
 MAX_EARLIER = 64  # Times of decoding, in one report.
 
 _FRAGMENT, _PROBE, _REPORT, _PARITY, _WINDOW_PARITY, _STATUS, _TIMED_REPORT = range(7)
+_RECEIPT, _LETTER, _PARCEL = 7, 8, 9  # A parcel's kind is this plus its lane.
 # A short fragment's kind is this, plus its lead, plus _IN_PARTS unless it is a whole bundle.
 _SHORT, _IN_PARTS = 32, 16
 _TURN = 1 << 16  # Where its numbers come round.
@@ -99,6 +101,29 @@ class Status(NamedTuple):
     usage: Usage | None = None
 
 
+class Parcel(NamedTuple):
+    """A piece of one of the sender's two lanes."""
+
+    sequence: int
+    lane: int
+    number: int
+    data: bytes
+
+
+class Letter(NamedTuple):
+    """A piece of the receiver's lane."""
+
+    number: int
+    data: bytes
+
+
+class Receipt(NamedTuple):
+    """The sender has all letters before this `number`."""
+
+    sequence: int
+    number: int
+
+
 class Absence(Enum):
     MISSING = 0
     REBUILT = 1  # From parity.
@@ -121,8 +146,8 @@ class Report(NamedTuple):
     earlier: tuple[float, ...] = ()  # When the serials before `decoded` were, from the last back.
 
 
-Forward: TypeAlias = Fragment | ShortFragment | Parity | Probe | Status
-Datagram: TypeAlias = Forward | Report
+Forward: TypeAlias = Fragment | ShortFragment | Parity | Probe | Status | Parcel | Receipt
+Datagram: TypeAlias = Forward | Report | Letter
 
 
 def shortened(fragment: Fragment) -> Fragment | ShortFragment:
@@ -148,6 +173,12 @@ def pack_datagram(message: Datagram) -> bytes:
             fields = [_PARITY, sequence, row, mask]
         case Probe(sequence):
             fields = [_PROBE, sequence]
+        case Parcel(sequence, lane, number, data):
+            fields = [_PARCEL + lane, sequence, number]
+        case Letter(number, data):
+            fields = [_LETTER, number]
+        case Receipt(sequence, number):
+            fields = [_RECEIPT, sequence, number]
         case Status(sequence, limit, heartbeat, usage):
             fields = [_STATUS, sequence, limit or 0, round(10 * heartbeat)]
             fields += (size // _PLAN_UNIT for size in usage or [0])
@@ -184,6 +215,12 @@ def parse_datagram(data: bytes) -> Datagram | None:
             return _parity(sequence, row, mask, data[buffer.tell() :])
         if kind == _PROBE:
             return Probe(number())
+        if kind in (_PARCEL, _PARCEL + 1):
+            return Parcel(number(), kind - _PARCEL, number(), data[buffer.tell() :])
+        if kind == _LETTER:
+            return Letter(number(), data[buffer.tell() :])
+        if kind == _RECEIPT:
+            return Receipt(number(), number())
         if kind == _STATUS:
             return _parse_status(number)
         if kind in (_REPORT, _TIMED_REPORT):

@@ -17,16 +17,20 @@ from streamer.link.protocol.datagrams import (
     Ack,
     Forward,
     Fragment,
+    Parcel,
     Parity,
     Probe,
     ProtocolError,
+    Receipt,
     Report,
     ShortFragment,
     Status,
     pack_datagram,
 )
+from streamer.link.protocol.lanes import BULK, MAX_TALK_BACKLOG, TALK, Inlane, Letters
 from streamer.link.protocol.parity import ParityDecoder
 from streamer.link.protocol.schedule import Schedule
+from streamer.link.protocol.talk import Party, pack_talk
 
 # All in seconds.
 URGENT_INTERVAL = 0.03  # While a bundle is blocked by a loss.
@@ -60,7 +64,11 @@ class Inbound:
     its frames are returned one by one when they are due. `tells_times` is the hello's wish.
     """
 
-    def __init__(self, budget: Budget | None = None, tells_times: bool = False) -> None:
+    def __init__(
+        self, budget: Budget | None = None, tells_times: bool = False, party: Party | None = None
+    ) -> None:
+        self.party = party or Party()
+        self._lanes, self._letters = (Inlane(TALK), Inlane(BULK)), Letters()
         self.status: Status | None = None  # The sender's newest.
         self._budget = budget or Budget()
         self._schedule = Schedule(budget) if budget else None
@@ -95,6 +103,11 @@ class Inbound:
             self._mend(message, now)
         if isinstance(message, Status):
             self.status = message
+        elif isinstance(message, Receipt):
+            self._letters.receive(message.number, now)
+        elif isinstance(message, Parcel):
+            records = self._lanes[message.lane].receive(message.number, message.data)
+            self.party.hear_all(records)
         if message.sequence - self._ends[-1] >= MAX_FATES // REPEATS:
             self._report_at = now
         # A probe after a gap is the end of an outage, or follows a lost tail.
@@ -136,9 +149,16 @@ class Inbound:
             self._confirm(serial, now)
 
     def wake_at(self) -> float:
-        """When `take` or `report` will have something, unless another call comes first."""
+        """When `take`, `report` or `letters` will have something, if no other call comes first."""
         due_at = self._schedule.due_at if self._schedule and self._delivery is None else inf
-        return min(self._report_at, due_at)
+        return min(self._report_at, due_at, self._letters.due_at)
+
+    def letters(self, is_heard: bool, now: float) -> list[bytes]:
+        """The datagrams of what the party has to say."""
+        if self._letters.lane.backlog < MAX_TALK_BACKLOG:
+            for talk in self.party.speak(is_heard=is_heard, has_room=False):
+                self._letters.lane.put(pack_talk(talk))
+        return self._letters.datagrams(now)
 
     def report(self, now: float) -> bytes | None:
         if now < self._report_at or self._end is None:

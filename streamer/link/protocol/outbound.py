@@ -8,6 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from codec import AgreedBase, Frame
+from codec.analysis.ratecontrol import DEFAULT_QUALITY
 from codec.bitstream.packet import read_header
 from codec.rewinding import RewindingEncoder
 from streamer.errors import StreamerError
@@ -16,15 +17,19 @@ from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle
 from streamer.link.protocol.bundling import Bundler
 from streamer.link.protocol.congestion import PEAK_RATE
 from streamer.link.protocol.control import LINK_LEVEL
-from streamer.link.protocol.datagrams import WINDOW, Report, Status
+from streamer.link.protocol.datagrams import HEADERS, WINDOW, Letter, Report, Status
 from streamer.link.protocol.degradation import Degradation
 from streamer.link.protocol.effort import Effort
+from streamer.link.protocol.lanes import BULK, MAX_TALK_BACKLOG, TALK, Inlane
 from streamer.link.protocol.limits import Limit, Verdict
 from streamer.link.protocol.plan import Spending
 from streamer.link.protocol.statistics import Meter
-from streamer.link.protocol.transmitter import HEADERS, HEARTBEAT, OutgoingBundle, Part, Transmitter
+from streamer.link.protocol.talk import Answered, Kept, Party, Peer, pack_talk
+from streamer.link.protocol.transmitter import HEARTBEAT, OutgoingBundle, Part, Transmitter
+from streamer.side_data import SideData, SideWriter, side_of
 
 MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothing for pictures.
+QUALITY_MEMORY = 100  # Frames.
 MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
 SLOWDOWN = 2.5
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
@@ -44,6 +49,7 @@ THIN_BASE_SHARE, BASE_SHARE, BASE_SHARE_RATE = 0.6, 0.8, 400e3
 # A data plan's rate counts both directions, so this share of it is the cap. One that is too low for
 # moving pictures is spent on a picture now and then, each coded as if at this many bits a second.
 PLAN_SHARE, SPARSE_RATE = 0.9, 24e3
+SPARSE_BULK = 0.4  # The share of such a plan that kept video may take.
 HEARTBEAT_BITS = 12_000  # A heartbeat and its answers, over the share of a plan that they may take.
 
 # All in seconds.
@@ -58,6 +64,9 @@ OUTDATED_BASE = 1.0  # The longest backlog of a base that is kept after a SLOWDO
 FIRST_CHECKPOINT, RAREST_CHECKPOINT = 1.0, 600.0  # The time between two doubles.
 
 
+_LATEST = Peer(LINK_LEVEL, b"")
+
+
 @dataclass
 class SendCounts:
     offered: int = 0  # Frames.
@@ -69,6 +78,7 @@ class SendCounts:
 class _Offer(NamedTuple):
     frame: Frame
     at: float
+    side: SideData
 
 
 class _Sent(NamedTuple):
@@ -87,6 +97,15 @@ class Confirmation(NamedTuple):
     decoded_at: float | None  # On the sender's clock, if a report said when.
 
 
+class Fidelity(NamedTuple):
+    """How the live picture has lately been coded."""
+
+    quality: float
+    half_size: bool
+    spacing: float  # The least seconds between frames.
+    is_short: bool = False  # Whether it drops frames for want of processor time.
+
+
 def checked_cap(cap: float | None) -> float:
     if cap is not None and cap < MIN_CAP:
         raise StreamerError(
@@ -101,7 +120,7 @@ class Outbound:
     The driver codes each frame that `take` returns, on any thread, and hands the packet to
     `submit`. Between those two calls the encoder is the driver's, and is not touched here.
     `cap` is in bits a second on the wire. `keep` is given each checkpoint, and `observe` each
-    confirmation. The driver keeps `spending` up to date.
+    confirmation. The driver keeps `spending` up to date. `party` talks with the receiver.
     """
 
     def __init__(
@@ -116,6 +135,9 @@ class Outbound:
     ) -> None:
         self.budget, self.spending = budget or Budget(), spending
         self.observe: Callable[[Confirmation], None] = lambda confirmation: None
+        self.party, self._letters = Party(), Inlane()
+        self._level, self._sides = 0, SideWriter(rationed=True)
+        self._coded_quality = encoder.quality or DEFAULT_QUALITY  # Smoothed.
         self.counts, self.meter = SendCounts(), Meter(name)
         self._cap = checked_cap(cap)
         self.wire = Transmitter(self._cap, self.budget)
@@ -154,10 +176,14 @@ class Outbound:
     def offer(self, frame: Frame, now: float) -> None:
         """Make this the next frame to code, in place of any that is still waiting."""
         self.counts.offered += 1
+        side = side_of(frame)
         if self._offer is not None:
             self._offer_interval += (min(now - self._offer.at, 1) - self._offer_interval) / 8
+            if self._offer_due:
+                is_outage = self._recovery is not None or not self.wire.is_heard(now)
+                side = side.after(self._offer.side, on_purpose=not is_outage)
         self.counts.dropped += not self._offer_taken
-        self._offer, self._offer_due, self._offer_taken = _Offer(frame, now), True, False
+        self._offer, self._offer_due, self._offer_taken = _Offer(frame, now, side), True, False
         self._hurried = False
 
     def set_rate(self, quality: float | None, cap: float | None, now: float) -> None:
@@ -209,9 +235,14 @@ class Outbound:
             self._checkpoint_interval = FIRST_CHECKPOINT
         self._is_kept &= header.unchanged and header.parent is not None
         checkpoint = self._mark_checkpoint(now)
-        if bundler.would_spill(packet, fragment):
+        self._coded_quality += (self._encoder.coded_quality - self._coded_quality) / QUALITY_MEMORY
+        side = b""
+        if self._level:
+            side = self._sides.pack(offer.side, offer.frame.timestamp, len(packet))
+        if bundler.would_spill(len(packet) + len(side), fragment):
             self._dispatch(now)
-        bundler.add(packet, not self._encoder.was_still, offer.at, fragment, now)
+        is_news = not self._encoder.was_still or bool(offer.side.metadata)
+        bundler.add(packet, side, is_news, offer.at, fragment, now)
         if checkpoint or header.parent is None or now >= bundler.due_at:
             self._dispatch(now, checkpoint, is_prompt=True)
             if not self.budget:
@@ -221,6 +252,7 @@ class Outbound:
         """Follow the data plan, and work out what limits the picture."""
         plan, heartbeat, cap = self.spending, HEARTBEAT, self._cap
         if plan is not None:
+            self.wire.lanes.bulk_limit = SPARSE_BULK * plan.rate if self._is_sparse else inf
             cap = min(cap, max(PLAN_SHARE * plan.rate, SPARSE_RATE))
             heartbeat = min(
                 max(HEARTBEAT, round(HEARTBEAT_BITS / (plan.rate + 1))), RAREST_HEARTBEAT
@@ -237,9 +269,14 @@ class Outbound:
 
     def datagrams(self, now: float) -> list[bytes]:
         self.review(now)
+        self._speak(now)
         if now >= self._release_at():
             self._dispatch(now)
         return self.wire.datagrams(now)
+
+    def read_letter(self, letter: Letter) -> None:
+        self.party.hear_all(self._letters.receive(*letter))
+        self.wire.receipt = self._letters.count
 
     def receive(self, report: Report, now: float) -> None:
         confirmed, self._spacing = [], min(report.spacing, MAX_SPACING)
@@ -275,14 +312,27 @@ class Outbound:
         checkpoint: AgreedBase | None = None,
         *,
         can_resize: bool = False,
-        level: int = LINK_LEVEL,
+        peer: Peer = _LATEST,
     ) -> None:
         """Begin with a receiver that holds nothing, or only this picture."""
+        level = peer.level
         self._degradation.restart(can_resize=can_resize)
         self.wire.forget_path(level, now)
         self._is_scheduled = bool(self.budget and level)
-        self._has_picture = False
+        self._has_picture, self._level, self._letters = False, level, Inlane()
         self._abandon(partial(self._encoder.restart, checkpoint))
+        if self._offer is not None:  # What it replaced was lost to the outage.
+            self._offer = self._offer._replace(side=side_of(self._offer.frame))
+        self.party.begin(peer)
+
+    @property
+    def fidelity(self) -> Fidelity:
+        """Any thread may read this."""
+        rung, asked, quality = self._degradation.rung, self._quality, self._coded_quality
+        quality = asked if asked is not None and quality > asked - 1 else quality
+        spacing = MAX_SPACING if self._is_sparse else rung.spacing
+        is_short = self._verdict.limit == Limit.SENDER and self._effort.load > 1
+        return Fidelity(quality, rung.half_size, spacing, is_short)
 
     @property
     def own_delay(self) -> float:
@@ -297,6 +347,13 @@ class Outbound:
     @property
     def _is_sparse(self) -> bool:
         return self.spending is not None and PLAN_SHARE * self.spending.rate < SPARSE_RATE
+
+    def _speak(self, now: float) -> None:
+        lanes = self.wire.lanes
+        if self._level and lanes.talk_backlog < MAX_TALK_BACKLOG:
+            is_heard = self.wire.is_heard(now)
+            for talk in self.party.speak(is_heard=is_heard, has_room=lanes.has_room):
+                lanes.put(BULK if isinstance(talk, Kept | Answered) else TALK, pack_talk(talk))
 
     def _limit(self, now: float) -> Limit:
         wire, rung = self.wire, self._degradation.rung
@@ -356,6 +413,7 @@ class Outbound:
         share = SHARE_WHEN_EMPTY + spread * self.wire.pacer.fullness(now)
         least = min(1, max(SHARE_IN_STALL, RATE_IN_STALL / self.wire.path.rate))
         share *= max(least, 1 - self.wire.stall(now) / STALL)
+        share *= self.wire.lanes.live_share(now)
         return share * self.wire.path.rate * self.wire.payload_share(self._interval)
 
     def _share_afresh(self) -> float:
@@ -380,7 +438,8 @@ class Outbound:
         offered_at = bundler.offered_at if is_prompt or self.budget else inf
         if offered_at < inf and offset is not None:
             timing = Timing(offered_at + offset, now - offered_at)
-        header, data = read_header(packets[-1]), pack_bundle(Bundle(packets, timing, checkpoint))
+        header = read_header(packets[-1])
+        data = pack_bundle(Bundle(packets, timing, checkpoint, bundler.sides))
         is_base, rate = header.parent is None, self.wire.path.rate
         bundle = OutgoingBundle(self._serial, data, is_base, rate, bundler.is_news)
         self._unconfirmed.append(
@@ -424,6 +483,7 @@ class Outbound:
     def _abandon(self, recovery: Callable[[], None]) -> None:
         self._recovery = recovery
         self._bundler.clear()
+        self._sides.restart()
         self._first_sound = self._serial
         self._unconfirmed.clear()
         self._move_floor()

@@ -51,6 +51,10 @@ class Pacer:
     def ready_at(self, size: int) -> float:
         return max(self._budget.ready_at(8 * size), self._pace.ready_at(0))
 
+    def spare_at(self, size: int, reserve: float) -> float:
+        """When this much can leave, and that share of the budget still be there."""
+        return self.ready_at(size + round(reserve * BUDGET_DEPTH * self._budget.rate / 8))
+
     def time_for(self, size: int, now: float) -> float:
         """Seconds until this much more will have left."""
         return max(self._budget.paid_at(8 * size, now), self._pace.paid_at(8 * size, now)) - now

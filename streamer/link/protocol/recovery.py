@@ -69,6 +69,11 @@ class Recovery(Generic[Load]):
         sent = (entry for sequence, entry in self._entries.items() if sequence > self._newest)
         return next((entry.sent_at for entry in sent), inf)
 
+    @property
+    def has_loads(self) -> bool:
+        """Whether anything that would be sent again has yet to be heard of."""
+        return bool(self._suspects) or any(e.load is not None for e in self._entries.values())
+
     def add(self, sequence: int, entry: Entry[Load]) -> None:
         self._entries[sequence] = entry
         self.bytes += entry.size

@@ -36,8 +36,8 @@ class Schedule:
         return next((i for i, (due, _) in enumerate(self._frames) if due > now), len(self._frames))
 
     def add(self, delivery: Delivery) -> None:
-        (packets, timing, checkpoint), arrived_at = delivery
-        self._bytes += sum(map(len, packets))
+        (packets, timing, checkpoint, _), arrived_at = delivery
+        self._bytes += _size(delivery.bundle)
         if timing is None:
             self._frames.append((arrived_at, delivery))
             return
@@ -48,15 +48,19 @@ class Schedule:
             max(0, timing.offered_at - self._offered_at) / len(packets), LONGEST_INTERVAL
         )
         self._offered_at = timing.offered_at
-        for place, packet in enumerate(packets, 1 - len(packets)):
+        for place, (packet, side) in enumerate(delivery.bundle.frames(), 1 - len(packets)):
             own = Timing(timing.offered_at + place * interval, timing.coding - place * interval)
             due = max(arrived_at, own.offered_at + wait)
-            bundle = Bundle([packet], own, checkpoint and place == 0)
+            bundle = Bundle([packet], own, checkpoint and place == 0, [side] if side else ())
             self._frames.append((due, Delivery(bundle, due)))
 
     def take(self, now: float) -> Delivery | None:
         if not self._frames or self.due_at > now:
             return None
         _, delivery = self._frames.popleft()
-        self._bytes -= sum(map(len, delivery.bundle.packets))
+        self._bytes -= _size(delivery.bundle)
         return delivery
+
+
+def _size(bundle: Bundle) -> int:
+    return sum(map(len, bundle.packets)) + sum(map(len, bundle.sides))

@@ -1,8 +1,9 @@
 """From bundles to datagrams: fragments, parity and probes, at the rate that the path allows."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from math import ceil, inf
 from typing import NamedTuple
@@ -12,23 +13,27 @@ from streamer.link.protocol.congestion import Congestion
 from streamer.link.protocol.datagrams import (
     DATAGRAM_OVERHEAD,
     FRAGMENT_BYTES,
+    HEADERS,
     Forward,
     Fragment,
+    Parcel,
     Parity,
     Probe,
+    Receipt,
     Report,
     Status,
     pack_datagram,
     shortened,
 )
 from streamer.link.protocol.inbound import GRACE
+from streamer.link.protocol.lanes import Piece
 from streamer.link.protocol.limits import Limit
 from streamer.link.protocol.pacer import Pacer
 from streamer.link.protocol.parity import Window
 from streamer.link.protocol.recovery import Entry, Recovery
 from streamer.link.protocol.redundancy import LARGEST_GROUP, Conditions, parity_share
+from streamer.link.protocol.yielding import Yielding
 
-HEADERS = DATAGRAM_OVERHEAD + 8  # Bytes around a fragment's data, near enough.
 SMALLEST_FRAGMENT = 200  # Bytes.
 PAIR_BYTES = 8000  # Between two measurements of the capacity.
 FIRST_FLIGHT = 24_000  # Bytes that may be under way before anything is known of the path.
@@ -53,7 +58,7 @@ class Traffic:
     frames: int = 0
     parity: int = 0
     repairs: int = 0
-    headers: int = 0  # With probes, handshakes and acknowledgements.
+    headers: int = 0  # With probes, the lanes, handshakes and acknowledgements.
 
     @property
     def total(self) -> int:
@@ -96,12 +101,14 @@ class Transmitter:
         self.traffic = Traffic()
         self.reported = self.lost = 0  # Datagrams.
         self.path = Congestion(cap)
-        self.recovery = Recovery[Part]()
+        self.recovery = Recovery[Part | Piece]()
         self.pacer = Pacer(self.path.rate, self.path.pace)
         self.floor = 1  # The oldest serial that is still wanted.
         self.expecting = False  # Whether a confirmation is.
         self.backlog = 0  # Bytes in the queue.
         self.status = self._told = Status(0, Limit.NOTHING, HEARTBEAT)
+        self.lanes = Yielding(self.path.rate)
+        self.receipt: int | None = None  # For letters, if one is owed.
         self._budget = budget
         self._level = 0  # Of the protocol, at the receiver.
         self._queue: deque[Part] = deque()
@@ -138,11 +145,20 @@ class Transmitter:
     def is_blocked(self, now: float) -> bool:
         """Whether so much is unanswered that more would only swell a queue, or vanish."""
         recovery = self.recovery
-        span = recovery.round_trip + self._budget.report_interval + PATIENCE
-        known = recovery.least_round_trip.value < inf
-        window = self.path.rate / 8 * span + 4 * self.fragment_bytes if known else FIRST_FLIGHT
-        overdue = known and now >= max(recovery.unanswered_since + span, self._heard_at + PATIENCE)
-        return overdue or recovery.bytes > window
+        if recovery.least_round_trip.value == inf:
+            return recovery.bytes > FIRST_FLIGHT
+        window = self.path.rate / 8 * self._answer_time + 4 * self.fragment_bytes
+        return recovery.bytes > window or not self.is_heard(now)
+
+    def is_heard(self, now: float) -> bool:
+        """Whether this receiver has reported, and no report is long overdue."""
+        recovery = self.recovery
+        due = max(recovery.unanswered_since + self._answer_time, self._heard_at + PATIENCE)
+        return now < due and recovery.least_round_trip.value < inf
+
+    @property
+    def _answer_time(self) -> float:
+        return self.recovery.round_trip + self._budget.report_interval + PATIENCE
 
     def send(self, bundle: OutgoingBundle, now: float) -> None:
         size = len(bundle.data)
@@ -184,9 +200,10 @@ class Transmitter:
 
     def forget_path(self, level: int, now: float) -> None:
         """For a new receiver, whose clock and reports have nothing to do with the last one's."""
-        self.recovery, self.path = Recovery[Part](), Congestion(self.path.cap)
+        self.recovery, self.path = Recovery[Part | Piece](), Congestion(self.path.cap)
         self._level, self._window, self._told_at = level, Window(overlaps=level > 0), -inf
         self._parity.clear()
+        self.lanes, self.receipt = Yielding(self.path.rate), None
         self._follow_path(now)
 
     def receive(self, report: Report, now: float) -> list[Part]:
@@ -199,31 +216,44 @@ class Transmitter:
             self._window.forget(sequence)
         self.path.update(outcomes, self.recovery.least_transit.value, report.clock, now)
         self._follow_path(now)
-        return self._wanted(lost.values())
+        for piece in (load for load in lost.values() if isinstance(load, Piece)):
+            self.lanes.repeat(piece)
+        return self._wanted(load for load in lost.values() if isinstance(load, Part))
 
     def send_at(self, now: float) -> float:
         """When `datagrams` will have something, unless another call comes first."""
-        if self._parity:
-            return self.pacer.ready_at(len(self._parity[0].data) + HEADERS)
-        if self._queue and not self.is_blocked(now):
-            return self.pacer.ready_at(self._queue[0].size + HEADERS * self._pair_is_due(now))
-        return max(self._probe_at(), self.pacer.ready_at(HEADERS))
+        return self._next(now)[0]
 
     def datagrams(self, now: float) -> list[bytes]:
         sent = []
-        while self.send_at(now) <= now:
-            if self._parity:
-                sent.append(self._emit(parity := self._parity.popleft(), now))
-                self._book("parity", len(parity.data))
-            elif self._queue and not self.is_blocked(now):
-                sent += self._next_fragment(now)
-            else:
-                sent.append(self._emit(self._probe(now), now))
+        while (turn := self._next(now))[0] <= now:
+            sent += turn[1](now)
         return sent
+
+    def _next(self, now: float) -> tuple[float, Callable[[float], list[bytes]]]:
+        """When the next datagram may leave, and what makes it."""
+        pacer = self.pacer
+        if self._parity:
+            return pacer.ready_at(len(self._parity[0].data) + HEADERS), self._next_parity
+        if self.receipt is not None:
+            return pacer.ready_at(HEADERS), self._next_receipt
+        is_open = bool(self._queue or self.lanes) and not self.is_blocked(now)
+        if self._queue and is_open:
+            size = self._queue[0].size
+            due = pacer.ready_at(size + HEADERS * self._pair_is_due(size, now))
+            turn = due, self._next_fragment
+        else:
+            turn = max(self._probe_at(), pacer.ready_at(HEADERS)), self._next_probe
+        if self.lanes and is_open:
+            due, lane = self.lanes.next_turn(pacer, video_waits=bool(self._queue))
+            if due <= max(turn[0], now):
+                return due, partial(self._next_parcel, lane)
+        return turn
 
     def _follow_path(self, now: float) -> None:
         path, window = self.path, self._window
         self.pacer.set_rates(path.rate, path.pace, now)
+        self.lanes.follow(path, now)
         timing = self.recovery.round_trip, self._interval, self._parts, self._budget.tolerance
         is_thrifty = self.status.limit == Limit.NOTHING
         self._parity_share = parity_share(
@@ -235,8 +265,11 @@ class Transmitter:
 
     def _probe_at(self) -> float:
         since = min(self.recovery.unanswered_since, self._last_sent)
-        if since == self._last_sent < self._heard_at and not self.expecting:
-            return self._last_sent + self.status.heartbeat
+        if since == self._last_sent < self._heard_at and not (
+            self.expecting or self.recovery.has_loads
+        ):
+            told = self._told if self._level else self.status  # A longer one is announced first.
+            return self._last_sent + min(self.status.heartbeat, told.heartbeat)
         due = since + self.recovery.round_trip + self._budget.report_interval + 0.03
         if self._budget and self.path.loss > NOTABLE_LOSS:  # Reports are too rare to wait for.
             due = min(due, self._tail_at + 1.4 * self._budget.batch)
@@ -255,21 +288,43 @@ class Transmitter:
     def _has_status(self, now: float) -> bool:
         return now < self._changed_at + STATUS_ECHO or now >= self._told_at + STATUS_INTERVAL
 
-    def _pair_is_due(self, now: float) -> bool:
+    def _pair_is_due(self, size: int, now: float) -> bool:
         due = self.path.wants_pairs or self._unpaired >= PAIR_BYTES
         is_untold = self.status.limit != self._told.limit or now >= self._told_at + STATUS_INTERVAL
-        large = self._queue[0].size >= 2 * HEADERS
+        large = size >= 2 * HEADERS
         return (
             bool((due and large) or (self._level and is_untold))
             and now >= self._paired_at + PAIR_INTERVAL
         )
 
+    def _pair(self, size: int, now: float) -> list[bytes]:
+        """With a probe just ahead of a datagram now and then, their gap shows the capacity."""
+        if not self._pair_is_due(size, now):
+            return []
+        probe = self._emit(self._probe(now), now)
+        self._paired_at, self._unpaired = now, 0
+        return [probe]
+
+    def _next_parcel(self, lane: int, now: float) -> list[bytes]:
+        piece = self.lanes.cut(lane, now)
+        sent = self._pair(len(piece.data) + HEADERS, now)
+        sent.append(self._emit(Parcel(self._sequence, *piece), now, piece, bool(sent)))
+        return sent
+
+    def _next_receipt(self, now: float) -> list[bytes]:
+        receipt, self.receipt = Receipt(self._sequence, self.receipt or 0), None
+        return [self._emit(receipt, now)]
+
+    def _next_parity(self, now: float) -> list[bytes]:
+        sent = self._emit(parity := self._parity.popleft(), now)
+        self._book("parity", len(parity.data))
+        return [sent]
+
+    def _next_probe(self, now: float) -> list[bytes]:
+        return [self._emit(self._probe(now), now)]
+
     def _next_fragment(self, now: float) -> list[bytes]:
-        """With a probe just ahead of it now and then, the gap between them shows the capacity."""
-        sent, paired = [], self._pair_is_due(now)
-        if paired:
-            sent.append(self._emit(self._probe(now), now))
-            self._paired_at, self._unpaired = now, 0
+        sent = self._pair(self._queue[0].size, now)
         bundle, place, again, is_spare = part = self._queue.popleft()
         self.backlog -= part.size
         data, parts = bundle.data[bundle.pieces[place]], len(bundle.pieces)
@@ -277,7 +332,7 @@ class Transmitter:
         # The receiver can widen short numbers once it has seen a whole one.
         is_short = self._level and self.recovery.least_round_trip.value < inf
         message = shortened(fragment) if is_short else fragment
-        sent.append(self._emit(message, now, None if is_spare else part, paired))
+        sent.append(self._emit(message, now, None if is_spare else part, bool(sent)))
         self._book("repairs" if again else "base" if bundle.is_base else "frames", len(data))
         if place == parts - 1:
             bundle.sent_at = min(bundle.sent_at, now)
@@ -294,14 +349,15 @@ class Transmitter:
         return self._window.bare >= LARGEST_GROUP or last.place == len(last.bundle.pieces) - 1
 
     def _emit(
-        self, message: Forward, now: float, part: Part | None = None, paired: bool = False
+        self, message: Forward, now: float, load: Part | Piece | None = None, paired: bool = False
     ) -> bytes:
         datagram = pack_datagram(message)
         size = len(datagram) + DATAGRAM_OVERHEAD
         members = message.members if isinstance(message, Parity) else ()
-        self.recovery.add(self._sequence, Entry(now, size, part, members, paired))
+        self.recovery.add(self._sequence, Entry(now, size, load, members, paired))
         self._sequence += 1
-        self._last_sent, self._tail_at = now, now if part and part.bundle.is_news else inf
+        is_news = isinstance(load, Part) and load.bundle.is_news
+        self._last_sent, self._tail_at = now, now if is_news else inf
         self._unpaired += size
         self.charge(size, now)
         return datagram

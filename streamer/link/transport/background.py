@@ -13,6 +13,7 @@ class Background:
     def __init__(self, main: Callable[[], Coroutine[None, None, None]], name: str) -> None:
         self.outcome: Future[None] = Future()
         self._main = main
+        self._loop: asyncio.AbstractEventLoop | None = None
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     def start(self) -> None:
@@ -20,9 +21,10 @@ class Background:
         self._thread.start()
 
     def call(self, function: Callable[[], object]) -> None:
-        """Run a function on the loop, soon. Does nothing once the coroutine is over."""
+        """Run a function on the loop, soon. Does nothing unless the coroutine is running."""
         with suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(function)
+            if self._loop:
+                self._loop.call_soon_threadsafe(function)
 
     def check(self) -> None:
         """Raise what the coroutine raised, if it has."""
@@ -33,8 +35,10 @@ class Background:
         self._thread.join()
 
     def _run(self) -> None:
+        loop = self._loop
+        assert loop is not None
         try:
-            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            with asyncio.Runner(loop_factory=lambda: loop) as runner:
                 runner.run(self._main())
         except BaseException as error:
             self.outcome.set_exception(error)

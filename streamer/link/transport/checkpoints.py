@@ -18,20 +18,12 @@ from codec.bitstream.agreed import read_agreed, write_agreed
 from streamer.closing import Closing
 from streamer.worker import Worker
 
-CACHE_VARIABLE = "STREAMER_CACHE"
 MAX_CACHE_BYTES = 256 << 20
 KEPT = 4  # For each camera. The newest may not have reached the other end.
 
 # Entries are counted, not dated, because small boards boot with no clock.
 _ENTRY = re.compile(r"(?P<owner>[0-9a-f]{16})-(?P<count>[0-9]{1,18})-(?P<digest>[0-9a-f]{32})\.1")
-_HOME_CACHE = os.path.expanduser("~/.cache")  # noqa: PTH111 - pathlib raises if there is no home.
 _UNFINISHED = "unfinished-checkpoint-"
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get(CACHE_VARIABLE):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or _HOME_CACHE, "fractal-streamer")
 
 
 class CheckpointCache(Closing):

@@ -15,11 +15,12 @@ from codec.bitstream.header import VERSION_1_TOOLS
 from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.protocol.budget import Budget
-from streamer.link.protocol.control import End, Hello, Welcome, base_mismatch
-from streamer.link.protocol.datagrams import Report
+from streamer.link.protocol.control import LINK_LEVEL, End, Hello, Welcome, base_mismatch
+from streamer.link.protocol.datagrams import Letter, ProtocolError, Report
 from streamer.link.protocol.degradation import Degradation
 from streamer.link.protocol.outbound import Outbound
 from streamer.link.protocol.statistics import Statistics, Totals
+from streamer.link.protocol.talk import Peer
 from streamer.link.transport.address import Address
 from streamer.link.transport.background import Background
 from streamer.link.transport.call import Call
@@ -126,21 +127,29 @@ class Dialer:
         flushed: Future[None] = Future()
         self._tell(self.outbound.hurry)
         self._tell(lambda: self._flushes.add(flushed))
+        try:
+            self.wait_for(flushed, "the last frame", patience, despite_answers=despite_answers)
+        finally:
+            self._tell(lambda: self._flushes.discard(flushed))
+
+    def wait_for(
+        self, delivered: Future[None], what: str, patience: float, *, despite_answers: bool = False
+    ) -> None:
         began = time.monotonic()
-        while not flushed.done():
+        while not delivered.done():
             self._background.check()
             if self._stopping:
-                raise StreamerError("the last frame was not delivered: the link was closed")
-            if (
-                time.monotonic()
-                > max(began, -inf if despite_answers else self._heard_at) + patience
-            ):
-                self._tell(lambda: self._flushes.discard(flushed))
+                raise StreamerError(f"{what} was not delivered: the link was closed")
+            since = max(began, -inf if despite_answers else self._heard_at)
+            if time.monotonic() > since + patience:
                 raise SilenceError(
-                    f"the last frame was not delivered: no answer from {self._address} "
-                    f"for {patience:g} s"
+                    f"{what} was not delivered: no answer from {self._address} for {patience:g} s"
                 )
-            wait([flushed, self._background.outcome], min(patience, 1), FIRST_COMPLETED)
+            wait([delivered, self._background.outcome], min(patience, 1), FIRST_COMPLETED)
+
+    def wake(self) -> None:
+        """The party has something to say."""
+        self._background.call(self._wake.set)
 
     def _tell(self, action: Callable[[], None]) -> None:
         def act() -> None:
@@ -224,6 +233,10 @@ class Dialer:
                 if isinstance(message, Report):
                     self._heard_at = arrived_at
                     self.outbound.receive(message, arrived_at)
+                elif isinstance(message, Letter):
+                    self.outbound.read_letter(message)
+        except ProtocolError as error:
+            call.connection.hang_up(Reason.VIOLATION, str(error))
         except ClosedError as closed:
             call.close()
             self._call = None
@@ -273,9 +286,10 @@ class Dialer:
             if call.connection.is_closed:  # The receiver tired of waiting.
                 call.close()
                 return
-            wishes = round(1000 * self.outbound.budget.latency), self.wants_times
+            wishes = round(1000 * self.outbound.budget.latency), self.wants_times, LINK_LEVEL
+            offers = tuple(sorted(self.outbound.party.offers))
             hello = Hello(
-                self._key.name, self._key.token, self._stream, digest, checkpoints, *wishes
+                self._key.name, self._key.token, self._stream, digest, checkpoints, *wishes, offers
             )
             welcome = await call.greet(hello)
             if self.outbound.spending:
@@ -309,7 +323,10 @@ class Dialer:
         self._encoder.allow(welcome.tools | int(VERSION_1_TOOLS))
         self._session = welcome.session
         self.outbound.restart(
-            time.monotonic(), checkpoint, can_resize=welcome.resizes, level=welcome.link
+            time.monotonic(),
+            checkpoint,
+            can_resize=welcome.resizes,
+            peer=Peer(welcome.link, welcome.instance, frozenset(welcome.offers)),
         )
 
     def _adopt(self, call: Call) -> None:

@@ -13,10 +13,11 @@ from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 
+from streamer.cache import CACHE_VARIABLE
 from streamer.closing import Closing
+from streamer.durable import replace_file
 from streamer.errors import StreamerError
 from streamer.link.protocol.plan import YEARS, Account, Dating, Plan, Spending, new_account
-from streamer.link.transport.checkpoints import CACHE_VARIABLE
 from streamer.worker import Worker
 
 STATE_VARIABLE = "STREAMER_STATE"
@@ -131,17 +132,7 @@ class Ledger(Closing):
 
     def _write(self, account: Account, now: float) -> None:
         fields = {"format": 1, "camera": self._name, **account._asdict()}
-        unfinished = self._path.with_suffix(".new")
-        with unfinished.open("w") as file:
-            json.dump(fields | {"boot": self._boot, "uptime": now}, file)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(self._path)
-        folder = os.open(self._path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        replace_file(self._path, json.dumps(fields | {"boot": self._boot, "uptime": now}).encode())
 
 
 def _parse(data: bytes, boot: str, now: float) -> Account:

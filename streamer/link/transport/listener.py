@@ -1,6 +1,7 @@
 """The receiver's end: admits cameras, and gives each a session."""
 
 import asyncio
+import secrets
 import socket
 import time
 from collections import deque
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase
+from codec.analysis.motion_detection import MotionDetector
 from codec.bitstream.header import ALL_TOOLS
 from codec.open_decoder import OpenDecoder
 from streamer.errors import RefusedError
@@ -21,6 +23,7 @@ from streamer.link.protocol.control import LINK_LEVEL, Hello, Welcome, base_mism
 from streamer.link.protocol.inbound import Inbound
 from streamer.link.protocol.playout import Playout, Sink
 from streamer.link.protocol.statistics import Meter, Statistics
+from streamer.link.protocol.talk import Party, Peer
 from streamer.link.transport.address import Address
 from streamer.link.transport.admission import Admission
 from streamer.link.transport.background import Background
@@ -59,6 +62,7 @@ class Listener:
     run on the link's thread, so they must not block. `notify` gets lines for the user.
     `base` is the agreed picture, for the cameras that have it too. Checkpoints go in `cache`.
     `denied` names are refused. `observe` is given each bundle, on its camera's thread.
+    `party_for` gives what talks with a camera of that name.
     """
 
     def __init__(
@@ -72,10 +76,12 @@ class Listener:
         cache: Path | None = None,
         denied: Iterable[str] = (),
         observe: Callable[[Delivery], None] = lambda delivery: None,
+        party_for: Callable[[str], Party] = lambda name: Party(),
     ) -> None:
         OpenDecoder(threads)  # Refuses a wrong number now, and not when a camera connects.
         self.address = Address.of(udp.getsockname())
         self._denied, self._observe = set(denied), observe
+        self._party_for, self._instance = party_for, secrets.token_bytes(8)
         self._meters: dict[str, Meter] = {}
         self._udp, self._key, self._open_sink = udp, key, open_sink
         self._threads, self._notify, self._base, self._cache = threads, notify, base, cache
@@ -108,6 +114,16 @@ class Listener:
                 session.end(Reason.REFUSED, _DENIED)
 
         self._background.call(shut_out)
+
+    def wake(self, name: str | None = None) -> None:
+        """The party of this camera, or of any, has something to say."""
+
+        def wake_sessions() -> None:
+            for each, session in self._sessions.items():
+                if name in (None, each):
+                    session.wake()
+
+        self._background.call(wake_sessions)
 
     def statistics(self) -> list[Statistics]:
         """Of each camera that has connected so far, up to MAX_METERS, by name."""
@@ -243,12 +259,12 @@ class Listener:
             self._complain(f"refused {name!r} from {connection.peer}: {error}")
             raise
         keep = store.save if store else lambda frame: None
-        playout = Playout(
-            OpenDecoder(self._threads), sink, (self._base, checkpoint), keep, self._observe
-        )
+        pictures, detector = (self._base, checkpoint), None if hello.link else MotionDetector()
+        playout = Playout(OpenDecoder(self._threads), sink, pictures, keep, self._observe, detector)
         meter = self._meter(name)
         digest = checkpoint.digest if checkpoint else b""
-        inbound = Inbound(Budget(hello.latency_ms / 1000), hello.wants_times)
+        inbound = Inbound(Budget(hello.latency_ms / 1000), hello.wants_times, self._party_for(name))
+        inbound.party.begin(Peer(hello.link, hello.stream, frozenset(hello.offers)))
         session = Session(hello.stream, digest, playout, meter, self._notify, inbound)
         self._sessions[name] = session
         self._notify(f"{name!r} connected from {connection.peer}")
@@ -282,7 +298,8 @@ class Listener:
         session.attach(connection)
         pictures = self._base_digest, session.checkpoint
         welcome = Welcome(session.identity, *pictures, int(ALL_TOOLS), True, LINK_LEVEL)
-        connection.send_control(replace(welcome, time=round(time.time())))
+        welcome = replace(welcome, time=round(time.time()), instance=self._instance)
+        connection.send_control(replace(welcome, offers=tuple(sorted(session.party.offers))))
 
 
 def _farewell(closed: ClosedError, silence: float) -> str:

@@ -39,7 +39,7 @@ class Session:
         self.stream: Final = stream  # The sender's name for it.
         self.identity: Final = secrets.token_bytes(8)
         self.checkpoint: Final = checkpoint
-        self._inbound = inbound
+        self._inbound, self.party = inbound, inbound.party
         self._wire_bytes = self._return_bytes = 0
         self.closure: ClosedError | None = None
         self.heard_at = time.monotonic()
@@ -64,6 +64,9 @@ class Session:
             self._connections.pop(0).hang_up(Reason.LEAVING)
         self._wake.set()
 
+    def wake(self) -> None:
+        self._wake.set()
+
     def end(self, reason: Reason, detail: str = "") -> None:
         self.closure = self.closure or ClosedError(reason, detail)
         for connection in self._connections:
@@ -81,6 +84,7 @@ class Session:
                 self.end(Reason.VIOLATION, str(error))
             finally:
                 self.end(Reason.LEAVING)
+                self.party.end()
                 await self._play_rest()
                 self._count()
         assert self.closure is not None
@@ -130,9 +134,12 @@ class Session:
             self._timing = delivery.bundle.timing
             self._decoding = loop.run_in_executor(self._worker, self._playout.play, delivery)
             self._decoding.add_done_callback(lambda _: self._wake.set())
-        if report := inbound.report(loop.time()):
-            self._charge(len(report) + DATAGRAM_OVERHEAD)
-            self._connections[-1].send_datagram(report)
+        now = loop.time()
+        for datagram in filter(
+            None, [inbound.report(now), *inbound.letters(self.is_heard(now), now)]
+        ):
+            self._charge(len(datagram) + DATAGRAM_OVERHEAD)
+            self._connections[-1].send_datagram(datagram)
 
     def _read(self, connection: Connection) -> None:
         try:

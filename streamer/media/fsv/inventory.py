@@ -110,7 +110,12 @@ class Inventory:
         yield _bits_row(f"snapshots ({playback.snapshots:,})", snapshot_bits, file_bits)
         if agreed_bits := 8 * playback.agreed_bytes:
             yield _bits_row("agreed pictures", agreed_bits, file_bits)
+        if side_bits := 8 * playback.side_bytes:
+            yield _bits_row("motion and metadata", side_bits, file_bits)
+        if note_bits := 8 * playback.note_bytes:
+            yield _bits_row("labels and sketches", note_bits, file_bits)
         payload_bits = 8 * self._tally.packet_bytes + snapshot_bits + agreed_bits
+        payload_bits += side_bits + note_bits
         framing_bits = file_bits - payload_bits - lost_bits
         yield _bits_row("marks and checksums", framing_bits, file_bits)
         if lost_bits:

@@ -1,5 +1,6 @@
 """The bytes of an .fsv file: sync marks and checksummed records. See docs/fsv.md."""
 
+import json
 import struct
 import zlib
 from contextlib import suppress
@@ -7,9 +8,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 from math import inf
 from mmap import mmap
+from typing import NamedTuple
 
 from codec.bitstream.fields import pack_unsigned
 from codec.bitstream.header import VERSION
+from streamer.spans import seconds
 
 SIGNATURE = b"\x89FSV\r\n\x1a\n"
 
@@ -20,17 +23,20 @@ CHECKSUM_BYTES = 4
 MAX_SEARCH_BYTES = 1 << 18  # Of damage that is searched, byte by byte, for a sound record.
 MAX_SOUGHT_BYTES = 1 << 18  # A longer record is not sought there: each try costs its checksum.
 SEARCH_EFFORT = 1024  # Bytes that may be checksummed in vain, for each byte of a damaged stretch.
+MAX_LABEL_BYTES = 2048
 MAX_MICROSECONDS = 2**64 - 1
 _MARK = struct.Struct("<8sBQQ")
 MARK_BYTES = _MARK.size + CHECKSUM_BYTES
 
 
 class Kind(IntEnum):
-    """Kind 0 is never valid, and kind 1 is the signature's first byte. Readers skip 5 to 7."""
+    """Kind 0 is never valid, and kind 1 is the signature's first byte. Readers skip kind 6."""
 
     PACKET = 2
     SNAPSHOT = 3
     AGREED_BASE = 4
+    SIDE_DATA = 5
+    NOTE = 7
 
 
 class DamageError(Exception):
@@ -71,6 +77,42 @@ class Record:
 
     def pack(self) -> bytes:
         return _seal(pack_unsigned(len(self.payload) << KIND_BITS | self.kind) + self.payload)
+
+
+class Note(IntEnum):
+    """The first byte of a note's payload. No picture depends on a note."""
+
+    LABEL = 0
+    SUMMARY = 1
+    SKETCH = 2
+
+    def record(self, data: bytes) -> bytes:
+        return Record(Kind.NOTE, bytes([self]) + data).pack()
+
+    def within(self, item: Mark | Record) -> bytes | None:
+        if isinstance(item, Record) and (item.kind, item.payload[:1]) == (Kind.NOTE, bytes([self])):
+            return item.payload[1:]
+        return None
+
+
+class Label(NamedTuple):
+    """Whose frames follow, and whether they are a closer look."""
+
+    camera: str
+    is_closer: bool = False
+
+    def record(self, date: float) -> bytes:
+        """`date` is the recorder's Unix time, for a stream that has none of its own."""
+        fields = {"camera": self.camera, "closer": self.is_closer, "date": round(date, 3)}
+        return Note.LABEL.record(json.dumps(fields, separators=(",", ":")).encode())
+
+    @classmethod
+    def within(cls, item: Mark | Record) -> "tuple[Label, float] | None":
+        with suppress(ValueError, RecursionError):
+            match json.loads((Note.LABEL.within(item) or b"0")[:MAX_LABEL_BYTES]):
+                case {"camera": str(camera), "closer": bool(is_closer), "date": date}:
+                    return cls(camera, is_closer), seconds(date)
+        return None
 
 
 def _unseal(data: bytes | mmap, start: int, size: int) -> tuple[bytes, int]:

@@ -9,11 +9,16 @@ from typing import NamedTuple
 
 from codec import CodecError, Frame
 from codec.bitstream.agreed import read_agreed
+from codec.bitstream.state import State
 from codec.open_decoder import OpenDecoder
+from codec.sketch import read_sketch
 from streamer.closing import Closing
 from streamer.errors import StreamerError
 from streamer.media.fsv import layout
+from streamer.media.fsv.summary import Entry, Run
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
+from streamer.side_data import NO_SIDE_DATA, SideData, read_side, with_side
+from streamer.spans import Span
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +31,26 @@ class Played(NamedTuple):
     decoder: OpenDecoder
 
 
-def _map(path: Path) -> mmap:
+class _Step(NamedTuple):
+    """A packet that has been decoded, but whose frame has not been made."""
+
+    packet: bytes
+    decoder: OpenDecoder
+    side: SideData
+
+    def played(self) -> Played:
+        return Played(with_side(self.decoder.state.frame(), self.side), self.packet, self.decoder)
+
+
+def open_bytes(path: Path, *, copy: bool = False) -> bytes | mmap:
+    """A mapped file kills its reader if its disk is pulled out. A `copy` does not."""
     try:
         if path.exists() and not path.is_file():
             raise StreamerError(f"cannot read {path}: it is not a regular file")
         with path.open("rb") as file:
             layout.check_version(head := file.read(layout.MARK_BYTES))
             if head:  # An empty file cannot be mapped.
-                data = mmap(file.fileno(), 0, access=ACCESS_READ)
+                data = head + file.read() if copy else mmap(file.fileno(), 0, access=ACCESS_READ)
                 if data.find(layout.SIGNATURE) >= 0:
                     return data
     except layout.LaterVersionError as error:
@@ -69,10 +86,10 @@ class _Position:
         self._mark, self._at_mark = mark, (self.frames, self.seconds)
         self._timeline = Timeline()
 
-    def advance(self, frame: Frame) -> float:
+    def advance(self, state: State) -> float:
         """Returns the frame's time."""
-        rate = frame.format.frame_rate or FALLBACK_RATE
-        time = self._at_mark[1] + self._timeline.place(frame.timestamp, rate)
+        rate = state.stream.format.frame_rate or FALLBACK_RATE
+        time = self._at_mark[1] + self._timeline.place(state.timestamp, rate)
         self.interval = float(1 / rate)
         self.frames, self.seconds = self.frames + 1, time + self.interval
         return time
@@ -86,18 +103,24 @@ class Playback(Closing):
     """One pass over a recording, from `start` for `duration` seconds. Each loss is logged."""
 
     def __init__(
-        self, path: Path, threads: int = 1, start: float = 0.0, duration: float = inf
+        self,
+        path: Path,
+        threads: int = 1,
+        start: float = 0.0,
+        duration: float = inf,
+        *,
+        copy: bool = False,
     ) -> None:
         self._path = path
         self._start, self._end = start - MIN_STEP, start + duration - MIN_STEP
         self._position = _Position()
         self._threads = threads
-        self._data = _map(path)
+        self._data = open_bytes(path, copy=copy)
         self.size = len(self._data)
         self.snapshots = 0
         self.snapshot_bytes = 0
         self.agreed_bytes = 0
-        self.lost_bytes = 0
+        self.lost_bytes = self.side_bytes = self.note_bytes = 0
         self.time = 0.0
         """Of the newest frame, in seconds from the file's first."""
         self._damaged = False  # A last record that was cut short, as by a power cut, is no damage.
@@ -124,12 +147,12 @@ class Playback(Closing):
 
     def __iter__(self) -> Iterator[Played]:
         frames = 0
-        for time, played in self._decode():
+        for time, _, step in self._decode():
             if time >= self._end:
                 break
             if time >= self._start:
                 frames, self.time = frames + 1, time
-                yield played
+                yield step.played()
         if frames:
             return
         if self._damaged or not self._position.frames:
@@ -138,9 +161,19 @@ class Playback(Closing):
             raise StreamerError(f"{self._path} has no frames that late: it ends at {length:.2f} s")
         raise StreamerError(f"{self._path} has no frames in that stretch of time")
 
-    def _decode(self) -> Iterator[tuple[float, Played]]:
-        offset, limit, position = 0, self.size, self._position
-        decoder = OpenDecoder(self._threads)
+    def stretch(self, entry: Entry, run: Run, span: Span) -> Iterator[Played]:
+        """The frames of a run within a span of timestamps."""
+        for _, offset, step in self._decode(entry.offset):
+            timestamp = step.decoder.state.timestamp
+            if offset >= run.end or (offset >= run.first and timestamp >= span[1]):
+                return
+            if offset >= run.first and timestamp >= span[0]:
+                yield step.played()
+
+    def _decode(self, start: int = 0) -> Iterator[tuple[float, int, _Step]]:
+        """Each packet's time in the file, and its offset. `start` is that of a mark or a sketch."""
+        offset, limit, position = start, self.size, self._position
+        decoder, side, side_bytes = OpenDecoder(self._threads), NO_SIDE_DATA, b""
         while offset < self.size and position.seconds < self._end + position.interval:
             try:
                 item, end = layout.unpack(self._data, offset, limit)
@@ -148,7 +181,7 @@ class Playback(Closing):
                     if self._damaged:  # Or each false length could cost a pass over the file.
                         _, limit = layout.find_mark(self._data, end) or (None, self.size)
                     position.enter(item, is_first=offset == 0)
-                    decoder = OpenDecoder(self._threads)
+                    decoder, side, side_bytes = OpenDecoder(self._threads), NO_SIDE_DATA, b""
                     end = self._skip_gop(end)
                 elif item.kind == layout.Kind.SNAPSHOT:
                     decoder.restore(item.payload)
@@ -158,8 +191,16 @@ class Playback(Closing):
                     decoder.base = read_agreed(item.payload)
                     self.agreed_bytes += len(item.payload)
                 elif item.kind == layout.Kind.PACKET:
-                    frame = decoder.decode(item.payload)
-                    yield position.advance(frame), Played(frame, item.payload, decoder)
+                    state = decoder.advance(item.payload)
+                    side, side_bytes = read_side(side_bytes, side, state.timestamp), b""
+                    yield position.advance(state), offset, _Step(item.payload, decoder, side)
+                elif item.kind == layout.Kind.SIDE_DATA:
+                    side_bytes = item.payload
+                    self.side_bytes += len(side_bytes)
+                elif offset == start and (sketch := layout.Note.SKETCH.within(item)):
+                    decoder.approximate(read_sketch(sketch))
+                else:
+                    self.note_bytes += len(item.payload)
                 offset = end
             except (layout.DamageError, CodecError) as error:
                 offset = self._pass_damage(offset, error)
@@ -205,4 +246,5 @@ class Playback(Closing):
             raise StreamerError(f"{self._path} is damaged: only the sound parts were read")
 
     def close(self) -> None:
-        self._data.close()
+        if isinstance(self._data, mmap):
+            self._data.close()

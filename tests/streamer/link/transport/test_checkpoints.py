@@ -5,7 +5,8 @@ from ends import FRAMES, deliver, dial, error, listen
 
 from codec import AgreedBase
 from codec.bitstream.agreed import write_agreed
-from streamer.link.transport.checkpoints import KEPT, CheckpointCache, cache_folder
+from streamer.cache import cache_folder
+from streamer.link.transport.checkpoints import KEPT, CheckpointCache
 
 SCENE = FRAMES[0]
 

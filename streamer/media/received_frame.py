@@ -1,5 +1,6 @@
 """`streamer.ReceivedFrame`: a picture as a program gets it."""
 
+from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,13 +12,15 @@ from codec import Frame
 from codec.bitstream.header import CELL, MICROSECONDS
 from codec.colour import to_array, to_grey
 from codec.methods.adrc import Weights, restore_size
+from streamer.media.timeline import date_of
+from streamer.side_data import read_mask, side_of
 
 if TYPE_CHECKING:
     import av
 
 
 class ReceivedFrame:
-    """Only a Receiver makes these. Each conversion gives an array or frame of the caller's own."""
+    """From a Receiver or a Recording. Each conversion gives a picture of the caller's own."""
 
     name: str
     """The camera's. It is text from the network: do not trust it in a path or a page."""
@@ -40,6 +43,24 @@ class ReceivedFrame:
             windows = np.lib.stride_tricks.sliding_window_view(np.pad(cells, 1), (3, 3))
             cells, side = np.logical_or.reduce(windows, axis=(2, 3)), 2 * CELL
         return cells.repeat(side, 0).repeat(side, 1)[: self._frame.height, : self._frame.width]
+
+    @cached_property
+    def motion(self) -> NDArray[np.bool_]:
+        """A mask as large as the picture, of the things that really move in this frame."""
+        width, height = self._coded.format.display_size or (0, 0)
+        if [(width + 1) // 2, (height + 1) // 2] != [self._coded.width, self._coded.height]:
+            width, height = self._coded.width, self._coded.height
+        if (cells := read_mask(side_of(self._coded).motion or b"")) is None:
+            return np.zeros((height, width), np.bool_)
+        for axis, side in enumerate((height, width)):  # The mask may be of another size.
+            places = np.arange(count := -(-side // CELL)) * cells.shape[axis] // count
+            cells = cells.take(places, axis).repeat(CELL, axis)
+        return cells[:height, :width]
+
+    @property
+    def date(self) -> datetime | None:
+        """When it was taken, by the camera's clock. None for a file that is sent as if live."""
+        return date_of(self._coded)
 
     def bgr(self) -> NDArray[np.uint8]:
         """Of shape (height, width, 3), as OpenCV takes it."""

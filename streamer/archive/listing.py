@@ -1,0 +1,101 @@
+"""The recordings under a folder. A folder that has not changed is not listed again."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+from urllib.parse import unquote
+
+from streamer.errors import StreamerError
+
+Stamp: TypeAlias = tuple[int, int]  # A file's size, and when it was modified.
+
+MAX_ENTRIES = 1_000_000  # Files and folders that are looked at.
+MAX_DEPTH = 16
+COARSEST_TIMES = 3e9  # Nanoseconds. A folder that changed more lately may change again unseen.
+_TIME = re.compile(r"(?:^|[-_ .])(?:\d{4,}|\d\d[-_:.h]\d\d)(?:[-_:.T h]?\d+)*|^\d\d$")
+
+
+class _Folder(NamedTuple):
+    modified_ns: int | None
+    files: dict[str, Stamp]
+    folders: list[str]
+
+
+class Listing:
+    """`fits` is asked about each path from the root. `root` may also be one file."""
+
+    def __init__(
+        self, root: Path, fits: Callable[[str], bool] | None = None, depth: int = MAX_DEPTH
+    ) -> None:
+        self.folder = root.parent if root.is_file() else root
+        self._only = root.name if root.is_file() else None
+        self._fits, self._depth = fits or (lambda path: path.lower().endswith(".fsv")), depth
+        self._folders: dict[str, _Folder] = {}
+        self._looked_at = 0
+
+    def files(self, growing: Collection[str]) -> dict[str, Stamp]:
+        """Those in `growing` are looked at again, since a folder does not show that they grow."""
+        files: dict[str, Stamp] = {}
+        if self._only is None:
+            self._looked_at, self._folders = 0, dict(self._walk("", self._depth))
+        for folder in self._folders.values():
+            files |= folder.files
+        for name in [self._only] if self._only else filter(files.__contains__, growing):
+            with suppress(OSError):
+                status = (self.folder / name).stat()
+                files[name] = status.st_size, status.st_mtime_ns
+                if holder := self._folders.get(name[: name.rfind("/") + 1]):
+                    holder.files[name] = files[name]
+        return files
+
+    def _walk(self, prefix: str, depth: int) -> Iterator[tuple[str, _Folder]]:
+        with suppress(OSError):
+            modified_ns, folder = (
+                (self.folder / prefix).stat().st_mtime_ns,
+                self._folders.get(prefix),
+            )
+            if folder is None or folder.modified_ns != modified_ns:
+                is_settled = abs(time.time_ns() - modified_ns) > COARSEST_TIMES
+                folder = self._list(prefix, modified_ns if is_settled else None)
+            yield prefix, folder
+            for name in folder.folders if depth > 1 else ():
+                yield from self._walk(name, depth - 1)
+
+    def _list(self, prefix: str, modified_ns: int | None) -> _Folder:
+        folder = _Folder(modified_ns, {}, [])
+        with os.scandir(self.folder / prefix) as entries:
+            for entry in entries:
+                self._looked_at += 1
+                if self._looked_at > MAX_ENTRIES:
+                    raise StreamerError(f"{self.folder} holds over {MAX_ENTRIES:,} files")
+                with suppress(OSError):
+                    if entry.name.startswith("._"):  # macOS leaves these on cards.
+                        continue
+                    if entry.is_dir(follow_symlinks=False):
+                        folder.folders.append(f"{prefix}{entry.name}/")
+                    elif self._fits(prefix + entry.name) and entry.is_file():
+                        status = entry.stat()
+                        folder.files[prefix + entry.name] = status.st_size, status.st_mtime_ns
+        return folder
+
+
+def guess_cameras(paths: Collection[str], known: Collection[str], default: str) -> dict[str, str]:
+    """For files that do not name their camera: what is left of each path without its times."""
+
+    def words(path: str) -> tuple[str, ...]:
+        parts = re.sub(r"(~\d+)?\.[^./]*$", "", path).split("/")
+        return tuple(unquote(word) for part in parts if (word := _TIME.sub("", part).strip("-_ .")))
+
+    def name(own: tuple[str, ...]) -> str:
+        telling = [word for word in own if word not in common] or own[:1]
+        return next((word for word in own if word in known), "/".join(telling) or default)
+
+    each = {path: words(path) for path in paths}
+    kinds = set(each.values())
+    common = set.intersection(*map(set, kinds)) if kinds else set()
+    names = {own: name(own) for own in kinds}
+    return {path: names[own] for path, own in each.items()}

@@ -1,0 +1,45 @@
+"""What `streamer info` says of a folder."""
+
+from collections.abc import Iterable, Iterator
+
+from streamer.archive.dates import local, show
+from streamer.archive.history import History
+from streamer.spans import Span
+from streamer.text import duration, printable
+
+
+def as_json(history: History) -> dict[str, object]:
+    def spans(all_: Iterable[Span]) -> list[dict[str, object]]:
+        return [_span(*span) for span in all_]
+
+    return {
+        "name": history.camera,
+        "spans": spans(history.spans),
+        "gaps": [_span(gap.start, gap.end) | {"lost": gap.is_lost} for gap in history.gaps],
+        "events": spans(history.events),
+        "closer_looks": spans(history.closer),
+    }
+
+
+def as_text(history: History) -> Iterator[str]:
+    spans, gaps, events = history.spans, history.gaps, history.events
+    length = duration(sum(end - start for start, end in spans))
+    yield (
+        f"{printable(history.camera)}: {length} recorded, {_count(len(gaps), 'gap')}, "
+        f"{_count(len(events), 'motion event')}. Times are {local(spans[-1][1]):%Z}"
+    )
+    rows = [(span, 0, "recorded") for span in spans]
+    rows += (((gap.start, gap.end), 0, "gap, lost" if gap.is_lost else "gap") for gap in gaps)
+    rows += ((span, 1, "  closer look") for span in history.closer)
+    rows += ((span, 1, "  motion") for span in events)
+    for (start, end), _, kind in sorted(rows, key=lambda row: (round(row[0][0], 3), row[1])):
+        yield f"  {kind:<14}{show(start)} to {show(end)}  {duration(end - start)}"
+
+
+def _span(start: float, end: float) -> dict[str, object]:
+    first, last = (local(each).isoformat(timespec="milliseconds") for each in (start, end))
+    return {"start": first, "end": last, "seconds": round(end - start, 3)}
+
+
+def _count(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
