@@ -9,6 +9,7 @@ from streamer.archive.history import History, Part
 from streamer.errors import StreamerError
 from streamer.media.fsv.playback import Playback, Played
 from streamer.media.fsv.summary import Entry
+from streamer.media.timeline import Timeline
 from streamer.spans import Span
 
 SLACK = 5e-7  # Seconds: half of a timestamp's unit.
@@ -68,3 +69,13 @@ class Reader(NamedTuple):
                     frame = replace(frame, format=replace(frame.format, start_time=part.clock))
                 yield played._replace(frame=frame)
             playback.raise_if_damaged()
+
+
+def by_date(frames: Iterable[Played]) -> Iterator[tuple[float, Played]]:
+    """Each with its seconds from the first, which rise even where dates do not."""
+    timeline, first_clock = Timeline(), None
+    for played in frames:
+        clock = played.frame.format.start_time or 0
+        first_clock = clock if first_clock is None else first_clock
+        time = played.frame.timestamp + (clock - first_clock)
+        yield timeline.place(time, played.frame.format.frame_rate), played

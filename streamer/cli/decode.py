@@ -12,7 +12,7 @@ from streamer.cli.options import Camera, Overwrite, Recording, Threads, WeightsF
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Iterable
 
     from streamer.media.fsv.playback import Played
 
@@ -50,7 +50,7 @@ def decode(
       streamer decode rec visit.mp4 --camera yard --start 'yesterday 22:10' --duration 2m
       streamer decode yard.fsv - | ffplay -
     """
-    from streamer.archive.reading import Reader
+    from streamer.archive.reading import Reader, by_date
     from streamer.media.fsv.playback import Playback
     from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.tally import Tally
@@ -87,7 +87,7 @@ def decode(
     )
     for part in parts:
         refuse_same_file(str(part.take.folder / part.take.name), target)
-    write(_by_date(reader.read(parts)), None)
+    write(by_date(reader.read(parts)), None)
     if faults := [*reader.faults, *library.faults.values()]:
         raise StreamerError(faults[0])
 
@@ -100,15 +100,3 @@ def _check_start(start: str) -> None:
         parse_date(start)
     except NotATimeError as error:
         raise typer.BadParameter(str(error), param_hint="'--start'") from None
-
-
-def _by_date(frames: "Iterable[Played]") -> "Iterator[tuple[float, Played]]":
-    """Each with its seconds from the first."""
-    from streamer.media.timeline import Timeline
-
-    timeline, clock = Timeline(), None
-    for played in frames:
-        format = played.frame.format
-        clock = format.start_time or 0 if clock is None else clock
-        time = played.frame.timestamp + ((format.start_time or 0) - clock)
-        yield timeline.place(time, format.frame_rate), played

@@ -141,6 +141,8 @@ class ReceivePipeline(Closing):
         from streamer.viewer import Viewer, load_token
 
         address, token = self._settings.view_address, load_token(self._settings.view_token)
-        viewer = Viewer(address, token, self.listener.statistics, self.weights)
+        viewer = Viewer(address, token, self.listener.statistics, self.weights, self.archivist)
+        if self.archivist:
+            self.archivist.warm_up()
         self._outlets.append(stack.enter_context(viewer))
         self.view_url = viewer.url

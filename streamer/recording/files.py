@@ -178,7 +178,8 @@ class Files(Destination):
                     if count := self._segments.adopt(self.pattern.could_give):
                         self._notify(
                             f"{self._quota.option} now counts {count:,} more in "
-                            f"{self.pattern.root}: segments of this pattern from another key, or another run"
+                            f"{self.pattern.root}: segments of this pattern from another "
+                            "key, or another run"
                         )
                     self._quota.add(self._segments, self._segments.entries())
                     for later in self._segments.later_lists():

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 PATIENCE = 10.0  # Seconds that the last frame waits for a silent receiver.
 PARTING = 1.0  # Seconds that it waits in all, after Ctrl-C.
+KEPT_LEEWAY = 2.0  # Seconds. A frame that is too stale to send is still worth keeping.
 
 log = logging.getLogger(__name__)
 
@@ -167,6 +168,7 @@ class SendPipeline:
     def send_all(self, source: "Source", *, pace: bool = False) -> None:
         """Returns when the receiver has the last frame. `pace` sends a live source as a file."""
         is_live, intake = source.is_live and not pace, source.intake
+        intake.leeway = KEPT_LEEWAY if self._keeper else 0
         if source.is_polled:  # Answers come unevenly, and each was asked for.
             self._preprocessor.decimator = Decimator(None)
         try:

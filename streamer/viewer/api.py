@@ -1,9 +1,6 @@
 """The answers that need no page: stills, metrics and health."""
 
-import re
-import time
 from collections.abc import Callable, Mapping, Sequence
-from urllib.parse import quote
 
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -11,14 +8,8 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 from streamer.link.protocol.statistics import Statistics
 from streamer.viewer.feed import Feed
 from streamer.viewer.metrics import CameraMetrics
+from streamer.viewer.queries import camera_of, disposition
 from streamer.viewer.rendering import Layer, Renderer, View
-
-
-def _disposition(camera: str, layer: Layer, taken: float) -> str:
-    stem = re.sub(r"[^\w-]+", "_", camera).strip("_-") or "camera"
-    when = time.strftime("%Y%m%d-%H%M%S", time.localtime(taken))
-    name = f"{stem}-base-{when}.jpg" if layer is Layer.BASE else f"{stem}-{when}.jpg"
-    return f"inline; filename*=UTF-8''{quote(name)}"
 
 
 class Api:
@@ -45,9 +36,7 @@ class Api:
         return web.Response(text="ok\n")
 
     async def _jpeg(self, request: web.Request, layer: Layer) -> web.Response:
-        # A name such as ".." or "a/b" would not survive in the path.
-        if (name := request.query.get("camera")) is None:
-            raise web.HTTPBadRequest(text="Name a camera: add ?camera=NAME.\n")
+        name = camera_of(request)
         if (stale := request.query.get("stale")) not in (None, "ok"):
             raise web.HTTPBadRequest(text="The only value of stale is ok.\n")
         if (feed := self._feeds.get(name)) is None:
@@ -60,7 +49,8 @@ class Api:
                 text="The picture is stale. Add &stale=ok to get it.\n"
             )
         shot, jpeg, _ = await self._renderer.render(feed, View(layer))
+        stem = f"{name}-base" if layer is Layer.BASE else name
         response = web.Response(body=jpeg, content_type="image/jpeg")
-        response.headers["Content-Disposition"] = _disposition(name, layer, shot.unix_time)
+        response.headers["Content-Disposition"] = disposition(stem, shot.unix_time, ".jpg")
         response.last_modified = int(shot.unix_time)
         return response

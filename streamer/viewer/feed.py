@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from codec import Frame
 from codec.open_decoder import OpenDecoder
+from streamer.side_data import read_mask, side_of
 
 # All in seconds.
 BASE_INTERVAL = 1.0  # Taking the base copies a picture, and it changes slowly.
@@ -33,6 +34,11 @@ class Shot(NamedTuple):
     def age(self) -> float:
         return time.monotonic() - self.arrived_at
 
+    @property
+    def motion_share(self) -> float:
+        mask = read_mask(side_of(self.picture).motion or b"")
+        return 0 if mask is None else round(float(mask.mean()), 5)
+
 
 class Feed:
     """A Sink that outlives the camera's connections. Any thread may read `shot`."""
@@ -40,6 +46,8 @@ class Feed:
     def __init__(self, on_shot: Callable[[], None]) -> None:
         self.shot: Shot | None = None
         self.in_use = False
+        self.moving_frames = 0
+        self.moved_at: float | None = None  # In Unix time.
         self._on_shot = on_shot
         self._is_current = False  # Whether `shot` is of the present connection.
         self._base_due = self._modes_until = -inf
@@ -52,6 +60,8 @@ class Feed:
             base = self.shot.base
         mode_map = decoder.report().mode_map if now < self._modes_until else None
         self.shot = Shot(frame, base, decoder.changed, mode_map, now, time.time())
+        if side_of(frame).motion:
+            self.moving_frames, self.moved_at = self.moving_frames + 1, self.shot.unix_time
         self._is_current = True
         self._on_shot()
 

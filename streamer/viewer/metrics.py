@@ -7,7 +7,7 @@ from prometheus_client.registry import Collector
 
 from streamer.link.protocol.limits import Limit
 from streamer.link.protocol.statistics import Statistics
-from streamer.viewer.feed import Feed
+from streamer.viewer.feed import Feed, Shot
 
 _Reading = Callable[[Statistics], float | None]
 
@@ -24,16 +24,23 @@ class CameraMetrics(Collector):
         # A late datagram lowers the link's count, which Prometheus would take for a restart.
         lost = {c.name: max(c.lost_datagrams, self._most_lost.get(c.name, 0)) for c in cameras}
         self._most_lost = lost
+        arrival = self._of_feed(lambda _, shot: round(shot.unix_time, 3))
+        share = self._of_feed(lambda _, shot: shot.motion_share)
+        moving = self._of_feed(lambda feed, _: feed.moving_frames)
+        moved_at = self._of_feed(lambda feed, _: feed.moved_at)
         counter, gauge = CounterMetricFamily, GaugeMetricFamily
         families: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str, _Reading]] = [
             (gauge, "connected", "1 while the camera is heard.", lambda c: c.connected),
-            (gauge, "last_frame_timestamp_seconds", "When the last frame arrived.", self._arrival),
+            (gauge, "last_frame_timestamp_seconds", "When the last frame arrived.", arrival),
             (gauge, "latency_median_seconds", "Median latency of the last two seconds.", _latency),
             (counter, "frames", "Frames decoded.", lambda c: c.frames),
             (counter, "wire_bytes", "Bytes from the camera, on the wire.", lambda c: c.wire_bytes),
             (counter, "return_bytes", "Bytes sent back to the camera.", lambda c: c.return_bytes),
             (counter, "datagrams", "Datagrams that the camera sent.", lambda c: c.datagrams),
             (counter, "lost_datagrams", "Datagrams that did not arrive.", lambda c: lost[c.name]),
+            (gauge, "motion_ratio", "The share of the last frame that moves.", share),
+            (counter, "motion_frames", "Frames in which something moved.", moving),
+            (gauge, "last_motion_timestamp_seconds", "When the last of those arrived.", moved_at),
             (gauge, "plan_bytes", "The size of the camera's data plan.", lambda c: c.plan_bytes),
             (gauge, "plan_used_bytes", "Used in this period.", lambda c: c.plan_used_bytes),
             (gauge, "plan_forecast_bytes", "Likely by its end.", lambda c: c.plan_forecast_bytes),
@@ -52,9 +59,12 @@ class CameraMetrics(Collector):
                 limits.add_metric([camera.name, name], name == camera.limit)
         yield limits
 
-    def _arrival(self, camera: Statistics) -> float | None:
-        feed = self._feeds.get(camera.name)
-        return round(feed.shot.unix_time, 3) if feed and feed.shot else None
+    def _of_feed(self, read: Callable[[Feed, Shot], float | None]) -> _Reading:
+        def reading(camera: Statistics) -> float | None:
+            feed = self._feeds.get(camera.name)
+            return read(feed, feed.shot) if feed and feed.shot else None
+
+        return reading
 
 
 def _latency(camera: Statistics) -> float | None:

@@ -47,6 +47,9 @@ class Page:
     async def index(self, request: web.Request) -> web.Response:
         return self._file("index.html")
 
+    async def past(self, request: web.Request) -> web.Response:
+        return self._file("past.html")
+
     async def static(self, request: web.Request) -> web.Response:
         return self._file(request.match_info["name"])
 

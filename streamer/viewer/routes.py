@@ -7,6 +7,7 @@ from aiohttp.typedefs import Handler
 
 from streamer.viewer.access import Guard
 from streamer.viewer.api import Api
+from streamer.viewer.looking_back import LookingBack
 from streamer.viewer.page import MAX_MESSAGE_BYTES, Page
 
 _UNGUARDED = {"/health", "/login", "/static/style.css", "/static/icon.svg"}
@@ -19,12 +20,12 @@ _HEADERS = {
 }
 
 
-def application(guard: Guard, api: Api, page: Page) -> web.Application:
+def application(guard: Guard, api: Api, page: Page, past: LookingBack) -> web.Application:
     async def screen(handler: Handler, request: web.Request) -> web.StreamResponse:
         guard.check_site(request)
         if request.path in _UNGUARDED or guard.admits(request):
             return await handler(request)
-        is_page = request.path == "/"
+        is_page = request.path in ("/", "/past")
         refusal = page.login_form() if is_page else web.Response(text="This needs the token.\n")
         refusal.set_status(401)
         refusal.headers["WWW-Authenticate"] = "Bearer"
@@ -43,6 +44,13 @@ def application(guard: Guard, api: Api, page: Page) -> web.Application:
         (web.post, "/login", page.login),
         (web.get, "/live", page.live),
         (web.get, "/base.jpg", api.base),
+        (web.get, "/past", page.past),
+        (web.get, "/past/cameras", past.cameras),
+        (web.get, "/past/timeline", past.timeline),
+        (web.get, "/past/event", past.event),
+        (web.get, "/past/picture.jpg", past.picture),
+        (web.get, "/past/video.mp4", past.video),
+        (web.post, "/past/look", past.closer_look),
     ):
         # Not as a middleware: aiohttp caches those for good, and with them every frame held.
         app.add_routes([route(path, partial(screen, handler))])

@@ -19,6 +19,7 @@ from streamer.viewer.access import Guard, listen
 from streamer.viewer.api import Api
 from streamer.viewer.connections import Connections
 from streamer.viewer.feed import Feed
+from streamer.viewer.looking_back import Archive, LookingBack
 from streamer.viewer.page import Page
 from streamer.viewer.rendering import Renderer
 from streamer.viewer.routes import application
@@ -47,8 +48,9 @@ class Viewer:
         token: str | None,
         statistics: Callable[[], Sequence[Statistics]],
         weights: Weights | None = None,
+        archive: Archive | None = None,
     ) -> None:
-        self._address, self._token = address, token
+        self._address, self._token, self._archive = address, token, archive
         self._statistics, self._weights = statistics, weights
         self._feeds: dict[str, Feed] = {}
         self._feeds_lock = threading.Lock()  # To add or remove one.
@@ -92,11 +94,15 @@ class Viewer:
 
     async def _run(self) -> None:
         guard, connections, status = Guard(self._token), Connections(), Status(self._feeds)
-        with self._socket, closing(Renderer(self._weights)) as renderer:
+        with (
+            self._socket,
+            closing(Renderer(self._weights)) as renderer,
+            closing(LookingBack(self._archive, self._weights)) as past,
+        ):
             api = Api(self._feeds, self._statistics, renderer)
             page = Page(guard, connections, self._feeds, renderer, status, self._watchers)
             runner = web.AppRunner(
-                application(guard, api, page),
+                application(guard, api, page, past),
                 access_log=None,
                 logger=_log,
                 auto_decompress=False,

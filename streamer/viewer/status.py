@@ -1,6 +1,7 @@
 """The figures that the page shows, and their recent past for its plots."""
 
 import json
+import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 
@@ -11,6 +12,7 @@ from streamer.viewer.jpeg import square_size
 # In seconds.
 INTERVAL = 0.5
 SPAN = 120
+MOTION_LINGER = 2
 
 POINTS = round(SPAN / INTERVAL)
 
@@ -51,6 +53,7 @@ class Status:
             "loss": camera.loss,
             "latency": camera.latency_ms,
             "limit": camera.limit,
+            "moving": time.time() < (feed.moved_at or 0) + MOTION_LINGER,
             "plan": camera.plan_bytes
             and [camera.plan_used_bytes, camera.plan_bytes, camera.plan_forecast_bytes],
         }

@@ -9,7 +9,7 @@ import traceback
 from collections import Counter
 from random import Random
 
-from fuzz import codec_targets, file_targets, kernel_targets, link_targets
+from fuzz import archive_targets, codec_targets, file_targets, kernel_targets, link_targets
 
 TARGETS = {
     target.__name__: target
@@ -24,6 +24,11 @@ TARGETS = {
         file_targets.segment_lists,
         file_targets.plan_accounts,
         file_targets.traces,
+        archive_targets.side_data,
+        archive_targets.sketches,
+        archive_targets.folders,
+        archive_targets.dates,
+        link_targets.talk,
         link_targets.control_messages,
         link_targets.bundles,
         link_targets.fragments,

@@ -11,6 +11,7 @@ from fuzz.mutation import EDGES, mutate
 from scenes import passing_frames
 
 from codec import Encoder, colour
+from codec.analysis.motion_detection import MotionDetector
 from codec.bitstream.header import VERSION_1_TOOLS
 from codec.methods import adrc
 from codec.methods.polyadic import Polyadic
@@ -42,6 +43,7 @@ def exercise():
     values = frames[0].u.astype(np.int32) - 100
     Polyadic().unpack(Polyadic().pack(values).data, values.shape)
     kernels.read_by_context(kernels.write_by_context(values), values)
+    MotionDetector().detect(frames[0])
     kernels.has_avx2()
 
 

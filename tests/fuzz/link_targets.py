@@ -3,7 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from aioquic.buffer import Buffer, BufferReadError, encode_uint_var
 from fuzz.codec_targets import AGREED, mutate_packet, streams, unchecked
@@ -16,14 +16,33 @@ from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
 from streamer.link.protocol.bundle import Bundle, Delivery, Timing, pack_bundle, parse_bundle
 from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
-from streamer.link.protocol.datagrams import Forward, ProtocolError, Report, parse_datagram
+from streamer.link.protocol.datagrams import Forward, Letter, ProtocolError, Report, parse_datagram
+from streamer.link.protocol.lanes import Inlane, Outlane
 from streamer.link.protocol.playout import Playout
+from streamer.link.protocol.talk import (
+    Answered,
+    Ask,
+    Done,
+    Holdings,
+    Kept,
+    Reel,
+    pack_talk,
+    parse_talk,
+)
 
 MESSAGES = [
-    Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,), 500, True),
+    Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,), 500, True, 1, ("keeps",)),
     Welcome(b"s" * 8, link=1, time=1_800_000_000),
     End(),
 ]
+TALK = [
+    Holdings((Reel("ab" * 8, 0, 9.5, 1.9e9),), True),
+    Ask(1, "ab" * 8, [(1, 2), (3, 4)], 100),
+    Kept(1, 0, b"packet"),
+    Answered(1, 4, [(1, 2)]),
+    Done(),
+]
+SIDES = [b"\x40one reel\x29\1\1\0\0\1", b"", b"\x1a[1]"]
 MOST_STEPS = 20_000  # Of a simulation. More, and an end is spinning.
 
 
@@ -48,6 +67,24 @@ def control_messages(random):
     return True
 
 
+def talk(random):
+    """A lane's pieces, out of order, with a record of which the line or the bytes are damaged."""
+    line, _, data = pack_talk(random.choice(TALK)).partition(b"\n")
+    if line.startswith(b"{"):
+        line = mutate_text(random, json.loads(line), lambda v: json.dumps(v).encode())
+    outlane, inlane = Outlane(), Inlane()
+    outlane.put(random.choice((bytes, bytes, partial(mutate, random)))(line + b"\n" + data))
+    pieces = [outlane.cut(9) for _ in range(-(-outlane.backlog // 9))]
+    try:
+        for _, number, piece in random.sample(2 * pieces, 2 * len(pieces)):
+            piece = mutate(random, piece) if random.random() < 0.01 else piece
+            for said in map(parse_talk, inlane.receive(number, piece)):
+                assert said is None or parse_talk(pack_talk(said)) == said
+    except ProtocolError:
+        return False
+    return True
+
+
 def mutate_fields(random, data):
     """Change one of the variable-length integers that a message begins with."""
     buffer, start = Buffer(data=data), 0
@@ -61,7 +98,7 @@ def mutate_fields(random, data):
 def bundles(random):
     stream = random.choice(streams())
     packets = [mutate_packet(random, each) if random.random() < 0.1 else each for each in stream]
-    data = pack_bundle(Bundle(packets, random.choice((None, Timing(5, 0.01))), True))
+    data = pack_bundle(Bundle(packets, random.choice((None, Timing(5, 0.01))), True, SIDES))
     try:
         bundle = parse_bundle(random.choice((mutate, mutate_fields))(random, data), 5.1)
     except ProtocolError:
@@ -102,7 +139,7 @@ class Lying(Simulation):
             message = parse_datagram(datagram)
         except ProtocolError:
             return  # A real end hangs up. This one stays, to hear the next lie.
-        if isinstance(message, Forward if is_forward else Report):
+        if isinstance(message, Forward if is_forward else Report | Letter):
             receive(message)
 
 

@@ -32,6 +32,7 @@ MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothi
 QUALITY_MEMORY = 100  # Frames.
 MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
 SLOWDOWN = 2.5
+BACKLOG_SPEED = 20  # Frames that come so many times faster than they were taken were held up.
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
 
 # The encoder's share of the rate follows how full the budget is. Repairs and whatever else was
@@ -181,7 +182,9 @@ class Outbound:
             self._offer_interval += (min(now - self._offer.at, 1) - self._offer_interval) / 8
             if self._offer_due:
                 is_outage = self._recovery is not None or not self.wire.is_heard(now)
-                side = side.after(self._offer.side, on_purpose=not is_outage)
+                step = frame.timestamp - self._offer.frame.timestamp
+                is_backlog = now - self._offer.at < step / BACKLOG_SPEED
+                side = side.after(self._offer.side, on_purpose=not (is_outage or is_backlog))
         self.counts.dropped += not self._offer_taken
         self._offer, self._offer_due, self._offer_taken = _Offer(frame, now, side), True, False
         self._hurried = False

@@ -36,6 +36,7 @@ class Intake:
     arrived_at: float | None = None  # When the data of the newest frame came.
     skipped: int = 0  # Frames for which there was no time.
     is_too_fast: bool = False  # For this processor.
+    leeway: float = 0.0  # Seconds more that a frame may be late, unless it is too fast.
     _late_seconds: deque[int] = field(default_factory=lambda: deque(maxlen=SLOW_SECONDS))
 
     def skip(self, frames: int) -> None:
@@ -145,6 +146,7 @@ class JitterBuffer(Generic[T]):
         now, turns = time.monotonic(), self._turns
         wait = turns[0].unit.arrived_at - self._last.unit.arrived_at if self._last else 0
         self._in_backlog &= wait < LATE / 4
+        now -= 0 if self._intake.is_too_fast else self._intake.leeway
         lag, skipped = now - self._due(turns[0]), 0
         if lag > STALE:
             due = takewhile(lambda turn: self._due(turn) <= now, turns)

@@ -20,3 +20,12 @@ export function duration(seconds) {
   if (seconds < 2 * 86400) return `${Math.round(seconds / 3600)} h`;
   return `${Math.round(seconds / 86400)} days`;
 }
+
+// These two take Unix seconds.
+export function clock(date) {
+  return new Date(date * 1000).toLocaleTimeString(undefined, { timeStyle: "medium" });
+}
+
+export function dateAndTime(date) {
+  return new Date(date * 1000).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
+}

@@ -91,6 +91,15 @@ function onLost() {
   for (const tile of tiles.values()) tile.orphan();
 }
 
+function toggleDiagnostics() {
+  const controls = byId("controls");
+  controls.hidden = !controls.hidden;
+  byId("diagnose").ariaExpanded = String(!controls.hidden);
+  controls.reset();
+  arrange();
+}
+
+byId("diagnose").addEventListener("click", toggleDiagnostics);
 byId("controls").addEventListener("change", arrange);
 document.addEventListener("visibilitychange", arrange);
 addEventListener("hashchange", arrange);

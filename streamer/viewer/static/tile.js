@@ -29,6 +29,7 @@ export class Tile {
     this.hash = `#camera=${encodeURIComponent(name)}`;
     this.element = document.getElementById("camera").content.firstElementChild.cloneNode(true);
     this.#part("h2").textContent = this.#part("h2").title = this.#part(".screen").ariaLabel = name;
+    this.#part(".past").href = `past${this.hash}`;
   }
 
   // In device pixels.
@@ -62,6 +63,7 @@ export class Tile {
     const limits = [connected && LIMITS[status.limit], whole && `${used} of ${whole} used, forecast ${forecast}`];
     this.#part(".limit").textContent = limits.filter(Boolean).join(" · ");
     this.#part(".save").hidden = !size;
+    this.#part(".moving").hidden = !(live && status.moving);
     if (size) this.element.style.setProperty("--shape", size[0] / size[1]);
     if (live) this.#mark("live", "");
     else if (age === null) this.#mark("waiting", connected ? "No picture yet" : "Camera offline");

@@ -61,7 +61,9 @@ def test_nothing_is_missed_whatever_happens(tmp_path, seed):
     random = Random(seed)
     cut, length = random.uniform(0, 15), random.choice([2, 8, 20])
     options = {"folder": tmp_path, "latency": random.choice([0, 0, 0.4])}
-    run = Keeping(ROOMY, random.choice([None, 300e3]), 55, seed, outage(ROOMY, cut, length), **options)
+    run = Keeping(
+        ROOMY, random.choice([None, 300e3]), 55, seed, outage(ROOMY, cut, length), **options
+    )
     for _ in range(random.randint(1, 2)):  # Often in the middle of a transfer.
         run.at(cut + length + random.uniform(-2, 4), run.restart_receiver)
     run.at(death := random.uniform(5, 44), run.restart_sender)

@@ -1,10 +1,15 @@
 """A viewer on loopback, fed through the real codec, with the link's figures set by the test."""
 
 import http.client
+import os
+import shutil
 import socket
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
 
 from codec import Encoder
 from codec.open_decoder import OpenDecoder
@@ -71,3 +76,60 @@ def serve():
 @pytest.fixture
 def site(serve):
     return serve()
+
+
+FLAGS = (
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update", "--disable-dev-shm-usage"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # The page needs no internet.
+)
+CENTRES = """return [...document.querySelectorAll('.picture')].map(
+    (c) => c.getContext('2d').getImageData(c.width / 2, c.height / 2, 1, 1).data[1])"""
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
+        give_up = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        give_up("chromium and chromedriver are not both on PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in (*FLAGS, *["--no-sandbox"] * is_root):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chromium:
+        yield chromium
+
+
+class Browser:
+    def __init__(self, driver):
+        self.driver = driver
+
+    def open(self, url, width=1600, height=1400):
+        screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        self.driver.get(url)
+
+    def find(self, selector):
+        return self.driver.find_element(By.CSS_SELECTOR, selector)
+
+    def texts(self, selector):
+        """Of the elements that are displayed."""
+        script = """return [...document.querySelectorAll(arguments[0])]
+            .filter((e) => e.checkVisibility()).map((e) => e.textContent)"""
+        return self.driver.execute_script(script, selector)
+
+    def shows(self, *levels):
+        centres = self.driver.execute_script(CENTRES)
+        return len(centres) == len(levels) and np.allclose(centres, levels, atol=3)
+
+
+@pytest.fixture
+def browser(chromium):
+    yield Browser(chromium)
+    chromium.get("about:blank")
+    chromium.execute_cdp_cmd("Network.clearBrowserCookies", {})
+    # Some tests cause refusals and lost connections. No test may cause another error.
+    assert [line for line in chromium.get_log("browser") if line["source"] != "network"] == []

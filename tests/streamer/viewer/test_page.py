@@ -1,7 +1,5 @@
 """The page, in Chromium."""
 
-import os
-import shutil
 import threading
 from dataclasses import replace
 
@@ -11,69 +9,13 @@ import numpy as np
 import pytest
 from ends import until
 from scenes import passing_frames
-from selenium import webdriver
-from selenium.webdriver.common.by import By
 
 from codec import Frame
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.listener import Listener
 from streamer.viewer import Viewer
 
-FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update", "--disable-dev-shm-usage"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # The page needs no internet.
-)
-CENTRES = """return [...document.querySelectorAll('.picture')].map(
-    (c) => c.getContext('2d').getImageData(c.width / 2, c.height / 2, 1, 1).data[1])"""
 TOKEN = "correct-horse-battery"
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (program and driver):
-        give_up = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        give_up("chromium and chromedriver are not both on PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in (*FLAGS, *["--no-sandbox"] * is_root):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chromium:
-        yield chromium
-
-
-class Browser:
-    def __init__(self, driver):
-        self.driver = driver
-
-    def open(self, url, width=1600, height=1400):
-        screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
-        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        self.driver.get(url)
-
-    def find(self, selector):
-        return self.driver.find_element(By.CSS_SELECTOR, selector)
-
-    def texts(self, selector):
-        """Of the elements that are displayed."""
-        script = """return [...document.querySelectorAll(arguments[0])]
-            .filter((e) => e.checkVisibility()).map((e) => e.textContent)"""
-        return self.driver.execute_script(script, selector)
-
-    def shows(self, *levels):
-        centres = self.driver.execute_script(CENTRES)
-        return len(centres) == len(levels) and np.allclose(centres, levels, atol=3)
-
-
-@pytest.fixture
-def browser(chromium):
-    yield Browser(chromium)
-    chromium.get("about:blank")
-    # Some tests cause refusals and lost connections. No test may cause another error.
-    assert [line for line in chromium.get_log("browser") if line["source"] != "network"] == []
 
 
 def grey(level, timestamp=0):
@@ -122,6 +64,8 @@ def test_the_base_and_the_overlays_can_be_shown(browser, site):
     camera.show(patched)
     browser.open(site.url)
     until(lambda: browser.shows(200))
+    assert not browser.texts("#controls")
+    browser.find("#diagnose").click()
     browser.find("[value=base]").click()
     until(lambda: browser.shows(60))
 

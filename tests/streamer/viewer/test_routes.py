@@ -12,12 +12,14 @@ import pytest
 from ends import until
 from prometheus_client.parser import text_string_to_metric_families
 from scenes import passing_frames, psnr, still_frame
+from segments import MOVING
 
 from streamer.link.protocol.datagrams import Status
 from streamer.link.protocol.limits import Limit
 from streamer.link.protocol.plan import Usage
 from streamer.link.protocol.statistics import Totals
 from streamer.link.transport.address import Address
+from streamer.side_data import SideData, with_side
 from streamer.viewer import Viewer, feed
 
 NAMES = ["..", "../../a/b", 'a"} 1 \\n{x="', "<b>&camera=x#%2F+", "庭 1"]
@@ -63,13 +65,16 @@ def test_the_metrics_names_types_and_labels_are_permanent(site):
         "streamer_return_bytes_total": "counter",
         "streamer_datagrams_total": "counter",
         "streamer_lost_datagrams_total": "counter",
+        "streamer_motion_ratio": "gauge",
+        "streamer_motion_frames_total": "counter",
+        "streamer_last_motion_timestamp_seconds": "gauge",
         "streamer_plan_bytes": "gauge",
         "streamer_plan_used_bytes": "gauge",
         "streamer_plan_forecast_bytes": "gauge",
         "streamer_limit": "gauge",
     }
     series = [line.split()[0] for line in text.splitlines() if not line.startswith("#")]
-    assert series == [f'{name}{{camera="yard"}}' for name in list(types)[:8]]
+    assert series == [f'{name}{{camera="yard"}}' for name in list(types)[:10]]
 
 
 def test_the_metrics_say_what_limits_a_camera_and_what_its_plan_has_left(site):
@@ -136,9 +141,19 @@ def test_metrics_hold_the_links_figures(site):
         "streamer_return_bytes_total": 0,
         "streamer_datagrams_total": 40,
         "streamer_lost_datagrams_total": 2,
+        "streamer_motion_ratio": 0,
+        "streamer_motion_frames_total": 0,
     }
     camera.meter.update(Totals(datagrams=40, lost_datagrams=1), 1)
     assert metrics(site)["streamer_lost_datagrams_total", "yard"] == 2
+
+
+def test_metrics_tell_of_motion(site):
+    camera = site.camera().show(frame := still_frame(64, 48))
+    camera.sink.write(with_side(frame, SideData(motion=MOVING)), b"", camera.decoder)
+    values = {name: value for (name, _), value in metrics(site).items()}
+    assert (values["streamer_motion_ratio"], values["streamer_motion_frames_total"]) == (0.25, 1)
+    assert abs(values["streamer_last_motion_timestamp_seconds"] - time.time()) < 60
 
 
 def test_a_closed_viewer_is_freed():

@@ -1,0 +1,30 @@
+"""What several routes read from a query, and the names of the files that they give."""
+
+import re
+from urllib.parse import quote
+
+from aiohttp import web
+
+from streamer.archive.dates import local
+from streamer.spans import seconds
+
+
+def camera_of(request: web.Request) -> str:
+    # A name such as ".." or "a/b" would not survive in the path.
+    if (name := request.query.get("camera")) is None:
+        raise web.HTTPBadRequest(text="Name a camera: add ?camera=NAME.\n")
+    return name
+
+
+def number_of(request: web.Request, name: str, default: float | None = None) -> float:
+    if default is not None and name not in request.query:
+        return default
+    try:
+        return seconds(float(request.query.get(name, "")))
+    except ValueError:
+        raise web.HTTPBadRequest(text=f"{name} must be a number.\n") from None
+
+
+def disposition(camera: str, date: float, suffix: str) -> str:
+    stem = re.sub(r"[^\w-]+", "_", camera).strip("_-") or "camera"
+    return f"inline; filename*=UTF-8''{quote(f'{stem}-{local(date):%Y%m%d-%H%M%S}{suffix}')}"
