@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 SCRIPT = Path(__file__).parents[1] / "scripts/setup"
-PYTHON_THAT_LOGS_INSTALLS = 'case "$*" in *install*) echo "$*" >>installs;; esac'
+PYTHON_THAT_LOGS_INSTALLS = 'case "$*" in *--editable*) echo "$*" >>installs;; esac'
 
 
 @pytest.fixture
