@@ -1,11 +1,10 @@
 """The `streamer` command, also run as `python -m streamer`: its signals and its exit status."""
 
-import logging
 import os
 import signal
 import sys
 
-from streamer.cli.console import SayHandler, say
+from streamer.cli.console import say, show_warnings
 from streamer.errors import StreamerError
 
 INTERRUPTED = 130
@@ -14,7 +13,7 @@ INTERRUPTED = 130
 def main() -> None:
     # Before NumPy loads. No command multiplies large matrices, and idle threads add latency.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.getLogger("streamer").addHandler(SayHandler())
+    show_warnings()
     for number in signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
             signal.signal(number, signal.default_int_handler)  # Unwind, so that outputs close.

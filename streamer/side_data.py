@@ -1,6 +1,5 @@
 """What travels with a frame beside its pixels, on the link and in a recording. See docs/fsv.md."""
 
-import json
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
@@ -68,22 +67,6 @@ def with_motion(frame: Frame, side: SideData, detector: MotionDetector | None) -
     if side.motion is None and detector:
         side = side._replace(motion=pack_mask(detector.detect(frame)))
     return with_side(frame, side)
-
-
-def pack_json(value: object, what: str, limit: int) -> bytes:
-    """Raises TypeError or ValueError for a value that JSON cannot hold, or that is too large."""
-    try:
-        data = json.dumps(
-            value, allow_nan=False, ensure_ascii=False, separators=(",", ":")
-        ).encode()
-    except RecursionError:
-        raise ValueError(f"{what} is nested too deeply") from None
-    except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"{what} must be a JSON value: {error}") from None
-    if len(data) > limit:
-        raise ValueError(f"{what} has {len(data):,} bytes as JSON, and the limit is {limit:,}")
-    return data
 
 
 def pack_mask(mask: NDArray[np.bool_], doublings: int = 0) -> bytes:

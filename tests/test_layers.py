@@ -37,7 +37,7 @@ def streamer(folders):
     return " ".join(f"streamer.{folder}" for folder in folders.split())
 
 
-ENDS = "sender receiver bench methods"
+ENDS = "sender receiver site bench methods"
 CODERS = "codec.encoder codec.decoder codec.rewinding codec.open_decoder"
 
 
@@ -55,7 +55,8 @@ CODERS = "codec.encoder codec.decoder codec.rewinding codec.open_decoder"
         ("streamer.recording", streamer(f"link archive viewer {ENDS}")),
         ("streamer.archive", streamer(f"link recording viewer {ENDS}")),
         ("streamer.viewer", streamer(f"recording {ENDS}")),
-        ("streamer.sender", streamer("receiver viewer bench methods")),
+        ("streamer.sender", streamer("receiver site viewer bench methods")),
+        ("streamer.site", streamer("receiver viewer bench methods")),
         ("streamer.receiver", streamer("sender bench methods")),
         ("streamer.methods", streamer("link recording viewer sender receiver bench")),
     ],

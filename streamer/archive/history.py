@@ -72,6 +72,16 @@ class History:
         parts = (p for p in self.reels.get(reel, ()) if p.take.run.is_closer or not closely)
         return union(((part.start, part.end) for part in parts), GAP)
 
+    def idle_in(self, reel: str) -> list[Span]:
+        """In timestamps."""
+        runs = {id(part.take.run): part.take.run for part in self.reels.get(reel, ())}
+        return union((span for run in runs.values() for span in run.idle), GAP)
+
+    @cached_property
+    def idle(self) -> list[Span]:
+        """The dates at which nobody wanted the camera."""
+        return union(span for reel in self.reels for span in self.dated(reel, self.idle_in(reel)))
+
     def clock_at(self, reel: str, timestamp: float) -> float:
         if not (parts := self.reels.get(reel)):
             return self.journal.reels[reel].clock
@@ -90,7 +100,7 @@ class History:
     @cached_property
     def spans(self) -> list[Span]:
         """The dates at which nothing is missing."""
-        spans = [part.dates for part in self.parts]
+        spans = [part.dates for part in self.parts] + self.idle
         for parts in self.reels.values():
             tolerance = GAP if parts[0].take.run.reel else OLDER_GAP
             joints = (pair for pair in pairwise(parts) if pair[1].start - pair[0].end <= tolerance)

@@ -17,6 +17,7 @@ def as_json(history: History) -> dict[str, object]:
         "spans": spans(history.spans),
         "gaps": [_span(gap.start, gap.end) | {"lost": gap.is_lost} for gap in history.gaps],
         "events": spans(history.events),
+        "idle": spans(history.idle),
         "closer_looks": spans(history.closer),
     }
 
@@ -31,6 +32,7 @@ def as_text(history: History) -> Iterator[str]:
     rows = [(span, 0, "recorded") for span in spans]
     rows += (((gap.start, gap.end), 0, "gap, lost" if gap.is_lost else "gap") for gap in gaps)
     rows += ((span, 1, "  closer look") for span in history.closer)
+    rows += ((span, 1, "  idle") for span in history.idle)
     rows += ((span, 1, "  motion") for span in events)
     for (start, end), _, kind in sorted(rows, key=lambda row: (round(row[0][0], 3), row[1])):
         yield f"  {kind:<14}{show(start)} to {show(end)}  {duration(end - start)}"

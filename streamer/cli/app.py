@@ -13,11 +13,12 @@ from streamer.cli.info import info
 from streamer.cli.key import key
 from streamer.cli.receive import receive
 from streamer.cli.send import send
+from streamer.cli.site import site
 from streamer.cli.study import STUDIES
 from streamer.cli.train import train
 from streamer.cli.upscale import upscale
 
-COMMANDS = (key, send, receive, encode, decode, info, bench, contours, upscale, train)
+COMMANDS = (key, send, site, receive, encode, decode, info, bench, contours, upscale, train)
 
 
 def _keep_examples(docstring: str) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from typing import TypeVar
@@ -15,12 +15,16 @@ T = TypeVar("T")
 def say(text: str) -> None:
     """Print one line of plain text."""
     with suppress(OSError):  # The terminal may be gone.
-        print(printable(text), file=sys.stderr, flush=True)
+        print(printable(text) + "\n", end="", file=sys.stderr, flush=True)  # In one write.
 
 
 def say_with_time(text: str) -> None:
     """For what happens while a link runs, which may be read weeks later."""
     say(f"{datetime.now().astimezone():%Y-%m-%d %H:%M:%S %z} {text}")
+
+
+def show_warnings(say: Callable[[str], None] = say) -> None:
+    logging.getLogger("streamer").addHandler(SayHandler(say))
 
 
 def put_times_on_warnings() -> None:
@@ -32,7 +36,7 @@ def put_times_on_warnings() -> None:
 class SayHandler(logging.Handler):
     """Shows what the layers below the command line log."""
 
-    def __init__(self) -> None:
+    def __init__(self, say: Callable[[str], None] = say) -> None:
         super().__init__()
         self.say = say
 

@@ -1,8 +1,6 @@
 """`streamer send`: a video to a receiver."""
 
-import os
 import re
-from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,7 +22,6 @@ from streamer.cli.options import (
     parse_bytes,
     parse_quality,
 )
-from streamer.cli.sources import mention_audio
 
 
 def _parse_region(text: str) -> tuple[int, int, int, int]:
@@ -42,16 +39,6 @@ def _parse_size(text: str) -> tuple[int | None, int | None]:
         raise typer.BadParameter(f"{text!r} is not a size: write 640x360, 640 or x360")
     width, height = (None if side is None else int(side) for side in match.groups())
     return width, height
-
-
-def _check_order(source: str, receiver: str) -> None:
-    """Neither is quoted back: one may be the camera's URL, with its password."""
-    # pathlib would raise for a name that is too long.
-    here, there = map(os.path.exists, (source, receiver))
-    if here and "://" in receiver:
-        raise typer.BadParameter("write the receiver as HOST:PORT, not as a URL")
-    if "://" in receiver or (there and not here and source != "-" and "://" not in source):
-        raise typer.BadParameter("the source comes first, and then the receiver as HOST:PORT")
 
 
 def _region_option(name: str, help: str) -> Any:
@@ -80,6 +67,16 @@ def send(
             help="The day of the month on which it renews. Default: 1.",
         ),
     ] = None,
+    on_demand: Annotated[
+        bool,
+        typer.Option(
+            "--on-demand",
+            help="Send one picture a minute until a page, a stream or a program is reading.",
+        ),
+    ] = False,
+    on_motion: Annotated[
+        bool, typer.Option("--on-motion", help="As --on-demand, but wake for motion too.")
+    ] = False,
     keep: Annotated[
         Path | None,
         typer.Option(
@@ -162,53 +159,13 @@ def send(
     Example:
       streamer send yard.mp4 192.0.2.1:9797 --bitrate 600k
     """
-    from streamer.cache import cache_folder
-    from streamer.link.transport.address import Address
-    from streamer.link.transport.keys import load_key, sender_key
-    from streamer.sender.pipeline import SendPipeline
-    from streamer.sender.settings import SenderSettings
 
-    try:
-        settings = SenderSettings(
-            bitrate=bitrate,
-            quality=quality,
-            preset=preset,
-            threads=threads,
-            base=base,
-            fps=fps,
-            size=size,
-            crop=crop,
-            ignore=ignore or (),
-            private=private or (),
-            half_size=half_size,
-            latency=latency,
-            data_plan=data_plan,
-            plan_renews=plan_renews,
-            keep=keep,
-            keep_size=keep_size,
-            keep_quality=keep_quality,
-        )
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
-    _check_order(source, receiver)
-    address, key = Address.parse(receiver), sender_key(load_key(key_file), name)
-    sender = SendPipeline(address, key, settings, say_with_time, cache_folder())
-    sender.dialer.hold_hello()
+    options = dict(locals())
+    from streamer.cli.job import job_of
+
+    job = job_of(options)
     put_times_on_warnings()
-    with suppress(KeyboardInterrupt), ExitStack() as stack, sender:
-        # These load during the handshake.
-        from streamer.cli.status import open_log, reporting
-        from streamer.media.sources.source import open_source
-
-        options = dict(source_options or ())
-        video = stack.enter_context(
-            open_source(source, loop=loop, options=options, retry=True, real_time=not pace, fps=fps)
-        )
-        mention_audio(video)
-        figures = stack.enter_context(open_log(log))
-        stack.enter_context(reporting(lambda: [sender.dialer.statistics()], figures))
-        sender.send_all(video, pace=pace)
-
+    figures = job.run(say_with_time)
     from streamer.cli.status import summary
 
-    say(summary(sender.dialer.statistics()))
+    say(summary(figures))

@@ -26,7 +26,9 @@ LIMITS = {"plan": "data plan", "sender": "sender's CPU", "receiver": "receiver's
 
 
 @contextmanager
-def reporting(read: Callable[[], Sequence[Statistics]], log: "Log | None") -> Iterator[None]:
+def reporting(
+    read: Callable[[], Sequence[Statistics]], log: "Log | None", *, table: bool = True
+) -> Iterator[None]:
     """The table is shown only on a terminal."""
     stop, console = threading.Event(), Console(stderr=True)
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
@@ -42,7 +44,7 @@ def reporting(read: Callable[[], Sequence[Statistics]], log: "Log | None") -> It
                 return
 
     with ExitStack() as stack:
-        if sys.stderr.isatty():
+        if table and sys.stderr.isatty():
             stack.enter_context(live)
         thread = threading.Thread(target=report, name="status", daemon=True)
         thread.start()
@@ -131,7 +133,9 @@ def _table(streams: Sequence[Statistics]) -> Table:
     for figures in streams:
         table.add_row(
             Text(printable(figures.name)),
-            Text("live", "green") if figures.connected else Text("silent", "red"),
+            Text("idle" if figures.limit == "idle" else "live", "green")
+            if figures.connected
+            else Text("silent", "red"),
             f"{figures.kbps:,.0f}",
             f"{figures.fps:.0f}",
             "-" if figures.latency_ms is None else f"{figures.latency_ms:.0f}",

@@ -1,12 +1,18 @@
 """H.264 for ordinary players, in a file or a live stream."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
 import av
+import numpy as np
 from av.container import OutputContainer
 from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
+from av.video.stream import VideoStream
 
 from codec.frame import Frame
 from streamer.media.filters import sited_left
@@ -15,14 +21,18 @@ from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
 
 TIME_BASE = Fraction(1, 90_000)
 # With no look-ahead the encoder holds no frame back. CRF 16 adds little loss to the codec's own.
-X264_OPTIONS = {"preset": "veryfast", "tune": "zerolatency", "crf": "16"}
+X264_OPTIONS = {"preset": "veryfast", "tune": "zerolatency", "crf": "16", "forced-idr": "1"}
 # For those who join late, each key frame is a clean start and brings the parameter sets.
-LIVE_OPTIONS = {"crf": "20", "forced-idr": "1", "x264-params": "repeat-headers=1"}
+LIVE_OPTIONS = {"crf": "20", "x264-params": "repeat-headers=1"}
 KEY_INTERVAL = 1.0  # Seconds, in a live stream.
 
 
 class H264Track:
-    """Codes frames into a container, at their own times and the first one's size and colours."""
+    """Codes frames into a container, at their own times and the first one's size and colours.
+
+    H.264 has no 4:2:0 of odd size. Such a picture gets its last row or column twice, or, if it is
+    to keep its `exact_size`, becomes 4:4:4, which few phones and browsers play.
+    """
 
     def __init__(
         self,
@@ -30,16 +40,17 @@ class H264Track:
         first: Frame,
         *,
         live: bool = False,
+        exact_size: bool = False,
+        options: Mapping[str, str] = {},
         time_base: Fraction = TIME_BASE,
     ) -> None:
         self._container, self._time_base = container, time_base
         format = first.format
         rate = format.frame_rate or FALLBACK_RATE
-        options = X264_OPTIONS | (LIVE_OPTIONS if live else {})
+        options = {**X264_OPTIONS, **(LIVE_OPTIONS if live else {}), **options}
         self._stream = container.add_stream("libx264", rate, options)
         encoder = self._stream.codec_context
-        # H.264 has no 4:2:0 of odd size. A file keeps the size, and a live stream the sampling.
-        width, height = (side + side % 2 if live else side for side in shown_size(first))
+        width, height = (side if exact_size else side + side % 2 for side in shown_size(first))
         encoder.width, encoder.height = width, height
         encoder.pix_fmt = "yuv444p" if width % 2 or height % 2 else "yuv420p"
         encoder.time_base = time_base
@@ -58,7 +69,16 @@ class H264Track:
         self.write_at(frame, self._timeline.place(frame.timestamp, frame.format.frame_rate))
 
     def write_at(self, frame: Frame, time: float) -> None:
-        encoder, picture = self._stream.codec_context, to_av(frame)
+        if is_key := time >= self._key_due:
+            self._key_due = time + KEY_INTERVAL - MIN_STEP
+        self._mux(self.code(frame, time, is_key))
+
+    def code(self, frame: Frame, time: float, is_key: bool) -> list[av.Packet[VideoStream]]:
+        encoder = self._stream.codec_context
+        rows, columns = encoder.height - frame.height, encoder.width - frame.width
+        if (rows or columns) and (rows, columns) == (frame.height % 2, frame.width % 2):
+            frame = replace(frame, y=np.pad(frame.y, ((0, rows), (0, columns)), "edge"))
+        picture = to_av(frame)
         picture = self._reformatter.reformat(
             picture if encoder.pix_fmt == "yuv420p" else sited_left(picture),
             encoder.width,
@@ -69,15 +89,15 @@ class H264Track:
         )
         self._pts = max(self._pts + 1, round(time / self._time_base))
         picture.pts, picture.time_base = self._pts, self._time_base
-        if time >= self._key_due:
-            picture.pict_type, self._key_due = PictureType.I, time + KEY_INTERVAL - MIN_STEP
-        self._encode(picture)
+        if is_key:
+            picture.pict_type = PictureType.I
+        return self._stream.encode(picture)
 
     def close(self) -> None:
         with self._container:
-            self._encode(None)
+            self._mux(self._stream.encode(None))
 
-    def _encode(self, picture: av.VideoFrame | None) -> None:
-        for packet in self._stream.encode(picture):
+    def _mux(self, packets: list[av.Packet[VideoStream]]) -> None:
+        for packet in packets:
             packet.duration = self._frame_ticks  # Or players cut the last frame.
             self._container.mux(packet)

@@ -87,7 +87,9 @@ class MkvWriter:
     def __init__(self, target: Target, first: Frame) -> None:
         _warn_if_odd(first)
         self._file = _MuxerFile(target)
-        self._track = H264Track(_open(self._file, "matroska", MKV_OPTIONS, first), first)
+        self._track = H264Track(
+            _open(self._file, "matroska", MKV_OPTIONS, first), first, exact_size=True
+        )
 
     def write(self, frame: Frame) -> None:
         self._track.write(frame)
@@ -104,7 +106,6 @@ class Mp4Writer:
     def __init__(
         self, target: Target, first: Frame, indexed_frames: int = MAX_INDEXED_FRAMES
     ) -> None:
-        _warn_if_odd(first)
         self._target, self._first, self._indexed_frames = target, first, indexed_frames
         self._file = _MuxerFile(target)
         self._time_base = _time_base(first)
@@ -185,7 +186,7 @@ def _warn_if_odd(first: Frame) -> None:
     if width % 2 or height % 2:
         log.warning(
             "H.264 of %dx%d must be 4:4:4, which some phones and browsers cannot play: "
-            "an even size avoids this",
+            "an even size, or MP4, avoids this",
             width,
             height,
         )

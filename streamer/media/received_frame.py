@@ -3,7 +3,7 @@
 from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,9 @@ from codec import Frame
 from codec.bitstream.header import CELL, MICROSECONDS
 from codec.colour import to_array, to_grey
 from codec.methods.adrc import Weights, restore_size
+from streamer.json_values import read_json
 from streamer.media.timeline import date_of
-from streamer.side_data import read_mask, side_of
+from streamer.side_data import MAX_METADATA_BYTES, read_mask, side_of
 
 if TYPE_CHECKING:
     import av
@@ -56,6 +57,14 @@ class ReceivedFrame:
             places = np.arange(count := -(-side // CELL)) * cells.shape[axis] // count
             cells = cells.take(places, axis).repeat(CELL, axis)
         return cells[:height, :width]
+
+    @cached_property
+    def metadata(self) -> Any:
+        """The JSON value that was sent with this very frame, or None. Do not trust it."""
+        try:
+            return read_json(side_of(self._coded).metadata or b"null", MAX_METADATA_BYTES)
+        except ValueError:
+            return None
 
     @property
     def date(self) -> datetime | None:

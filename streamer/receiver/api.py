@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from codec import AgreedBase
 from codec.frame import check_type
@@ -19,7 +19,9 @@ from streamer.archive.dates import moment_of, parse_date
 from streamer.cache import cache_folder
 from streamer.endpoint import Endpoint
 from streamer.errors import StreamerError
+from streamer.link.protocol.mailbox import Tray
 from streamer.link.protocol.statistics import Statistics
+from streamer.link.protocol.talk import Wishes
 from streamer.link.transport.address import DEFAULT_PORT
 from streamer.link.transport.keys import given_key, receiver_key
 from streamer.media.received_frame import ReceivedFrame
@@ -71,12 +73,20 @@ class Receiver(Endpoint):
             view=view,
             view_token=view_token,
         )
-        secret, self._inbox = receiver_key(given_key(key)), Inbox()
+        secret, self._inbox, self._tray = receiver_key(given_key(key)), Inbox(), Tray()
         self._pipeline = ReceivePipeline(
-            secret, settings, self._inbox, notify=log.info, warn=log.warning, cache=cache_folder()
+            secret,
+            settings,
+            self._inbox,
+            notify=log.info,
+            warn=log.warning,
+            cache=cache_folder(),
+            tray=self._tray,
         )
         self._listener = self._pipeline.listener
         self._listener.when_stopped(self._inbox.close)
+        self._listener.when_stopped(self._tray.close)
+        self._tray.on_room = self._listener.wake
         self._process = os.getpid()
         atexit.register(self.close)  # So that outputs are finished.
 
@@ -106,6 +116,36 @@ class Receiver(Endpoint):
         self._check_process()
         self._listener.deny(name)
 
+    def send_message(self, name: str, value: object) -> Future[None]:
+        """Queue a JSON value for the program of a camera that has connected, now or earlier.
+
+        It gets them in order and once. The future resolves when this one has arrived, or raises
+        StreamerError if it may not have. Raises StreamerError at once if the queue is full, or the
+        camera cannot take messages.
+        """
+        self._check_process()
+        return self._pipeline.switchboard.post(name, value)
+
+    def read_message(self, timeout: float | None = None) -> tuple[str, Any]:
+        """A camera's name, and its next value. Raises as `read` does."""
+        self._check_process()
+        return self._tray.take(timeout)
+
+    def set_rate(
+        self,
+        name: str,
+        *,
+        bitrate: float | None = None,
+        quality: float | None = None,
+        fps: float | None = None,
+    ) -> None:
+        """Change a running camera. What is left out returns to the camera's own setting.
+
+        Its own cap, data plan and frame rate are never exceeded.
+        """
+        self._check_process()
+        self._pipeline.switchboard.set_wishes(name, Wishes(bitrate, quality, fps))
+
     def closer_look(self, name: str, start: datetime | str, duration: float) -> Future[None]:
         """Ask a camera for `duration` seconds of its own record, at that record's full quality.
 
@@ -127,6 +167,11 @@ class Receiver(Endpoint):
 
     def read(self, timeout: float | None = None) -> ReceivedFrame:
         """Raises TimeoutError after `timeout` seconds, and EOFError once the receiver is closed."""
+        self._check_process()
+        with self._pipeline.demand.held(None):
+            return self._read(timeout)
+
+    def _read(self, timeout: float | None) -> ReceivedFrame:
         deadline = None if timeout is None else time.monotonic() + timeout
         while True:
             posted = threading.Event()
@@ -160,9 +205,11 @@ class Receiver(Endpoint):
 
         await asyncio.sleep(0)  # A steady stream must not starve the loop's other tasks.
         try:
-            while not (frame := self._take(wake)):
-                await posted.wait()
-                posted.clear()
+            self._check_process()
+            with self._pipeline.demand.held(None):
+                while not (frame := self._take(wake)):
+                    await posted.wait()
+                    posted.clear()
         except EOFError:
             raise StopAsyncIteration from None
         except BaseException:
@@ -171,7 +218,6 @@ class Receiver(Endpoint):
         return frame
 
     def _take(self, wake: Callable[[], object]) -> ReceivedFrame | None:
-        self._check_process()
         try:
             item = self._inbox.take(wake)
         except EOFError:

@@ -236,7 +236,8 @@ class GapFiller(Party):
     def _lacks(self, history: History, extents: dict[str, Span]) -> Wanted:
         lacks = {}
         for reel, extent in extents.items():
-            account, covered = self._accounts()[reel], history.covered(reel)
+            account = self._accounts()[reel]
+            covered = union([*history.covered(reel), *history.idle_in(reel)])
             safe = intersect(covered, [(-inf, extent[1] - UNSYNCED)])
             account.settled = union([*account.settled, *safe], GAP)
             if spans := gaps_among(subtract(subtract([extent], covered), account.settled)):

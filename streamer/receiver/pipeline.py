@@ -1,6 +1,7 @@
 """The one way from the wire to all that wants pictures: receive, decode, fan out."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import wait
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -8,18 +9,24 @@ from typing import TYPE_CHECKING, Protocol
 from codec import Frame
 from codec.open_decoder import OpenDecoder
 from streamer.closing import Closing
+from streamer.demand import Demand
 from streamer.link.protocol.bundle import Delivery
+from streamer.link.protocol.mailbox import Tray
 from streamer.link.protocol.playout import Sink
-from streamer.link.protocol.talk import Party
+from streamer.link.protocol.talk import Parties, Party
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
 from streamer.media.agreed import load_base
 from streamer.media.weights import read_weights
 from streamer.receiver.settings import ReceiverSettings
+from streamer.receiver.switchboard import Switchboard
 
 if TYPE_CHECKING:
     from streamer.receiver.archivist import Archivist
+
+
+PARTING = 2.0  # Seconds that closing waits for messages to be delivered.
 
 
 class Outlet(Protocol):
@@ -56,7 +63,7 @@ class ReceivePipeline(Closing):
     """Runs from when it is made until it is closed. `outlet` is the caller's own.
 
     `notify` gets the link's news, and `warn` the outputs' troubles. Checkpoints go in `cache`.
-    `observe` is given each bundle before it is decoded.
+    `observe` is given each bundle before it is decoded. Messages go in `tray`.
     """
 
     def __init__(
@@ -69,7 +76,10 @@ class ReceivePipeline(Closing):
         warn: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,
         observe: Callable[[Delivery], None] = lambda delivery: None,
+        tray: Tray | None = None,
     ) -> None:
+        self.demand = Demand()
+        self.switchboard = Switchboard(self.demand, tray, lambda name: self.listener.wake(name))
         self.view_url: str | None = None
         self.archivist: Archivist | None = None
         self.weights, base = read_weights(settings.weights), load_base(settings.base)
@@ -92,12 +102,15 @@ class ReceivePipeline(Closing):
                 observe,
                 self._party,
             )
+            self.demand.on_rise = self.listener.wake
+            stack.callback(self.switchboard.close)
             if settings.view:
                 self._open_viewer(stack)
             stack.enter_context(self.listener)
             self._resources = stack.pop_all()
 
     def close(self) -> None:
+        wait(self.switchboard.undelivered(), PARTING)
         self._resources.close()
 
     def _open(self, name: str) -> Sink:
@@ -105,7 +118,8 @@ class ReceivePipeline(Closing):
         return _Fanout(name, self._outlets, on_end)
 
     def _party(self, name: str) -> Party:
-        return self.archivist.party(name) if self.archivist else Party()
+        filler = self.archivist.party(name) if self.archivist else Party()
+        return Parties(self.switchboard.party(name), filler)
 
     def _open_outputs(
         self, stack: ExitStack, key: Key, warn: Callable[[str], None], cache: Path | None
@@ -131,6 +145,8 @@ class ReceivePipeline(Closing):
         )
         self._outlets.append(stack.enter_context(outputs))
         self.has_failed = lambda: outputs.failed
+        if outputs.is_watched:
+            stack.enter_context(self.demand.held(None))
         if outputs.archive:
             archivist = Archivist(
                 outputs.archive, cache, warn, lambda name: self.listener.wake(name)
@@ -139,9 +155,13 @@ class ReceivePipeline(Closing):
 
     def _open_viewer(self, stack: ExitStack) -> None:
         from streamer.viewer import Viewer, load_token
+        from streamer.viewer.controls import Controls
 
         address, token = self._settings.view_address, load_token(self._settings.view_token)
-        viewer = Viewer(address, token, self.listener.statistics, self.weights, self.archivist)
+        controls = Controls(self.demand, self.switchboard.wishes, self.switchboard.set_wishes)
+        viewer = Viewer(
+            address, token, self.listener.statistics, self.weights, self.archivist, controls
+        )
         if self.archivist:
             self.archivist.warm_up()
         self._outlets.append(stack.enter_context(viewer))

@@ -31,6 +31,8 @@ class Destination:
     per_camera = False
     per_connection = False
     """Whether a camera that connects again gets a new writer."""
+    max_absent = 256
+    """Workers that wait for their camera, each with a thread and perhaps a file."""
     takes_records = False
     can_retry = True
     segment: float | None = None
@@ -38,6 +40,11 @@ class Destination:
     """Seconds for which records wait, to be written together."""
     patience = inf
     """Seconds for which records may wait, before new ones are left out."""
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether it wakes a camera that sends on demand. A recording does not."""
+        return True
 
     def is_live(self, name: str, when: datetime) -> bool:
         """Whether the newest frame matters more than having them all."""

@@ -130,7 +130,8 @@ class Files(Destination):
         self._lock = threading.Lock()
         with naming_errors(target):
             sample = pattern.expand("a", datetime.now().astimezone())
-            self.segment = None if _is_pipe(sample) and not pattern.has_name else segment
+            self._is_a_pipe = _is_pipe(sample) and not pattern.has_name
+            self.segment = None if self._is_a_pipe else segment
             self._check(sample)
             self.identity = (pattern.root / pattern.rest).resolve()
         self.per_connection = pattern.has_time or self.segment is not None
@@ -144,6 +145,10 @@ class Files(Destination):
             tempfile.TemporaryFile(dir=nearest).close()
         else:  # Segments go on from those of the last run.
             Target(str(sample), self._creator.overwrite or self.segment is not None)
+
+    @property
+    def is_watched(self) -> bool:
+        return self._is_a_pipe
 
     def is_live(self, name: str, when: datetime) -> bool:
         with naming_errors(self.label):

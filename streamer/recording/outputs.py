@@ -17,8 +17,6 @@ from streamer.recording.quota import Quota
 from streamer.recording.republishing import Server
 from streamer.recording.worker import OutputWorker
 
-MAX_ABSENT = 256  # Workers that wait for their camera, each with a thread and perhaps a file.
-
 
 class _Camera:
     def __init__(self, workers: list[OutputWorker]) -> None:
@@ -85,6 +83,10 @@ class Outputs(Closing):
         self._passed_over: set[tuple[Destination, str]] = set()
 
     @property
+    def is_watched(self) -> bool:
+        return any(each.is_watched for each in self._destinations)
+
+    @property
     def archive(self) -> Files | None:
         """The output to look back in: the first of .fsv segments, or else of any .fsv."""
         files = (each for each in self._destinations if isinstance(each, Files))
@@ -140,9 +142,10 @@ class Outputs(Closing):
         """Names need not come back: a container has a new one each time."""
         self._retired = [worker for worker in self._retired if worker.is_running or worker.failed]
         absent = [key for key, worker in self._workers.items() if key[1] and worker.camera is None]
-        for key in absent[:-MAX_ABSENT]:
-            self._retired.append(self._workers.pop(key))
-            self._retired[-1].finish()
+        for destination in self._destinations:
+            for key in [key for key in absent if key[0] is destination][: -destination.max_absent]:
+                self._retired.append(self._workers.pop(key))
+                self._retired[-1].finish()
 
     def _note_death(self) -> None:
         dead = {each for (each, _), worker in self._workers.copy().items() if worker.is_dead}

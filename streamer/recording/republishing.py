@@ -25,7 +25,7 @@ class _Connection:
 
 
 class Server(Destination):
-    per_connection = True
+    max_absent = 16  # Each goes on repeating its last picture, in a process of its own.
 
     def __init__(self, url: str) -> None:
         self._pattern = UrlPattern(url)
@@ -34,12 +34,15 @@ class Server(Destination):
         self._publishers: dict[str, Publisher] = {}
 
     def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
-        publisher = self._publishers.setdefault(name, Publisher(self.label))
+        publisher = self._publishers.setdefault(self._key(name), Publisher(self.label))
         return _Connection(publisher, self._pattern.expand(name, when))
 
     def release(self, name: str) -> None:
-        if publisher := self._publishers.get(name):
+        if publisher := self._publishers.get(self._key(name)):
             publisher.close()
+
+    def _key(self, name: str) -> str:
+        return name if self.per_camera else ""
 
     def close(self) -> None:
         for publisher in self._publishers.copy().values():

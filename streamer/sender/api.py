@@ -8,9 +8,10 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +22,14 @@ from codec.frame import check_type
 from streamer.cache import cache_folder
 from streamer.endpoint import Endpoint
 from streamer.errors import StreamerError
+from streamer.json_values import pack_json
+from streamer.link.protocol.mailbox import Tray
 from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.address import Address
 from streamer.link.transport.keys import given_key, sender_key
 from streamer.sender.pipeline import SendPipeline
 from streamer.sender.settings import Region, SenderSettings
+from streamer.side_data import MAX_METADATA_BYTES
 
 if TYPE_CHECKING:
     import av
@@ -64,6 +68,8 @@ class Sender(Endpoint):
         latency: float | None = None,
         data_plan: str | None = None,
         plan_renews: int | None = None,
+        on_demand: bool = False,
+        on_motion: bool = False,
         keep: str | Path | None = None,
         keep_size: int | None = None,
         keep_quality: float | None = None,
@@ -84,15 +90,20 @@ class Sender(Endpoint):
             latency=latency,
             data_plan=data_plan,
             plan_renews=plan_renews,
+            on_demand=on_demand,
+            on_motion=on_motion,
             keep=keep,
             keep_size=keep_size,
             keep_quality=keep_quality,
         )
         camera = sender_key(given_key(key), name)
+        self._tray = Tray()
         self._pipeline = SendPipeline(
-            Address.parse(address), camera, settings, log.info, cache_folder()
+            Address.parse(address), camera, settings, log.info, cache_folder(), self._tray
         )
         self._dialer = self._pipeline.dialer
+        self._tray.on_room = lambda name: self._dialer.wake()
+        self._dialer.when_stopped(self._tray.close)
         self._lock = threading.Lock()
         self._began: float | None = None
         self._pipeline.dates_frames = True
@@ -144,17 +155,20 @@ class Sender(Endpoint):
         timestamp: float | None = None,
         *,
         order: Literal["bgr", "rgb"] = "bgr",
+        metadata: object = None,
     ) -> None:
         """Copy a picture and return. It is dropped if a newer one comes before the link has room.
 
         An array is grey, or has its colours in this `order`. `timestamp` is in seconds. By default
-        it is a frame's own, or else the time since the first picture. Raises StreamerError once
-        the link has failed for good, as with a wrong key.
+        it is a frame's own, or else the time since the first picture. `metadata` is any JSON
+        value, and shares the picture's fate. Raises StreamerError once the link has failed for
+        good, as with a wrong key.
         """
         if order not in ("bgr", "rgb"):
             raise ValueError(f"order must be 'bgr' or 'rgb', not {order!r}")
         self._check_process()
         now = time.monotonic()
+        text = b"" if metadata is None else pack_json(metadata, "metadata", MAX_METADATA_BYTES)
         frame, own_time = _as_frame(picture, order)
         with self._lock:
             if self._closed:
@@ -162,7 +176,7 @@ class Sender(Endpoint):
             self._began = self._began or now
             if timestamp is None:
                 timestamp = round(now - self._began, 3) if own_time is None else own_time
-            self._pipeline.offer(replace(frame, timestamp=timestamp))
+            self._pipeline.offer(replace(frame, timestamp=timestamp), metadata=text)
 
     def flush(self, timeout: float | None = None) -> None:
         """Wait until the receiver has the newest picture.
@@ -170,7 +184,29 @@ class Sender(Endpoint):
         Raises TimeoutError if it is silent for `timeout` seconds.
         """
         self._check_process()
+        with self._lock:
+            self._pipeline.release()
         self._dialer.flush(math.inf if timeout is None else timeout)
+
+    def send_message(self, value: object) -> Future[None]:
+        """Queue a JSON value for the receiver's program, which gets them in order and once.
+
+        The future resolves when it has arrived, or raises StreamerError if it may not have.
+        Raises StreamerError at once if the queue is full, or the receiver cannot take messages.
+        """
+        self._check_process()
+        self._dialer.check()
+        assert self._pipeline.mailbox is not None
+        return self._pipeline.mailbox.post(value)
+
+    def read_message(self, timeout: float | None = None) -> Any:
+        """The receiver's next value. TimeoutError after `timeout`, and EOFError once closed."""
+        self._check_process()
+        try:
+            return self._tray.take(timeout)[1]
+        except EOFError:
+            self._dialer.check()
+            raise
 
     def close(self) -> None:
         """End the stream, after its last picture and any kept video if the receiver answers."""

@@ -137,8 +137,7 @@ class Lender(Party):
             yield None
         parts, wanted = history.reels.get(ask.reel, []), ask.spans
         if ask.quality is None:
-            idle = (span for part in parts for span in part.take.run.idle)
-            wanted = gaps_among(subtract(wanted, union(idle, GAP)))
+            wanted = gaps_among(subtract(wanted, history.idle_in(ask.reel)))
         fidelity, held = self._fidelity(ask.quality), history.covered(ask.reel)
         encoder, sides = Encoder(fidelity.quality, self._preset), SideWriter(rationed=True)
         until, size = ask.spans[-1][1] if ask.spans else 0, 0

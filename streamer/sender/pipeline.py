@@ -16,19 +16,21 @@ from codec.rewinding import RewindingEncoder
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.degradation import Degradation
+from streamer.link.protocol.mailbox import Mailbox, Tray
 from streamer.link.protocol.outbound import Fidelity
 from streamer.link.protocol.talk import Parties
 from streamer.link.transport.address import Address
 from streamer.link.transport.dialer import Dialer
 from streamer.link.transport.keys import CameraKey
-from streamer.link.transport.ledger import Ledger, state_folder
+from streamer.link.transport.ledger import Books, Ledger, state_folder
 from streamer.media.agreed import load_base
 from streamer.media.decimation import Decimator
 from streamer.media.wall_clock import WallClock
 from streamer.sender.annotate import Annotator
+from streamer.sender.gate import Gate
 from streamer.sender.preprocess import Preprocessor
 from streamer.sender.settings import KEEP_SIZE, SenderSettings
-from streamer.side_data import with_side
+from streamer.side_data import SidedFrame, with_side
 from streamer.worker import Chore
 
 if TYPE_CHECKING:
@@ -44,7 +46,11 @@ log = logging.getLogger(__name__)
 
 
 class SendPipeline:
-    """Runs while it is entered. `notify` gets news, and checkpoints go in `cache`."""
+    """Runs while it is entered. `notify` gets news, and checkpoints go in `cache`.
+
+    With a `tray` for those that come, it has a `mailbox` for messages. `account` gives a site's
+    books in place of its own ledger.
+    """
 
     def __init__(
         self,
@@ -53,6 +59,8 @@ class SendPipeline:
         settings: SenderSettings,
         notify: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,
+        tray: Tray | None = None,
+        account: Callable[[Ledger | None], Books | None] | None = None,
     ) -> None:
         self.settings, self._preprocessor = settings, Preprocessor(settings)
         self._name, self._notify, self._cache = key.name, notify, cache
@@ -78,9 +86,29 @@ class SendPipeline:
         with ExitStack() as refusal:
             ledger = refusal.enter_context(Ledger(state_folder(), key.name, plan)) if plan else None
             self.dialer = Dialer(
-                address, key, encoder, settings.bitrate, notify, cache, degradation, budget, ledger
+                address,
+                key,
+                encoder,
+                settings.bitrate,
+                notify,
+                cache,
+                degradation,
+                budget,
+                account(ledger) if account else ledger,
             )
             refusal.pop_all()
+        self._gate = Gate(
+            partial(log.warning, "%s"),
+            self._apply_rate,
+            on_demand=settings.on_demand or settings.on_motion,
+            on_motion=settings.on_motion,
+            pre_roll=settings.keep is not None,
+        )
+        self.mailbox = Mailbox(tray, "", "the receiver", self.dialer.wake) if tray else None
+        self.dialer.outbound.party = Parties(*filter(None, [self._gate, self.mailbox]))
+        self.dialer.outbound.is_idle = lambda: self._gate.is_idle
+        self._skipped, self._said_older = 0, False
+        self._share: float | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -92,6 +120,8 @@ class SendPipeline:
 
     def __exit__(self, *exception: object) -> None:
         self._running.close()
+        if self.mailbox:
+            self.mailbox.close()
 
     def _start_keeping(self, folder: Path, stack: ExitStack) -> None:
         from streamer.sender.keeper import Keeper  # These load PyAV.
@@ -125,24 +155,55 @@ class SendPipeline:
     def set_rate(self, **change: Any) -> None:
         """Takes `bitrate`, `quality` or both."""
         self.settings = replace(self.settings, **change)
-        self.dialer.set_rate(self.settings.encoder_quality, self.settings.bitrate)
+        self._apply_rate()
 
-    def offer(self, frame: Frame, arrived_at: float | None = None, skipped: int = 0) -> None:
+    def set_share(self, cap: float | None) -> None:
+        """Its part of a site's cap."""
+        self._share = cap
+        self._apply_rate()
+
+    def _apply_rate(self) -> None:
+        """The receiver may wish for any quality, but only for a lower cap."""
+        settings, wishes = self.settings, self._gate.wishes
+        cap = min(filter(None, [settings.bitrate, wishes.bitrate, self._share]), default=None)
+        quality = settings.encoder_quality if wishes.quality is None else wishes.quality
+        self.dialer.set_rate(quality, cap)
+
+    def offer(
+        self, frame: Frame, arrived_at: float | None = None, skipped: int = 0, metadata: bytes = b""
+    ) -> None:
         if self.dates_frames and frame.format.start_time is None:
             self._origin = self._origin or time.monotonic() - frame.timestamp
             frame = self._wall_clock.date(frame, self._origin)
         if (prepared := self._preprocessor.apply(frame)) is None:
             return
-        sided = self._annotator.annotate(prepared, self._preprocessor.excluded)
+        sided = self._annotator.annotate(prepared, self._preprocessor.excluded, metadata)
+        (kept, live), self._skipped = self._gate.admit(sided), skipped
         if self._keeper:
-            self._keeper.put(sided)
+            self._keeper.put(kept)
+        if metadata and self.dialer.outbound.has_older_receiver and not self._said_older:
+            self._said_older = True
+            log.warning("the receiver runs an older streamer, and must be upgraded to get metadata")
+        self._send(live, arrived_at)
+
+    def release(self) -> None:
+        """Send the newest frame, even if nobody wants it."""
+        self._send(self._gate.release(), None)
+
+    def _send(self, frame: SidedFrame | None, arrived_at: float | None) -> None:
+        if frame is None:
+            self.dialer.check()
+            return
         if self.settings.half_size:
-            sided = with_side(halve_frame(sided), sided.side)
-        self.dialer.offer(sided, arrived_at, skipped)
+            frame = with_side(halve_frame(frame), frame.side)
+        self.dialer.offer(frame, arrived_at, self._skipped)
 
     def finish(self, patience: float) -> None:
-        """Wait until the receiver has the last frame, and all the kept video that it wants."""
+        """Wait until the receiver has the last frame, the messages, and any kept video."""
+        self.release()
         self.dialer.flush(patience)
+        if self.mailbox and (last := self.mailbox.last_posted):
+            self.dialer.wait_for(last, "a message", patience, despite_answers=True)
         if self._lender:
             finished = self._lender.finish()
             if wait([finished], 1).not_done:

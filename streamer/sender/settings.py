@@ -40,6 +40,8 @@ class SenderSettings:
     latency: float | None = None  # Seconds.
     data_plan: str | None = None
     plan_renews: int | None = None
+    on_demand: bool = False
+    on_motion: bool = False  # It implies the former.
     keep: str | Path | None = None
     keep_size: int | None = None  # Bytes.
     keep_quality: float | None = None

@@ -1,5 +1,6 @@
 """Who may watch: the listening socket, the token, and the checks on each request."""
 
+import base64
 import errno
 import hmac
 import os
@@ -67,6 +68,14 @@ def _same_secret(given: str, expected: str) -> bool:
     return given.isascii() and hmac.compare_digest(given, expected)
 
 
+def _password(credentials: str) -> str:
+    """Of HTTP Basic, with any user name."""
+    try:
+        return base64.b64decode(credentials).decode("latin-1").partition(":")[2]
+    except ValueError:
+        return ""
+
+
 class Guard:
     """Programs send the token in a header. Browsers trade it for a cookie, so no URL holds it."""
 
@@ -91,6 +100,7 @@ class Guard:
         return (
             self._token is None
             or (scheme.lower() == "bearer" and self.accepts(given))
+            or (scheme.lower() == "basic" and self.accepts(_password(given)))
             or _same_secret(request.cookies.get(self._cookie, ""), self._ticket)
         )
 

@@ -1,14 +1,17 @@
-"""The answers that need no page: stills, metrics and health."""
+"""The answers that need no page: stills, metrics, health, and a camera's rate."""
 
 from collections.abc import Callable, Mapping, Sequence
 
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from streamer.errors import StreamerError
 from streamer.link.protocol.statistics import Statistics
+from streamer.link.protocol.talk import Wishes
+from streamer.viewer.controls import Controls
 from streamer.viewer.feed import Feed
 from streamer.viewer.metrics import CameraMetrics
-from streamer.viewer.queries import camera_of, disposition
+from streamer.viewer.queries import camera_of, disposition, number_of
 from streamer.viewer.rendering import Layer, Renderer, View
 
 
@@ -18,7 +21,9 @@ class Api:
         feeds: Mapping[str, Feed],
         statistics: Callable[[], Sequence[Statistics]],
         renderer: Renderer,
+        controls: Controls,
     ) -> None:
+        self._controls = controls
         self._feeds, self._statistics, self._renderer = feeds, statistics, renderer
         self._collector = CameraMetrics(statistics, feeds)
 
@@ -35,6 +40,14 @@ class Api:
     async def health(self, request: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
+    async def rate(self, request: web.Request) -> web.Response:
+        given = (number_of(request, n) if n in request.query else None for n in Wishes._fields)
+        try:
+            self._controls.set_wishes(camera_of(request), Wishes(*given))
+        except (StreamerError, ValueError) as error:
+            raise web.HTTPConflict(text=f"{error}\n") from None
+        return web.Response(status=204)
+
     async def _jpeg(self, request: web.Request, layer: Layer) -> web.Response:
         name = camera_of(request)
         if (stale := request.query.get("stale")) not in (None, "ok"):
@@ -43,8 +56,9 @@ class Api:
             raise web.HTTPNotFound(text="No camera of that name has connected.\n")
         if feed.shot is None:
             raise web.HTTPServiceUnavailable(text="The camera has sent no picture yet.\n")
-        connected = any(camera.connected for camera in self._statistics() if camera.name == name)
-        if not (stale or feed.is_live(connected)):
+        for camera in (each for each in self._statistics() if each.name == name):
+            feed.note(camera, self._controls.wishes(name).fps)
+        if not (stale or feed.is_live):
             raise web.HTTPServiceUnavailable(
                 text="The picture is stale. Add &stale=ok to get it.\n"
             )

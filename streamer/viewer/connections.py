@@ -41,10 +41,12 @@ class Connections:
                 transport.abort()  # A polite close waits for ever on a peer that does not read.
 
     @contextmanager
-    def page(self, request: web.Request) -> Iterator[None]:
-        """Spares the connection of a page that is watching."""
+    def watching(self, request: web.Request) -> Iterator[None]:
+        """Spares the connection of a page or a player."""
         if len(self._pages) >= MAX_PAGES:
-            raise web.HTTPServiceUnavailable(text=f"{MAX_PAGES} pages are open already.\n")
+            raise web.HTTPServiceUnavailable(
+                text=f"{MAX_PAGES} pages and streams are open already.\n"
+            )
         self._pages.add(transport := request.transport)
         try:
             yield

@@ -25,7 +25,7 @@ def _chunks(parts: list[Part], weights: Weights | None) -> Generator[bytes]:
         with closing(Reader([]).read(parts)) as frames:
             for seconds, played in by_date(frames):
                 frame = restore_size(played.frame, weights)
-                video = video or Mp4Fragments(frame, live=False)
+                video = video or Mp4Fragments(frame)
                 data += video.write(frame, seconds)
                 if len(data) > CHUNK_BYTES or time.monotonic() > due:
                     yield bytes(data)

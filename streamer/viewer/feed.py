@@ -9,15 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec import Frame
+from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
+from streamer.link.protocol.statistics import Statistics
+from streamer.media import stale
 from streamer.side_data import read_mask, side_of
+
+STEP_WEIGHT = 1 / 16
 
 # All in seconds.
 BASE_INTERVAL = 1.0  # Taking the base copies a picture, and it changes slowly.
 MODES_LINGER = 2.0  # Block modes are still read for this long after a page last wanted them.
-STALE_AFTER = 3.0  # Well above the 0.6 s between a still scene's bundles of frames.
-
-STALE_FRAMES = 2  # A camera that is slow by design may also miss this many frames.
+IDLE_PATIENCE = 75.0  # An idle camera sends a picture a minute.
+WAKING = 3.0  # For its first live one to come.
 
 
 class Shot(NamedTuple):
@@ -46,11 +50,13 @@ class Feed:
     def __init__(self, on_shot: Callable[[], None]) -> None:
         self.shot: Shot | None = None
         self.in_use = False
+        self.step: float | None = None  # The quantiser's index, smoothed.
         self.moving_frames = 0
         self.moved_at: float | None = None  # In Unix time.
         self._on_shot = on_shot
         self._is_current = False  # Whether `shot` is of the present connection.
-        self._base_due = self._modes_until = -inf
+        self._base_due = self._modes_until = self._idle_at = -inf
+        self._is_connected, self._interval = True, 0.0
 
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         now = time.monotonic()
@@ -60,9 +66,11 @@ class Feed:
             base = self.shot.base
         mode_map = decoder.report().mode_map if now < self._modes_until else None
         self.shot = Shot(frame, base, decoder.changed, mode_map, now, time.time())
+        if (header := read_header(packet)).step is not None and header.parent is not None:
+            self.step = (self.step or header.step) * (1 - STEP_WEIGHT) + header.step * STEP_WEIGHT
         if side_of(frame).motion:
             self.moving_frames, self.moved_at = self.moving_frames + 1, self.shot.unix_time
-        self._is_current = True
+        self._is_current = self._is_connected = True
         self._on_shot()
 
     def close(self, ended: bool) -> None:
@@ -72,9 +80,17 @@ class Feed:
     def want_modes(self) -> None:
         self._modes_until = time.monotonic() + MODES_LINGER
 
-    def is_live(self, connected: bool) -> bool:
+    def note(self, camera: Statistics, fps: float | None) -> None:
+        """The link's figures, and any frame rate that the receiver has asked for."""
+        self._is_connected, self._interval = camera.connected, 1 / fps if fps else 0
+        if camera.limit == "idle":
+            self._idle_at = time.monotonic()
+
+    @property
+    def is_live(self) -> bool:
         """A sender whose source has stalled is still heard, so the frame's age counts too."""
-        if not (connected and self._is_current and (shot := self.shot)):
+        if not (self._is_connected and self._is_current and (shot := self.shot)):
             return False
-        rate = shot.picture.format.frame_rate
-        return shot.age < STALE_AFTER + (STALE_FRAMES / rate if rate else 0)
+        if time.monotonic() < self._idle_at + WAKING and shot.age < IDLE_PATIENCE:
+            return True
+        return shot.age < stale.patience(shot.picture) + stale.STALE_FRAMES * self._interval

@@ -41,11 +41,11 @@ def square_size(frame: Frame, max_width: int | None = None) -> tuple[int, int]:
     return max(1, round(across * scale)), max(1, round(height * scale))
 
 
-def _matrix(frame: Frame) -> Colorspace:
+def matrix_code(frame: Frame) -> int:
     """Like players, take untagged video for BT.709 if it is larger than standard definition."""
     width, height = shown_size(frame)
-    guess = Colorspace.ITU709 if width >= 1280 or height > 576 else Colorspace.ITU601
-    return _MATRICES.get(frame.format.matrix, guess)
+    guess = 1 if width >= 1280 or height > 576 else 6
+    return frame.format.matrix if frame.format.matrix in _MATRICES else guess
 
 
 class JpegCoder:
@@ -62,7 +62,7 @@ class JpegCoder:
             to_av(source),
             *size,
             interpolation=_SCALING,
-            src_colorspace=_matrix(frame),
+            src_colorspace=_MATRICES[matrix_code(frame)],
             dst_colorspace=Colorspace.ITU601,
             src_color_range=color_range(frame.format.full_range),
             dst_color_range=ColorRange.JPEG,

@@ -140,6 +140,7 @@ class LookingBack:
             "missing": shown([gap[:2] for gap in history.gaps if not gap.is_lost]),
             "lost": shown([gap[:2] for gap in history.gaps if gap.is_lost]),
             "coming": shown(archive.coming(history.camera)),
+            "idle": shown(history.idle),
             "closer": shown(history.closer),
             "motion": shown(events),
             "events": events[-LISTED_EVENTS:],

@@ -1,7 +1,7 @@
 """The answers that only the page asks for: its files, its login and its WebSocket."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import PurePath
 from urllib.parse import parse_qsl
@@ -10,8 +10,6 @@ from aiohttp import web
 
 from streamer.viewer.access import Guard
 from streamer.viewer.connections import Connections
-from streamer.viewer.feed import Feed
-from streamer.viewer.rendering import Renderer
 from streamer.viewer.status import Status
 from streamer.viewer.watcher import Watcher
 
@@ -35,13 +33,12 @@ class Page:
         self,
         guard: Guard,
         connections: Connections,
-        feeds: Mapping[str, Feed],
-        renderer: Renderer,
+        make_watcher: Callable[[web.WebSocketResponse], Watcher],
         status: Status,
         watchers: set[Watcher],
     ) -> None:
-        self._guard, self._connections, self._feeds = guard, connections, feeds
-        self._renderer, self._status, self._watchers = renderer, status, watchers
+        self._guard, self._connections, self._make_watcher = guard, connections, make_watcher
+        self._status, self._watchers = status, watchers
         self._files = {f.name: f.read_bytes() for f in (files(__package__) / "static").iterdir()}
 
     async def index(self, request: web.Request) -> web.Response:
@@ -77,12 +74,12 @@ class Page:
         socket = web.WebSocketResponse(
             heartbeat=HEARTBEAT, compress=False, max_msg_size=MAX_MESSAGE_BYTES
         )
-        with self._connections.page(request):
+        with self._connections.watching(request):
             try:
                 await socket.prepare(request)
             except ValueError:  # A header that is not ASCII.
                 raise web.HTTPBadRequest(text="The handshake cannot be read.\n") from None
-            self._watchers.add(watcher := Watcher(socket, self._feeds, self._renderer))
+            self._watchers.add(watcher := self._make_watcher(socket))
             try:
                 await watcher.run(self._status.history())
             finally:

@@ -9,18 +9,24 @@ from streamer.viewer.access import Guard
 from streamer.viewer.api import Api
 from streamer.viewer.looking_back import LookingBack
 from streamer.viewer.page import MAX_MESSAGE_BYTES, Page
+from streamer.viewer.streams import Streams
 
 _UNGUARDED = {"/health", "/login", "/static/style.css", "/static/icon.svg"}
+_FOR_PLAYERS = {"/stream.mp4", "/stream.mjpeg", "/still.jpg"}
 _HEADERS = {
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; media-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'"
+    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "Server": "streamer",
     "X-Content-Type-Options": "nosniff",
 }
 
 
-def application(guard: Guard, api: Api, page: Page, past: LookingBack) -> web.Application:
+def application(
+    guard: Guard, api: Api, page: Page, past: LookingBack, streams: Streams
+) -> web.Application:
     async def screen(handler: Handler, request: web.Request) -> web.StreamResponse:
         guard.check_site(request)
         if request.path in _UNGUARDED or guard.admits(request):
@@ -29,6 +35,8 @@ def application(guard: Guard, api: Api, page: Page, past: LookingBack) -> web.Ap
         refusal = page.login_form() if is_page else web.Response(text="This needs the token.\n")
         refusal.set_status(401)
         refusal.headers["WWW-Authenticate"] = "Bearer"
+        if request.path in _FOR_PLAYERS:  # Elsewhere a browser would ask in a box of its own.
+            refusal.headers["WWW-Authenticate"] = 'Basic realm="streamer"'
         return refusal
 
     app = web.Application(client_max_size=MAX_MESSAGE_BYTES)
@@ -37,6 +45,8 @@ def application(guard: Guard, api: Api, page: Page, past: LookingBack) -> web.Ap
         # Public and permanent.
         (web.get, "/", page.index),
         (web.get, "/still.jpg", api.still),
+        (web.get, "/stream.mp4", streams.mp4),
+        (web.get, "/stream.mjpeg", streams.mjpeg),
         (web.get, "/metrics", api.metrics),
         (web.get, "/health", api.health),
         # For the page alone.
@@ -44,6 +54,7 @@ def application(guard: Guard, api: Api, page: Page, past: LookingBack) -> web.Ap
         (web.post, "/login", page.login),
         (web.get, "/live", page.live),
         (web.get, "/base.jpg", api.base),
+        (web.post, "/rate", api.rate),
         (web.get, "/past", page.past),
         (web.get, "/past/cameras", past.cameras),
         (web.get, "/past/timeline", past.timeline),

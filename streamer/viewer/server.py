@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, suppress
+from functools import partial
 from typing import Self
 
 from aiohttp import web
@@ -18,12 +19,14 @@ from streamer.link.transport.background import Background
 from streamer.viewer.access import Guard, listen
 from streamer.viewer.api import Api
 from streamer.viewer.connections import Connections
+from streamer.viewer.controls import Controls, no_controls
 from streamer.viewer.feed import Feed
 from streamer.viewer.looking_back import Archive, LookingBack
 from streamer.viewer.page import Page
 from streamer.viewer.rendering import Renderer
 from streamer.viewer.routes import application
 from streamer.viewer.status import INTERVAL, Status
+from streamer.viewer.streams import Streams
 from streamer.viewer.watcher import Watcher
 
 # In seconds.
@@ -49,9 +52,12 @@ class Viewer:
         statistics: Callable[[], Sequence[Statistics]],
         weights: Weights | None = None,
         archive: Archive | None = None,
+        controls: Controls | None = None,
     ) -> None:
         self._address, self._token, self._archive = address, token, archive
         self._statistics, self._weights = statistics, weights
+        self._controls = controls or no_controls()
+        self._streams: Streams | None = None
         self._feeds: dict[str, Feed] = {}
         self._feeds_lock = threading.Lock()  # To add or remove one.
         self._watchers: set[Watcher] = set()
@@ -85,24 +91,29 @@ class Viewer:
         return feed
 
     def _on_shot(self) -> None:
-        if self._watchers:
+        if self._watchers or (self._streams and self._streams.broadcasts):
             self._background.call(self._wake_watchers)
 
     def _wake_watchers(self) -> None:
         for watcher in self._watchers:
             watcher.wake.set()
+        for broadcast in self._streams.broadcasts.values() if self._streams else ():
+            broadcast.wake.set()
 
     async def _run(self) -> None:
-        guard, connections, status = Guard(self._token), Connections(), Status(self._feeds)
+        feeds, controls, weights = self._feeds, self._controls, self._weights
+        guard, connections, status = Guard(self._token), Connections(), Status(feeds, controls)
         with (
             self._socket,
-            closing(Renderer(self._weights)) as renderer,
-            closing(LookingBack(self._archive, self._weights)) as past,
+            closing(Renderer(weights)) as renderer,
+            closing(LookingBack(self._archive, weights)) as past,
+            closing(Streams(feeds, connections, controls.demand, weights)) as streams,
         ):
-            api = Api(self._feeds, self._statistics, renderer)
-            page = Page(guard, connections, self._feeds, renderer, status, self._watchers)
+            self._streams, api = streams, Api(feeds, self._statistics, renderer, controls)
+            make_watcher = partial(Watcher, feeds, renderer, streams, controls.demand)
+            page = Page(guard, connections, make_watcher, status, self._watchers)
             runner = web.AppRunner(
-                application(guard, api, page, past),
+                application(guard, api, page, past, streams),
                 access_log=None,
                 logger=_log,
                 auto_decompress=False,
@@ -120,6 +131,7 @@ class Viewer:
                     serving.cancel()
             finally:
                 await runner.cleanup()
+                self._streams = None
 
     async def _report(self, status: Status) -> None:
         while not self._stop.is_set():

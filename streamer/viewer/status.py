@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 
 from streamer.link.protocol.statistics import Statistics
+from streamer.viewer.controls import Controls
 from streamer.viewer.feed import Feed
 from streamer.viewer.jpeg import square_size
 
@@ -20,8 +21,8 @@ POINTS = round(SPAN / INTERVAL)
 class Status:
     """Both messages are JSON. The past is kept here, so that a new page has full plots."""
 
-    def __init__(self, feeds: Mapping[str, Feed]) -> None:
-        self._feeds = feeds
+    def __init__(self, feeds: Mapping[str, Feed], controls: Controls) -> None:
+        self._feeds, self._controls = feeds, controls
         self._cameras: list[dict[str, object]] = []
         self._past: dict[str, deque[tuple[float, float | None]]] = {}
 
@@ -33,7 +34,7 @@ class Status:
             self._past[camera.name].append((camera.kbps, camera.latency_ms))
 
     def latest(self) -> str:
-        return json.dumps({"cameras": self._cameras})
+        return json.dumps({"cameras": self._cameras}, separators=(",", ":"))
 
     def history(self) -> str:
         cameras = [{**each, "past": list(self._past[str(each["name"])])} for each in self._cameras]
@@ -41,11 +42,13 @@ class Status:
 
     def _describe(self, camera: Statistics) -> dict[str, object]:
         feed = self._feeds[camera.name]
-        shot = feed.shot
+        shot, wishes = feed.shot, self._controls.wishes(camera.name)
+        feed.note(camera, wishes.fps)
         return {
             "name": camera.name,
             "connected": camera.connected,
-            "live": feed.is_live(camera.connected),
+            "live": feed.is_live,
+            "wishes": wishes if any(each is not None for each in wishes) else None,
             "age": shot and round(shot.age, 1),
             "size": shot and square_size(shot.picture),
             "kbps": camera.kbps,

@@ -1,35 +1,55 @@
 """One open page. All its cameras share a WebSocket, since browsers allow few connections.
 
-The page asks for one picture of a camera at a time, and is answered when there is something new.
-So a slow page gets fewer pictures, each the newest, and nothing queues up for it.
+The page asks for a camera's video, or for one JPEG, and is answered when there is something new.
+Then it asks again. So a slow page skips ahead, and nothing queues up for it.
 """
 
 import asyncio
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from enum import StrEnum
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
+from streamer.demand import Demand
+from streamer.media.fragments import fragment, media_type
+from streamer.viewer.broadcast import Broadcast, Subscription
 from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.rendering import Layer, Overlay, Renderer, Rendering, View
+from streamer.viewer.streams import Kind, Streams
+
+# Seconds of the page's own clock for each frame. A browser plays through them and waits for more.
+FRAME_TIME = 1 / 60
 
 
-def _parse_request(text: str) -> tuple[str, View]:
+class Video(StrEnum):
+    START = "start"
+    MORE = "more"
+    STOP = "stop"
+
+
+def _parse_request(text: str) -> tuple[str, View | Video]:
     match json.loads(text):
         case {"camera": str(name), "layer": layer, "overlay": overlay, "width": int(width)}:
             return name, View(Layer(layer), Overlay(overlay), width)
+        case {"camera": str(name), "video": video}:
+            return name, Video(video)
     raise ValueError("not a request for a picture")
 
 
 def _pack(name: str, rendering: Rendering, with_picture: bool) -> bytes:
-    """The length of a JSON head in two bytes, the head, the marks, and a JPEG if that is new."""
+    """The marks, and a JPEG if that is new."""
     frame, marks = rendering.shot.picture, rendering.marks
     fields = {"camera": name, "coded": [frame.width, frame.height], "marks": len(marks)}
-    head = json.dumps(fields).encode()
-    jpeg = rendering.jpeg if with_picture else b""
-    return b"".join((len(head).to_bytes(2, "little"), head, marks, jpeg))
+    return _message(fields, marks, rendering.jpeg if with_picture else b"")
+
+
+def _message(fields: Mapping[str, object], *parts: bytes) -> bytes:
+    """The length of a JSON head in two bytes, the head, and the rest."""
+    head = json.dumps(fields, separators=(",", ":")).encode()
+    return b"".join((len(head).to_bytes(2, "little"), head, *parts))
 
 
 @dataclass
@@ -42,6 +62,16 @@ class _Tile:
     # What the page was last sent.
     jpeg: bytes = b""
     marks: bytes = b""
+    frames: int = 0
+    # While it is being watched.
+    holds: ExitStack = field(default_factory=ExitStack)
+    video: tuple[Subscription, Broadcast] | None = None
+    wants_video: bool = False
+
+    def stop(self) -> None:
+        self.holds.close()
+        self.asked = self.judged = self.video = None
+        self.jpeg, self.marks, self.frames, self.wants_video = b"", b"", 0, False
 
     def is_due(self, view: View) -> bool:
         shot, before = self.judged or (None, view)
@@ -50,8 +80,14 @@ class _Tile:
 
 class Watcher:
     def __init__(
-        self, socket: web.WebSocketResponse, feeds: Mapping[str, Feed], renderer: Renderer
+        self,
+        feeds: Mapping[str, Feed],
+        renderer: Renderer,
+        streams: Streams,
+        demand: Demand,
+        socket: web.WebSocketResponse,
     ) -> None:
+        self._streams, self._demand = streams, demand
         self._socket, self._feeds, self._renderer = socket, feeds, renderer
         self.wake = asyncio.Event()
         self._status: str | None = None
@@ -64,11 +100,15 @@ class Watcher:
 
     async def run(self, history: str) -> None:
         """Returns when the page has gone."""
-        async with asyncio.TaskGroup() as tasks:
-            sending = tasks.create_task(self._send(history))
-            with suppress(ConnectionError):  # From answering a ping.
-                await self._listen()
-            sending.cancel()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                sending = tasks.create_task(self._send(history))
+                with suppress(ConnectionError):  # From answering a ping.
+                    await self._listen()
+                sending.cancel()
+        finally:
+            for tile in self._tiles.values():
+                tile.stop()
 
     async def _listen(self) -> None:
         async for message in self._socket:
@@ -78,8 +118,23 @@ class Watcher:
                 await self._socket.close(code=WSCloseCode.UNSUPPORTED_DATA)
                 return
             if feed := self._feeds.get(name):
-                self._tiles.setdefault(name, _Tile(feed)).asked = view
+                self._take(name, feed, view)
                 self.wake.set()
+
+    def _take(self, name: str, feed: Feed, request: View | Video) -> None:
+        tile = self._tiles.get(name)
+        has_video = tile is not None and bool(tile.video or tile.wants_video)
+        if tile and (request in (Video.START, Video.STOP) or has_video != (request is Video.MORE)):
+            self._tiles.pop(name).stop()
+        if request is Video.STOP:
+            return
+        if (tile := self._tiles.get(name)) is None:
+            tile = self._tiles[name] = _Tile(feed)
+            tile.holds.enter_context(self._demand.held(name))
+        if isinstance(request, View):
+            tile.asked = request
+        else:
+            tile.wants_video = True
 
     async def _send(self, history: str) -> None:
         with suppress(ConnectionError):
@@ -89,15 +144,39 @@ class Watcher:
                 if status := self._status:
                     self._status = None
                     await self._socket.send_str(status)
+                for name, tile in self._tiles.copy().items():
+                    if tile.wants_video and (message := self._next_video(name, tile)):
+                        await self._socket.send_bytes(message)
                 due = list(self._due())
                 jobs = [self._renderer.render(tile.feed, view) for _, tile, view in due]
                 for (name, tile, view), job in zip(due, jobs, strict=True):
                     await self._answer(name, tile, view, await job)
 
+    def _next_video(self, name: str, tile: _Tile) -> bytes | None:
+        if tile.video is None and tile.feed.shot:
+            reader = Subscription(self.wake)
+            tile.video = (
+                reader,
+                tile.holds.enter_context(self._streams.reading(tile.feed, reader, Kind.PAGE)),
+            )
+        if tile.video and tile.video[0].is_over:  # No browser plays this, so the page takes JPEG.
+            tile.wants_video = False
+            return _message({"camera": name, "type": "none"})
+        if tile.video is None or not (slots := tile.video[0].take()):
+            return None
+        head = b"" if tile.frames else tile.video[1].head
+        fragments = [
+            fragment(slot.sample, number + 1, number * FRAME_TIME, FRAME_TIME)
+            for number, slot in enumerate(slots, tile.frames)
+        ]
+        tile.frames, tile.wants_video = tile.frames + len(slots), False
+        fields = {"camera": name} | ({"type": media_type(head)} if head else {})
+        return _message(fields, head, *fragments)
+
     def _due(self) -> Iterator[tuple[str, _Tile, View]]:
         for name, tile in self._tiles.copy().items():
             if (feed := self._feeds.get(name)) is None:  # The viewer has forgotten the camera.
-                del self._tiles[name]
+                self._tiles.pop(name).stop()
             elif view := tile.asked:
                 tile.feed = feed
                 if view.overlay is Overlay.MODES:

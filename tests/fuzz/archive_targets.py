@@ -33,7 +33,7 @@ def side_data(random):
     except CodecError:
         return False
     frame = ReceivedFrame("", with_side(still_frame(50, 30), side), np.ones((2, 4), bool), None)
-    assert frame.motion.shape == (30, 50)
+    assert frame.motion.shape == (30, 50) and json.dumps(frame.metadata)
     return True
 
 

@@ -24,6 +24,7 @@ TARGETS = {
         file_targets.segment_lists,
         file_targets.plan_accounts,
         file_targets.traces,
+        file_targets.site_files,
         archive_targets.side_data,
         archive_targets.sketches,
         archive_targets.folders,

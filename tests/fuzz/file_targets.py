@@ -1,12 +1,14 @@
 """The files that are read back: recordings, the cache, a training folder, and some lists."""
 
 import json
+import os
 import time
 import zlib
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import zstandard
@@ -17,6 +19,7 @@ from golden_frames import GOLDEN
 from codec import CodecError
 from codec.bitstream.agreed import read_agreed, write_agreed
 from streamer.bench.trace import Turns, read_trace
+from streamer.cli.site_file import check_site
 from streamer.errors import StreamerError
 from streamer.link.protocol.plan import Plan
 from streamer.link.transport.checkpoints import CheckpointCache
@@ -26,6 +29,7 @@ from streamer.media.fsv.playback import Playback
 from streamer.methods.training.folder import LEDGER, DamagedClassError, open_folder
 from streamer.methods.training.solver import SAMPLE_BYTES
 from streamer.recording.segment_list import SegmentList
+from streamer.site.document import parse_site
 
 
 @contextmanager
@@ -170,3 +174,47 @@ def traces(random):
     assert ends == sorted(ends)
     assert all(end > now / 8 - 1e-5 for now, end in enumerate(ends))
     return True
+
+
+SITE = """receiver = "receiver.example"
+bitrate = "400k"
+data-plan = "5G/month"
+[camera.gate]
+source = "rtsp://a:${STREAMER_KEY}@192.0.2.1/"
+ignore = [[0, 0, 8, 8], "1,2,3,4"]
+source-option = {framerate = 5}
+on-motion = true
+[camera.yard]
+source = "/dev/video0"
+size = 640
+latency = "1s"
+"""
+VALUES = [
+    "-1",
+    "1e999",
+    "nan",
+    "[]",
+    "{}",
+    "true",
+    '""',
+    "[[]]",
+    "1979-05-27",
+    '"\\u0000"',
+    "9" * 30,
+]
+
+
+def site_files(random):
+    lines = SITE.splitlines()
+    for place in random.sample(range(len(lines)), random.randint(0, 2)):
+        key, other = lines[place].partition("=")[0], random.choice(lines).partition("=")[2]
+        changes = f"{key}= {random.choice(VALUES)}", f"{key}={other}", random.choice(lines), ""
+        lines[place] = random.choice(changes)
+    data = "\n".join(lines).encode()
+    text = (mutate(random, data) if random.random() < 0.4 else data).decode(errors="replace")
+    try:
+        with patch.dict(os.environ, STREAMER_KEY="ab" * 16):
+            return bool(check_site(*parse_site(text, "site.toml")).jobs)
+    except StreamerError as error:
+        assert str(error).startswith("site.toml") and "abab" not in str(error)
+        return False

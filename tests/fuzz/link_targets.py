@@ -18,6 +18,7 @@ from streamer.link.protocol.bundle import Bundle, Delivery, Timing, pack_bundle,
 from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
 from streamer.link.protocol.datagrams import Forward, Letter, ProtocolError, Report, parse_datagram
 from streamer.link.protocol.lanes import Inlane, Outlane
+from streamer.link.protocol.mailbox import Mailbox, Tray
 from streamer.link.protocol.playout import Playout
 from streamer.link.protocol.talk import (
     Answered,
@@ -25,7 +26,11 @@ from streamer.link.protocol.talk import (
     Done,
     Holdings,
     Kept,
+    Message,
     Reel,
+    Taken,
+    Wanted,
+    Wishes,
     pack_talk,
     parse_talk,
 )
@@ -41,6 +46,10 @@ TALK = [
     Kept(1, 0, b"packet"),
     Answered(1, 4, [(1, 2)]),
     Done(),
+    Wanted(True),
+    Wishes(3e5, 40, 2.5),
+    Message(1, b'{"a":[1,"b"]}'),
+    Taken(1, True),
 ]
 SIDES = [b"\x40one reel\x29\1\1\0\0\1", b"", b"\x1a[1]"]
 MOST_STEPS = 20_000  # Of a simulation. More, and an end is spinning.
@@ -80,6 +89,7 @@ def talk(random):
             piece = mutate(random, piece) if random.random() < 0.01 else piece
             for said in map(parse_talk, inlane.receive(number, piece)):
                 assert said is None or parse_talk(pack_talk(said)) == said
+                Mailbox(Tray(), "", "", list).hear(said)
     except ProtocolError:
         return False
     return True

@@ -30,8 +30,15 @@ from streamer.sender import api as sender
 GREY = texture(96, 160, 0)
 COLOUR = np.dstack([GREY // 4, GREY // 2, GREY])
 FAKE_CAMERA = """
-import cv2, numpy, types
-reads = iter([(True, numpy.zeros((48, 64, 3), "u1"))] * 3 + [(False, None)])
+import cv2, numpy, time, types
+def film():
+    for index in range(25):
+        picture = numpy.full((96, 160, 3), 60, "u1")
+        picture[30:60, 4 * index : 4 * index + 30] = 220
+        time.sleep(0.04)
+        yield True, picture
+    yield False, None
+reads = film()
 cv2.VideoCapture = lambda index: types.SimpleNamespace(read=reads.__next__)
 """
 

@@ -44,6 +44,7 @@ class Congestion:
     def __init__(self, cap: float) -> None:
         self.cap = cap
         self.rate = min(cap, FIRST_RATE)
+        self._before_cap = self.rate
         self.queue = Queue()
         self._peak = 0.0  # Of the rates that met no queue.
         self._lost, self._counted = FIRST_LOSS * FIRST_WEIGHT, float(FIRST_WEIGHT)
@@ -53,6 +54,12 @@ class Congestion:
         self._capacity = Capacity()
         self._congested_at = self._overrun_at = -math.inf
         self._updated_at = math.inf
+
+    def set_cap(self, cap: float) -> None:
+        """A rate that only its cap held back returns at once to what the path carried before."""
+        is_capped = self.rate >= self.cap
+        self._before_cap = max(self._before_cap, self.rate) if is_capped else self.rate
+        self.cap, self.rate = cap, min(self._before_cap, cap)
 
     @property
     def loss(self) -> float:

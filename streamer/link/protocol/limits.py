@@ -15,6 +15,7 @@ class Limit(IntEnum):
     SENDER = 3  # Its processor.
     RECEIVER = 4  # Likewise.
     PLAN = 5
+    IDLE = 6  # Nobody wants the picture.
 
 
 class Verdict:

@@ -22,7 +22,7 @@ from streamer.link.protocol.degradation import Degradation
 from streamer.link.protocol.effort import Effort
 from streamer.link.protocol.lanes import BULK, MAX_TALK_BACKLOG, TALK, Inlane
 from streamer.link.protocol.limits import Limit, Verdict
-from streamer.link.protocol.plan import Spending
+from streamer.link.protocol.plan import Allowance
 from streamer.link.protocol.statistics import Meter
 from streamer.link.protocol.talk import Answered, Kept, Party, Peer, pack_talk
 from streamer.link.protocol.transmitter import HEARTBEAT, OutgoingBundle, Part, Transmitter
@@ -55,7 +55,7 @@ HEARTBEAT_BITS = 12_000  # A heartbeat and its answers, over the share of a plan
 
 # All in seconds.
 SPARSE_SLACK = 0.6
-RAREST_HEARTBEAT = 8.0
+IDLE_HEARTBEAT, RAREST_HEARTBEAT = 3.0, 8.0
 MAX_BACKLOG = 0.05  # Coding pauses while more than this is waiting to leave,
 MAX_LAG = 0.6  # or while a confirmation is this much later than the round trip.
 MAX_SPACING = 1.0
@@ -132,10 +132,11 @@ class Outbound:
         name: str = "",
         degradation: Degradation | None = None,
         budget: Budget | None = None,
-        spending: Spending | None = None,
+        spending: Allowance | None = None,
     ) -> None:
         self.budget, self.spending = budget or Budget(), spending
         self.observe: Callable[[Confirmation], None] = lambda confirmation: None
+        self.is_idle: Callable[[], bool] = lambda: False
         self.party, self._letters = Party(), Inlane()
         self._level, self._sides = 0, SideWriter(rationed=True)
         self._coded_quality = encoder.quality or DEFAULT_QUALITY  # Smoothed.
@@ -207,7 +208,8 @@ class Outbound:
             self._encoder.quality = self._quality
         self._encoder.half_size = self._degradation.rung.half_size
         self._encoder.haste = self._effort.haste
-        self._encoder.slack = max(self.budget.slack, SPARSE_SLACK * self._is_sparse)
+        is_rare = self._is_sparse or self.is_idle()
+        self._encoder.slack = max(self.budget.slack, SPARSE_SLACK * is_rare)
         afresh = self._recovery is not None
         if self._recovery is not None:
             self._recovery()
@@ -263,7 +265,10 @@ class Outbound:
         if not 0.99 < cap / self.wire.path.cap < 1.01:
             self.wire.set_cap(cap, now)
         self._verdict.note(self._limit(now), now)
-        status = Status(0, self._verdict.limit, heartbeat, plan.usage if plan else None)
+        limit = self._verdict.limit
+        if self.is_idle():
+            limit, heartbeat = Limit.IDLE, max(heartbeat, IDLE_HEARTBEAT)
+        status = Status(0, limit, heartbeat, plan.usage if plan else None)
         self.wire.status = self.meter.status = status
 
     def wake_at(self, now: float) -> float:
@@ -327,6 +332,10 @@ class Outbound:
         if self._offer is not None:  # What it replaced was lost to the outage.
             self._offer = self._offer._replace(side=side_of(self._offer.frame))
         self.party.begin(peer)
+
+    @property
+    def has_older_receiver(self) -> bool:
+        return self._has_picture and not self._level
 
     @property
     def fidelity(self) -> Fidelity:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 from math import inf
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 from streamer.text import parse_size
 
@@ -35,13 +35,15 @@ class Plan:
     renews: int = 1
 
     @classmethod
-    def parse(cls, text: str, renews: int | None = None) -> Self:
+    def parse(cls, text: str, renews: int | None = None, cameras: int = 1) -> Self:
         match = re.fullmatch(r"(.*?) *(?:/| per | a ) *(month|mo|day|d)", text.strip().lower())
         if not match or (size := parse_size(match[1])) is None:
             raise ValueError(f"{text[:40]!r} is not a data plan such as 5G/month or 200M/day")
         is_monthly = match[2].startswith("m")
-        if not LEAST_DAILY * (30 if is_monthly else 1) <= size <= MOST_BYTES:
-            raise ValueError("a data plan must be from 5M/day or 150M/month to 1000T, in bytes")
+        if not cameras * LEAST_DAILY * (30 if is_monthly else 1) <= size <= MOST_BYTES:
+            raise ValueError(
+                "a data plan must be from 5M/day or 150M/month a camera to 1000T, in bytes"
+            )
         if renews is not None and not (is_monthly and renews in range(1, 32)):
             raise ValueError("only a monthly plan renews on a given day, which is from 1 to 31")
         return cls(size, is_monthly, renews or 1)
@@ -90,6 +92,24 @@ def new_account(plan: Plan, wall_time: float) -> Account:
     """Of a period that is under way, it may spend only the share that is still to come."""
     time = min(max(wall_time, 40 * DAY), YEARS[1] / 2)
     return Account(time, time, plan.period(time)[1], 0, Dating.GUESSED)
+
+
+class Allowance(Protocol):
+    """What the link needs to know of a plan. `Spending` says what each means."""
+
+    @property
+    def rate(self) -> float: ...
+
+    @property
+    def is_spent(self) -> bool: ...
+
+    @property
+    def ready_at(self) -> float: ...
+
+    @property
+    def usage(self) -> Usage | None: ...
+
+    def witness(self, own: float, theirs: float) -> None: ...
 
 
 class Spending:

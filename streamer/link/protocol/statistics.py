@@ -8,6 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from streamer.link.protocol.datagrams import Status
+from streamer.link.protocol.limits import Limit
 
 # In seconds.
 RECENT = 2.0
@@ -40,7 +41,7 @@ class Statistics:
     latency_p50_ms: float | None
     latency_p95_ms: float | None
     # What holds the picture back: "cap", "plan", "link", the processor of the "sender" or of the
-    # "receiver", or "nothing". None while a receiver has not been told.
+    # "receiver", "nothing", or "idle". None while a receiver has not been told.
     limit: str | None = None
     # Bytes of the data plan's present period, if there is one.
     plan_bytes: int | None = None
@@ -70,7 +71,7 @@ class Meter:
         self._lock = threading.Lock()
         self._began: float | None = None
         self._last = 0.0
-        self._shown_at, self._wait = inf, 0.0
+        self._shown_at, self._wait, self._was_idle = inf, 0.0, False
         self._samples: deque[tuple[float, Totals]] = deque(maxlen=2 + int(RECENT / SAMPLE_INTERVAL))
         self._latencies: deque[tuple[float, float]] = deque(maxlen=256)
         self._histogram: Counter[int] = Counter()  # By the millisecond.
@@ -81,11 +82,13 @@ class Meter:
                 self._samples.append((now, totals))
             self._began = now if self._began is None else self._began
             self.totals, self._last = totals, now
+        self._was_idle |= self.status is not None and self.status.limit == Limit.IDLE
 
     def note_picture(self, now: float) -> float | None:
         """Returns the length of the gap that it ends, if it ends one."""
         usual, self._wait, self._shown_at = self._wait, max(0, now - self._shown_at), now
-        return self._wait if self._wait > max(GAP, GAP_INTERVALS * usual) else None
+        was_idle, self._was_idle = self._was_idle, False
+        return self._wait if self._wait > max(GAP, GAP_INTERVALS * usual) and not was_idle else None
 
     def note_latency(self, seconds: float, now: float) -> None:
         ms = 1000 * min(max(0, seconds), LONGEST_LATENCY)

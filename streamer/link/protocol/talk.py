@@ -12,7 +12,9 @@ from streamer.side_data import REEL_BYTES
 from streamer.spans import Span, parse_spans, seconds
 
 # What an end may offer, in its hello or its welcome.
-KEEPS, FILLS = "keeps", "fills"
+KEEPS, FILLS, SLEEPS, READS = "keeps", "fills", "sleeps", "reads"
+
+WISH_RANGES = {"bitrate": (10e3, 1e10), "quality": (0, 100), "fps": (1 / 3600, 1000)}
 
 MAX_REELS = 32
 MAX_SPANS = 64  # Of one ask. Its answer may have sixteen times as many.
@@ -62,7 +64,39 @@ class Done(NamedTuple):
     """The receiver has no more to ask."""
 
 
-Talk: TypeAlias = Holdings | Ask | Kept | Answered | Done
+class Wanted(NamedTuple):
+    """Whether somebody is watching a camera that sends on demand. At first nobody is."""
+
+    is_wanted: bool
+
+
+class Wishes(NamedTuple):
+    """Each is None for the camera's own. None of them raises its cap or its frame rate."""
+
+    bitrate: float | None = None
+    quality: float | None = None
+    fps: float | None = None
+
+    def check(self) -> None:
+        for name, value in self._asdict().items():
+            least, most = WISH_RANGES[name]
+            if value is not None and (isinstance(value, str) or not least <= value <= most):
+                raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value!r}")
+
+
+class Message(NamedTuple):
+    number: int
+    data: bytes  # JSON.
+
+
+class Taken(NamedTuple):
+    """Every message up to this one has arrived. With `again`, later ones found no room."""
+
+    number: int
+    again: bool = False
+
+
+Talk: TypeAlias = Holdings | Ask | Kept | Answered | Done | Wanted | Wishes | Message | Taken
 
 
 class Peer(NamedTuple):
@@ -138,7 +172,11 @@ def parse_talk(record: bytes) -> Talk | None:
         fields = json.loads(line)
         if (kind := _KINDS.get(fields["type"])) is None:
             return None
-        given = {name: _FIELDS[name](fields[name]) for name in kind._fields if name in fields}
+        given = {
+            name: _FIELDS[name](fields[name])
+            for name in kind._fields
+            if name in fields.keys() & _FIELDS
+        }
         talk: Talk = kind(**given, **({"data": data} if "data" in kind._fields else {}))
         return talk
     except (ValueError, TypeError, KeyError, RecursionError) as error:
@@ -172,7 +210,10 @@ def _reels(value: Sequence[Any]) -> tuple[Reel, ...]:
     )
 
 
-_KINDS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Holdings, Ask, Answered, Done)}
+_KINDS: dict[str, Any] = {
+    kind.__name__.lower(): kind
+    for kind in (Holdings, Ask, Answered, Done, Wanted, Wishes, Message, Taken)
+}
 _FIELDS: dict[str, Callable[[Any], object]] = {
     "number": _count,
     "reel": _reel_name,
@@ -181,5 +222,7 @@ _FIELDS: dict[str, Callable[[Any], object]] = {
     "spans": lambda value: parse_spans(value)[:MAX_SPANS],
     "lost": lambda value: parse_spans(value)[: 16 * MAX_SPANS],
     "until": seconds,
-    "quality": _within(0, 100),
+    "is_wanted": _flag,
+    "again": _flag,
+    **{name: _within(*ends) for name, ends in WISH_RANGES.items()},
 }

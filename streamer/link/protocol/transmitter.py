@@ -118,7 +118,7 @@ class Transmitter:
         self._interval, self._parts = 0.04, 1.0  # Of bundles, smoothed.
         self._sequence = 0
         self._last_sent = self._paired_at = self._heard_at = self._queued_at = -inf
-        self._told_at = self._changed_at = -inf
+        self._told_at = self._changed_at = self._slowed_at = -inf
         self._tail_at = inf  # When a fragment left that nothing has followed.
         self._unpaired = 0  # Bytes since the last pair.
 
@@ -194,8 +194,7 @@ class Transmitter:
         self.pacer.spend(size, now)
 
     def set_cap(self, cap: float, now: float) -> None:
-        """A higher one is grown into, as a path that has become faster is."""
-        self.path.cap, self.path.rate = cap, min(self.path.rate, cap)
+        self.path.set_cap(cap)
         self._follow_path(now)
 
     def forget_path(self, level: int, now: float) -> None:
@@ -268,8 +267,12 @@ class Transmitter:
         if since == self._last_sent < self._heard_at and not (
             self.expecting or self.recovery.has_loads
         ):
-            told = self._told if self._level else self.status  # A longer one is announced first.
-            return self._last_sent + min(self.status.heartbeat, told.heartbeat)
+            # A much longer one is announced first, and more than once.
+            is_told = self._told.heartbeat > self.status.heartbeat / 2
+            is_told &= self._last_sent > self._slowed_at + STATUS_ECHO / 2
+            return self._last_sent + (
+                self.status.heartbeat if is_told or not self._level else HEARTBEAT
+            )
         due = since + self.recovery.round_trip + self._budget.report_interval + 0.03
         if self._budget and self.path.loss > NOTABLE_LOSS:  # Reports are too rare to wait for.
             due = min(due, self._tail_at + 1.4 * self._budget.batch)
@@ -280,6 +283,8 @@ class Transmitter:
     def _probe(self, now: float) -> Probe | Status:
         if self.status[:3] != self._told[:3]:
             self._changed_at = now
+        if self.status.heartbeat >= 2 * self._told.heartbeat:
+            self._slowed_at = now
         if not self._level or not self._has_status(now):
             return Probe(self._sequence)
         self._told, self._told_at = self.status, now

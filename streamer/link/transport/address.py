@@ -42,6 +42,10 @@ class Address(NamedTuple):
         """From a socket's own or its peer's name. Dual-stack sockets prefix IPv4 addresses."""
         return cls(name[0].removeprefix("::ffff:"), name[1])
 
+    def check_reachable(self) -> None:
+        if not self.host or not self.port:
+            raise StreamerError(f"the receiver's address needs a host and a port, not {self}")
+
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 

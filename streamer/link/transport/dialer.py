@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from math import inf
 from pathlib import Path
 from typing import Self
@@ -28,7 +28,7 @@ from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.close_reasons import OTHER_VERSION, ClosedError, Reason
 from streamer.link.transport.connection import pause
 from streamer.link.transport.keys import CameraKey
-from streamer.link.transport.ledger import Ledger
+from streamer.link.transport.ledger import Books
 from streamer.link.transport.resolver import Resolver
 from streamer.worker import Worker
 
@@ -57,10 +57,9 @@ class Dialer:
         cache: Path | None = None,
         degradation: Degradation | None = None,
         budget: Budget | None = None,
-        ledger: Ledger | None = None,
+        ledger: Books | None = None,
     ) -> None:
-        if not address.host or not address.port:
-            raise StreamerError(f"the receiver's address needs a host and a port, not {address}")
+        address.check_reachable()
         self._address, self._key, self._encoder, self._notify = address, key, encoder, notify
         self._base, self._resolver = encoder.base, Resolver(address)
         self._cache = None if cache is None else CheckpointCache(cache, "sender", key.pin, key.name)
@@ -99,6 +98,11 @@ class Dialer:
 
     def statistics(self) -> Statistics:
         return self.outbound.meter.read(self.is_connected, time.monotonic())
+
+    @property
+    def traffic(self) -> tuple[int, int]:
+        """All bytes sent and received, also those before the first connection."""
+        return self.outbound.wire.traffic.total, self._return_bytes
 
     def hold_hello(self) -> None:
         """Before entering: shake hands, but take no camera's place until a frame is offered."""
@@ -147,6 +151,13 @@ class Dialer:
                 )
             wait([delivered, self._background.outcome], min(patience, 1), FIRST_COMPLETED)
 
+    def check(self) -> None:
+        """Raise what has ended the link for good, if anything has."""
+        self._background.check()
+
+    def when_stopped(self, action: Callable[[], None]) -> None:
+        self._background.outcome.add_done_callback(lambda _: action())
+
     def wake(self) -> None:
         """The party has something to say."""
         self._background.call(self._wake.set)
@@ -164,7 +175,8 @@ class Dialer:
             self._notify(status)
 
     async def _run(self) -> None:
-        with self._cache or nullcontext(), self._ledger or nullcontext(), self._coder:
+        books = closing(self._ledger) if self._ledger else nullcontext()
+        with self._cache or nullcontext(), books, self._coder:
             try:
                 while not self._stopping:
                     await pause(self._wake, min(self._carry(), self._keep_dialling()))
@@ -204,7 +216,7 @@ class Dialer:
     def _count(self) -> None:
         counts, wire = self.outbound.counts, self.outbound.wire
         if self._ledger:
-            total = wire.traffic.total + self._return_bytes
+            total = sum(self.traffic)
             self._ledger.spend(total - self._booked, time.monotonic())
             self._booked = total
         if not self._call:

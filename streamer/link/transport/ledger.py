@@ -12,12 +12,21 @@ import time
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from typing import Protocol
 
 from streamer.cache import CACHE_VARIABLE
 from streamer.closing import Closing
 from streamer.durable import replace_file
 from streamer.errors import StreamerError
-from streamer.link.protocol.plan import YEARS, Account, Dating, Plan, Spending, new_account
+from streamer.link.protocol.plan import (
+    YEARS,
+    Account,
+    Allowance,
+    Dating,
+    Plan,
+    Spending,
+    new_account,
+)
 from streamer.worker import Worker
 
 STATE_VARIABLE = "STREAMER_STATE"
@@ -42,6 +51,17 @@ def boot_id() -> str:
     with suppress(OSError):
         return _BOOT_ID.read_text().strip()
     return ""
+
+
+class Books(Protocol):
+    """Where a sender's bytes are counted: its own ledger, or a site's."""
+
+    @property
+    def spending(self) -> Allowance: ...
+
+    def spend(self, size: int, now: float) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class Ledger(Closing):

@@ -137,8 +137,7 @@ class Scanner:
         if not run.reel:
             tolerance = max(OLDER_GAP, 3 / float(stream.format.frame_rate or 1))
         if side.idle:
-            extend(run.idle, *side.idle)
-            extend(run.covered, *side.idle, tolerance)
+            extend(run.idle, *side.idle, GAP)
         extend(run.covered, timestamp if side.since is None else side.since, end, tolerance)
         if side.motion:
             extend(run.motion, timestamp, end, EVENT_PAUSE)

@@ -7,11 +7,11 @@ const PATIENCE = 15000; // After which a silent socket is given up.
 
 function unpack(buffer) {
   const end = 2 + new DataView(buffer).getUint16(0, true);
-  const head = JSON.parse(new TextDecoder().decode(buffer.slice(2, end)));
+  const head = { marks: 0, ...JSON.parse(new TextDecoder().decode(buffer.slice(2, end))) };
   return {
     ...head,
     marks: new Uint16Array(buffer.slice(end, end + head.marks)),
-    jpeg: new Blob([buffer.slice(end + head.marks)], { type: "image/jpeg" }),
+    data: buffer.slice(end + head.marks), // Video if it has no `coded` size, and else any JPEG.
   };
 }
 

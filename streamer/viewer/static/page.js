@@ -28,8 +28,8 @@ const visibility = new IntersectionObserver(
 );
 
 function ask(tile) {
-  if (!tile.isVisible || document.hidden) return;
-  connection.send({ camera: tile.name, layer: layer.value, overlay: overlay.value, width: tile.width });
+  const isPlain = layer.value === "picture" && overlay.value === "none";
+  connection.send({ camera: tile.name, ...tile.request(isPlain, { layer: layer.value, overlay: overlay.value }) });
 }
 
 // The fewest columns with which all tiles fit the window.
@@ -61,7 +61,7 @@ function setCameras(names) {
     tiles.delete(name);
   }
   for (const name of names.filter((each) => !tiles.has(each))) {
-    tiles.set(name, new Tile(name));
+    tiles.set(name, new Tile(name, ask));
     visibility.observe(tiles.get(name).element);
   }
   byId("cameras").replaceChildren(...names.sort(byName).map((name) => tiles.get(name).element));
@@ -71,6 +71,7 @@ function setCameras(names) {
 
 function onStatus({ cameras, points }) {
   plotPoints = points ?? plotPoints;
+  if (points) for (const tile of tiles.values()) tile.forget();
   const names = cameras.map((camera) => camera.name);
   if (points || names.length !== tiles.size || !names.every((name) => tiles.has(name))) setCameras(names);
   for (const camera of cameras) tiles.get(camera.name).update(camera, plotPoints);
@@ -81,8 +82,7 @@ function onStatus({ cameras, points }) {
 }
 
 function onPicture(message) {
-  const tile = tiles.get(message.camera);
-  tile?.show(message, () => ask(tile));
+  tiles.get(message.camera)?.show(message);
 }
 
 function onLost() {

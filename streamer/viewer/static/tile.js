@@ -2,6 +2,8 @@
 
 import { bytes, delay, duration, rate } from "./format.js";
 import { Plot } from "./plot.js";
+import { RateForm } from "./rate.js";
+import { canPlayVideo, Video } from "./video.js";
 
 // By a mark's kind. Zero blocks are not marked.
 const COLOURS = ["zero", "motion", "background", "fractal", "changed"].map((name) =>
@@ -9,6 +11,7 @@ const COLOURS = ["zero", "motion", "background", "fractal", "changed"].map((name
 );
 const FILL_OPACITY = 0.28;
 const LIMITS = {
+  idle: "Idle: one picture a minute until somebody watches",
   nothing: "Nothing limits the picture",
   cap: "Limited by its bitrate cap",
   plan: "Limited by its data plan",
@@ -24,12 +27,49 @@ export class Tile {
   #statusAt;
   #drawn = Promise.resolve();
 
-  constructor(name) {
+  #ask;
+  #video;
+  #rates;
+  #mayPlay = canPlayVideo;
+  #isPlaying = false;
+
+  // `ask` sends this tile's `request`.
+  constructor(name, ask) {
     this.name = name;
     this.hash = `#camera=${encodeURIComponent(name)}`;
     this.element = document.getElementById("camera").content.firstElementChild.cloneNode(true);
     this.#part("h2").textContent = this.#part("h2").title = this.#part(".screen").ariaLabel = name;
     this.#part(".past").href = `past${this.hash}`;
+    this.#ask = () => ask(this);
+    this.#rates = new RateForm(this.#part(".rates"), name);
+    const startAgain = (mayPlay) => {
+      this.#mayPlay = mayPlay;
+      this.forget();
+      this.#ask();
+    };
+    this.#video = new Video(this.#part("video"), {
+      onFrame: (video) => this.#drawPicture(video, video.videoWidth, video.videoHeight),
+      onBehind: () => startAgain(true),
+      onFailure: () => startAgain(false),
+    });
+  }
+
+  // What to ask for next: nothing, more video, or a JPEG of this `view`.
+  request(isPlain, view) {
+    const isSeen = this.isVisible && !document.hidden && !this.element.hidden;
+    if (isSeen && isPlain && this.#mayPlay) {
+      const video = this.#isPlaying ? "more" : "start";
+      this.#isPlaying = this.#part(".marks").hidden = true;
+      return { video };
+    }
+    this.forget();
+    return isSeen ? { ...view, width: this.width } : { video: "stop" };
+  }
+
+  // Any video must start again.
+  forget() {
+    this.#isPlaying = false;
+    this.#video.stop();
   }
 
   // In device pixels.
@@ -65,7 +105,9 @@ export class Tile {
     this.#part(".save").hidden = !size;
     this.#part(".moving").hidden = !(live && status.moving);
     if (size) this.element.style.setProperty("--shape", size[0] / size[1]);
-    if (live) this.#mark("live", "");
+    this.#rates.update(status);
+    this.#video.check();
+    if (live) this.#mark(status.limit === "idle" ? "idle" : "live", "");
     else if (age === null) this.#mark("waiting", connected ? "No picture yet" : "Camera offline");
     else this.#mark("stale", `${connected ? "No frames" : "Camera offline"} for ${duration(age)}`);
   }
@@ -80,11 +122,19 @@ export class Tile {
     for (const figure of this.element.querySelectorAll("figcaption b")) figure.textContent = "–";
   }
 
-  // `askForNext` is called as drawing begins, so one picture travels while another is decoded.
-  show({ coded, marks, jpeg }, askForNext) {
+  // The next is asked for as drawing begins, so one picture travels while another is decoded.
+  show({ coded, marks, data, type }) {
+    if (!coded) {
+      if (!this.#isPlaying) return;
+      this.#video.add(data, type);
+      return this.#ask();
+    }
     const draw = async () => {
-      askForNext();
-      if (jpeg.size) this.#drawPicture(await createImageBitmap(jpeg));
+      this.#ask();
+      const bitmap = data.byteLength && (await createImageBitmap(new Blob([data], { type: "image/jpeg" })));
+      if (this.#isPlaying) return;
+      if (bitmap) this.#drawPicture(bitmap, bitmap.width, bitmap.height);
+      if (bitmap) bitmap.close();
       this.#drawMarks(coded, marks);
     };
     this.#drawn = this.#drawn.then(draw).catch(console.error);
@@ -100,13 +150,10 @@ export class Tile {
     this.#part(".notice span").textContent = reason;
   }
 
-  #drawPicture(bitmap) {
+  #drawPicture(image, width, height) {
     const canvas = this.#part(".picture");
-    if (canvas.width !== bitmap.width || canvas.height !== bitmap.height) {
-      Object.assign(canvas, { width: bitmap.width, height: bitmap.height });
-    }
-    canvas.getContext("2d").drawImage(bitmap, 0, 0);
-    bitmap.close();
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    canvas.getContext("2d").drawImage(image, 0, 0, width, height);
   }
 
   #drawMarks([codedWidth, codedHeight], marks) {

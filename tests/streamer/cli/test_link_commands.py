@@ -122,7 +122,7 @@ def test_a_half_size_stream_is_shown_at_the_odd_size_of_its_source(start, tmp_pa
     assert b"79x48" in finish(start("info out.fsv"))
     uncoded = double(halve(planes[-1][0]), shipped_weights())[:95, :157]
     for name in ("out.y4m", "out.mp4"):
-        assert abs(lumas(tmp_path / name)[-1] - uncoded).mean() < 2.5
+        assert abs(lumas(tmp_path / name)[-1][:95, :157] - uncoded).mean() < 2.5
     assert finish(start("decode out.fsv -")) == (tmp_path / "out.y4m").read_bytes()
 
 

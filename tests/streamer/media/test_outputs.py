@@ -35,9 +35,11 @@ def write(path, frames, **options):
 def test_ffmpeg_reads_back_every_frame_at_its_size(tmp_path, kind, size):
     given = write(tmp_path / f"a.{kind}", generated_scene(*size, frames=4))
     for frame, picture in zip(given, read_video(tmp_path / f"a.{kind}"), strict=True):
-        assert (picture.width, picture.height) == size
+        even = tuple(side + side % 2 * (kind == "mp4") for side in size)  # So that phones play it.
+        assert (picture.width, picture.height) == even
+        assert kind == "mkv" or picture.format.name == "yuv420p"
         assert picture.time == pytest.approx(frame.timestamp, abs=1e-3)
-        error = np.abs(plane_of(picture).astype(int) - frame.y).mean()
+        error = np.abs(plane_of(picture)[: size[1], : size[0]].astype(int) - frame.y).mean()
         assert error <= (0 if kind == "y4m" else 5)
         assert plane_of(picture, 2).mean() == pytest.approx(frame.v.mean(), abs=3)
 

@@ -1,15 +1,17 @@
 """Republishing, with FFmpeg as the listening peer."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
 import time
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import count, islice, pairwise
 
+import av
 import pytest
-from footage import coded
+from footage import coded, plane_of
 
 from streamer.errors import StreamerError
 from streamer.media.publisher import Publisher
@@ -76,3 +78,36 @@ def test_a_server_that_never_answers_is_given_up(scheme):
         url = f"{scheme}://127.0.0.1:{server.getsockname()[1]}/live/a"
         with pytest.raises(StreamerError, match="the server: no answer in 1 s"):
             Publisher("the server", timeout=1).write(url, next(iter(generated_scene(32, 18, 1))))
+
+
+@pytest.fixture
+def mediamtx(tmp_path):
+    """Its address. It drops a stream that pauses for 2 s, in place of its usual 10."""
+    if not (program := shutil.which("mediamtx")):
+        pytest.skip("mediamtx is not on PATH")
+    address = f"127.0.0.1:{free_port()}"
+    others = "".join(f"{each}: false\n" for each in ("rtmp", "hls", "webrtc", "srt"))
+    settings = f"rtspAddress: {address}\nrtspTransports: [tcp]\nreadTimeout: 2s\n{others}"
+    (tmp_path / "mediamtx.yml").write_text(settings + "paths:\n  all_others:\n")
+    with subprocess.Popen([program], cwd=tmp_path, stdout=subprocess.PIPE) as server:
+        try:
+            assert any(b"listener opened" in line for line in server.stdout)
+            yield address, server.stdout
+        finally:
+            server.kill()
+
+
+def test_a_reader_of_mediamtx_stays_up_through_an_outage(mediamtx):
+    (address, log), steps = mediamtx, endless_scene()
+    with Outputs([f"rtsp://{address}/{{name}}"]) as out:
+        sink = out.open("yard")
+        sink.write(*next(steps))
+        assert any(b"is publishing" in line for line in log)
+        sink.close(ended=True)
+        options = {"rtsp_transport": "tcp", "analyzeduration": "100000", "fpsprobesize": "0"}
+        with av.open(f"rtsp://{address}/yard", options=options, timeout=20) as stream:
+            seen = ((each.time, plane_of(each, 2)[0, 0] > 150) for each in stream.decode(video=0))
+            since = next(time for time, is_marked in islice(seen, 100) if is_marked)
+            out.open("yard").write(*next(steps))
+            back = next(time for time, is_marked in islice(seen, 100) if not is_marked)
+    assert 0 < back - since < 10

@@ -19,7 +19,6 @@ from streamer.media.fsv.playback import Playback
 from streamer.media.scene import generated_scene
 from streamer.media.target import Target
 from streamer.recording import Outputs, backlog
-from streamer.recording import outputs as outlet
 from streamer.recording import worker as worker
 
 
@@ -100,7 +99,7 @@ def test_a_camera_is_refused_only_if_nothing_can_take_it(tmp_path):
 
 
 def test_cameras_that_stay_away_give_up_their_threads_and_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(outlet, "MAX_ABSENT", 2)
+    monkeypatch.setattr("streamer.recording.destination.Destination.max_absent", 2)
     before = set(threading.enumerate())
     with Outputs(["{name}.fsv"], overwrite=True) as outputs:
         for name in "abacadb":

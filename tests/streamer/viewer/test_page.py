@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from itertools import count
 
 import cv2
 import ends
@@ -11,6 +12,9 @@ from ends import until
 from scenes import passing_frames
 
 from codec import Frame
+from streamer import Receiver, Sender
+from streamer.link.protocol.datagrams import Status
+from streamer.link.protocol.limits import Limit
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.listener import Listener
 from streamer.viewer import Viewer
@@ -26,7 +30,7 @@ def grey(level, timestamp=0):
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
     """These cameras send a frame only when the test has one."""
-    monkeypatch.setattr("streamer.viewer.feed.STALE_AFTER", 600)
+    monkeypatch.setattr("streamer.media.stale.STALE_AFTER", 600)
 
 
 def test_a_camera_on_the_real_link_appears_and_goes_stale(browser):
@@ -55,6 +59,53 @@ def test_sixteen_cameras_are_live_with_plots(browser, site):
     until(lambda: browser.texts(".camera h2") == ["gate 2"])
     browser.find("#back").click()
     until(lambda: len(browser.texts(".camera h2")) == 16)
+
+
+@pytest.mark.parametrize(
+    ("fault", "is_video"),
+    [
+        ("", True),
+        ("delete window.MediaSource", False),
+        ("MediaSource.isTypeSupported = () => false", False),
+    ],
+)
+def test_the_page_plays_video_or_else_falls_back_on_jpeg(browser, site, fault, is_video):
+    camera, driver = site.camera().show(grey(40)), browser.driver
+    added = driver.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": fault + ";"})
+    browser.open(site.url)
+    driver.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", added)
+    for second, level in enumerate((40, 200, 90)):
+        camera.show(grey(level, second + 1))
+        until(lambda level=level: browser.shows(level))
+    assert (browser.find("video").get_property("videoWidth") == 160) == is_video
+    assert bool(site.viewer._streams.broadcasts) == is_video
+
+
+def test_the_page_wakes_a_camera_and_changes_its_rate(browser):
+    with (
+        Receiver("127.0.0.1:0", key=ends.KEY.export(), view="127.0.0.1:0") as receiver,
+        Sender(receiver.address, key=ends.KEY.export(), name="yard", on_demand=True) as sender,
+    ):
+        sender.send(grey(50))
+        until(
+            lambda: (
+                "yard" in receiver.statistics() and receiver.statistics()["yard"].limit == "idle"
+            )
+        )
+        browser.open(receiver.view_url)
+        seconds = count(1)
+        until(lambda: sender.send(grey(150, next(seconds) / 100)) or browser.shows(150))
+        browser.find(".rates summary").click()
+        browser.find("[name=bitrate]").send_keys("45\n")
+        until(lambda: sender._dialer.outbound.wire.path.cap == 45e3)
+
+
+def test_an_idle_camera_is_not_stale(browser, site, monkeypatch):
+    monkeypatch.setattr("streamer.media.stale.STALE_AFTER", 0)
+    site.camera().show(grey(50)).meter.status = Status(0, Limit.IDLE, 3)
+    browser.open(site.url)
+    until(lambda: browser.shows(50) and browser.texts(".state") == ["idle"])
+    assert not browser.texts(".notice") and site.get("/still.jpg?camera=yard").status == 200
 
 
 def test_the_base_and_the_overlays_can_be_shown(browser, site):

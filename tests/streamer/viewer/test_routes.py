@@ -20,7 +20,7 @@ from streamer.link.protocol.plan import Usage
 from streamer.link.protocol.statistics import Totals
 from streamer.link.transport.address import Address
 from streamer.side_data import SideData, with_side
-from streamer.viewer import Viewer, feed
+from streamer.viewer import Viewer
 
 NAMES = ["..", "../../a/b", 'a"} 1 \\n{x="', "<b>&camera=x#%2F+", "庭 1"]
 
@@ -114,7 +114,7 @@ def test_a_stale_still_must_be_asked_for(site, monkeypatch, cause):
     elif cause == "ended":
         camera.sink.close(True)
     else:
-        monkeypatch.setattr(feed, "STALE_AFTER", 0)
+        monkeypatch.setattr("streamer.media.stale.STALE_AFTER", 0)
     assert site.get("/still.jpg?camera=yard").status == 503
     assert site.get("/still.jpg?camera=yard&stale=ok").status == 200
 
@@ -150,7 +150,8 @@ def test_metrics_hold_the_links_figures(site):
 
 def test_metrics_tell_of_motion(site):
     camera = site.camera().show(frame := still_frame(64, 48))
-    camera.sink.write(with_side(frame, SideData(motion=MOVING)), b"", camera.decoder)
+    packet = camera.encoder.encode(frame)
+    camera.sink.write(with_side(frame, SideData(motion=MOVING)), packet, camera.decoder)
     values = {name: value for (name, _), value in metrics(site).items()}
     assert (values["streamer_motion_ratio"], values["streamer_motion_frames_total"]) == (0.25, 1)
     assert abs(values["streamer_last_motion_timestamp_seconds"] - time.time()) < 60

@@ -1,0 +1,1 @@
+"""Several cameras behind one modem, from one file: each a process, with one cap and one plan."""
