@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.errors import StreamerError
-from streamer.text import decode
+from streamer.text_files import read_text
 
 TURN_BYTES = 1500
 MAX_FILE_BYTES = 32 << 20
@@ -25,15 +25,9 @@ class Trace(NamedTuple):
 
 
 def read_trace(path: Path, skip: float = 0.0) -> Trace:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise StreamerError(f"cannot read the trace {path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise StreamerError(f"the trace {path} is larger than {MAX_FILE_BYTES >> 20} MiB")
+    text = read_text(path, "the trace", MAX_FILE_BYTES)
     times: list[int] = []
-    for number, line in enumerate(decode(data).splitlines(), 1):
+    for number, line in enumerate(text.splitlines(), 1):
         if not (word := line.partition("#")[0].strip()):
             continue
         if not (word.isascii() and word.isdigit() and len(word) <= 10):

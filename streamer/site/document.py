@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.errors import StreamerError
-from streamer.text import decode
+from streamer.text_files import read_text
 
 MAX_BYTES, MAX_CAMERAS = 1 << 18, 64
 _VARIABLE = re.compile(r"\$(\$)(?=\{)|\$\{(\w+)\}")
@@ -48,16 +48,7 @@ def expanded(setting: Setting, text: str) -> str:
 
 def read_site(path: Path) -> tuple[Table, list[Table]]:
     """What is at the top, and each camera's own."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise StreamerError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise StreamerError(
-            f"{path} is too long for a site's file: the limit is {MAX_BYTES:,} bytes"
-        )
-    return parse_site(decode(data), str(path))
+    return parse_site(read_text(path, "the site's file", MAX_BYTES), str(path))
 
 
 def parse_site(text: str, label: str) -> tuple[Table, list[Table]]:
@@ -105,6 +96,10 @@ def _explain(error: Exception, lines: list[str], label: str) -> str:
     number, cause = int(match[2] or len(lines)), match[1][:1].lower() + match[1][1:]
     if cause == "cannot overwrite a value":
         cause = "this key is given twice"
+    elif odd := re.search(r"[^\S \t]|\u200b", _code(lines[number - 1])):
+        cause += f": retype the special space, U+{ord(odd[0]):04X}, in column {odd.start() + 1}"
+    elif lines[number - 1].startswith("```"):
+        cause = "remove this line of Markdown"
     elif re.search(r"=\s*[^\s\"'\[{]", _code(lines[number - 1])):
         cause += ': text needs straight quotes, as in bitrate = "300k"'
     return f"{label}, line {number}: {cause}"

@@ -53,6 +53,8 @@ def test_a_camera_takes_the_options_of_send_and_those_at_the_top():
         (HEAD + 'source = "b"\nloop = "yes"', "line 9: loop takes true or false"),
         (HEAD + 'source = "b"\nsource = "c"', "line 9: this key is given twice"),
         (HEAD + 'source = "${NO_SUCH}"', "line 8: source needs the environment variable NO_SUCH"),
+        (HEAD + 'source =\xa0"b"', "line 8: .* special space, U.00A0, in column 9"),
+        ("```toml\n" + HEAD, "line 1: remove this line of Markdown"),
         (HEAD + 'source = "-"', "line 8: a site cannot read standard input"),
         (HEAD + "fps = 5", "line 7: this camera has no source"),
         (HEAD + 'source = "b"\nname = "gate"', "line 7: there are two cameras named 'gate'"),
