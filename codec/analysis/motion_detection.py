@@ -178,7 +178,7 @@ class _Scene:
         taken *= difference
         self._background += slow * (lit - self._background) + taken
         self._recent += quick * (difference - self._recent) - taken
-        pace = min(max(passed / HABIT, haste), 0.5)
+        pace = min(max(passed / HABIT, 1.5 * haste), 0.5)
         exceeds = (size > self._usual) - np.float32(1 - LINGERING) * differs
         self._usual *= (1 - UNUSUAL * pace) + np.float32(pace) * exceeds
         np.maximum(self._usual, np.float32(LEAST_CONTRAST / USUAL_FACTOR / 2), out=self._usual)

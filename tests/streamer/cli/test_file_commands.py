@@ -67,7 +67,7 @@ def test_info_accounts_for_the_whole_file(run_streamer, recording):
         (["encode", "a.fsv", "b.mp4"], "b.mp4 must end in .fsv"),
         (["decode", "a.fsv", "./a.fsv", "--overwrite"], "a.fsv is the input"),
         (["decode", "absent.fsv", "b.mp4"], "cannot read absent.fsv: No such file"),
-        (["info", "."], "not a regular file"),
+        (["info", "/dev/null"], "not a regular file"),
     ],
 )
 def test_a_mistake_gets_one_line_and_costs_nothing(run_streamer, recording, arguments, cause):

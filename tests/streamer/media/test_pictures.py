@@ -94,10 +94,13 @@ def test_colour_stays_in_place_through_a_video_of_odd_size(tmp_path, codec, pix_
     stripe = np.zeros((33, 49, 3), np.uint8)
     stripe[..., 2] = 255 * np.exp(-(((np.arange(49) - 24) / 4) ** 2))
     original = write_video(tmp_path / "a.mkv", [stripe], codec, pix_fmt)
-    with open_output(str(tmp_path / "b.mp4")) as output:
-        output.write_frame(first_frame(original))
-    (before,), (after,) = read_video(original), read_video(tmp_path / "b.mp4")
+    for name in "b.mkv", "b.mp4":
+        with open_output(str(tmp_path / name)) as output:
+            output.write_frame(first_frame(original))
+    (before,), (after,) = read_video(original), read_video(tmp_path / "b.mkv")
     assert centre(after) == pytest.approx(centre(before), abs=0.15)  # The other siting is 0.5 off.
+    (padded,) = read_video(tmp_path / "b.mp4")  # It stays 4:2:0, so its chroma is not resampled.
+    assert np.abs(plane_of(padded, 1) - first_frame(original).u.astype(int)).max() <= 3
 
 
 def hdr(transfer, signal):
