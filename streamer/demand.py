@@ -38,7 +38,3 @@ class Demand:
                 self._holds -= Counter([name])
                 self._until = {each: end for each, end in self._until.items() if end > now}
                 self._until[name] = now + LINGER
-
-    def touch(self, name: str) -> None:
-        with self.held(name):
-            pass

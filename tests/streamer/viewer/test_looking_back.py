@@ -2,14 +2,16 @@
 
 import json
 from datetime import datetime
+from random import Random
 from urllib.error import HTTPError
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urljoin
 from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 import pytest
 from ends import KEY, until
 from footage import plane_of, read_video
+from fuzz.mutation import EDGES
 from segments import EPOCH, greys, level_at, record
 from selenium.webdriver import ActionChains, Keys
 
@@ -33,7 +35,7 @@ def receiver(tmp_path):
 
 
 def ask(receiver, route, token=TOKEN, data=None, **query):
-    url = f"{receiver.view_url}past/{route}?{urlencode({'camera': 'yard', **query})}"
+    url = urljoin(f"{receiver.view_url}past/", f"{route}?{urlencode({'camera': 'yard', **query})}")
     try:
         answer = build_opener(ProxyHandler({})).open(
             Request(url, data, {"Authorization": f"Bearer {token}"})
@@ -126,3 +128,25 @@ def test_the_routes_are_behind_the_token_and_refuse_nonsense(receiver):
     assert ask(receiver, "video.mp4", camera="../..", **span)[0] == 404
     assert ask(receiver, "picture.jpg", date=2 * EPOCH)[0] == 204
     assert json.loads(ask(receiver, "timeline", length=-5, end=-1e12)[1])["recorded"] == []
+
+
+def test_no_query_makes_a_route_fail(receiver):
+    random = Random(0)
+    times = [EPOCH + offset for offset in (-1, 0, 1e-7, 1, 35, 49.8, 50)]
+    wild = [*EDGES, *times * 6, "nan", "inf", "-1e308", "1e12", "-4e12", "4e-320", "", "\0", "٣"]
+    routes = {
+        "timeline": "length end",
+        "event": "date step",
+        "picture.jpg": "date width",
+        "video.mp4": "start end",
+        "look": "start end",
+        "../rate": "bitrate quality fps",
+    }
+    statuses = set()
+    for route, names in list(routes.items()) * 80:
+        query = {name: random.choice(wild) for name in names.split() if random.random() < 0.9}
+        query["camera"] = random.choice(["yard", "yard", "yard", HOSTILE, "", "../\0"])
+        data = b"" if route in ("look", "../rate") else None
+        statuses.add(status := ask(receiver, route, data=data, **query)[0])
+        assert status < 500, (route, query)
+    assert statuses >= {200, 400, 409}
