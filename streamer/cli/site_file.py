@@ -49,7 +49,8 @@ class _Options:
                     words = _words(setting, option.multiple)
                     values[name] = self._parse([f"--{key}={word}" for word in words])[name]
                 except typer.BadParameter as error:
-                    raise setting.error(f"{setting.key}: {error.message}") from None
+                    cause = setting.as_written(error.message)
+                    raise setting.error(f"{setting.key}: {cause}") from None
         return values
 
     def _parse(self, options: list[str]) -> dict[str, Any]:
@@ -97,7 +98,8 @@ def check_site(top: Table, cameras: list[Table]) -> Site:
     try:
         plan = None if text is None else Plan.parse(text, renews, len(jobs))
     except ValueError as error:
-        raise top.settings["data-plan"].error(str(error)) from None
+        setting = top.settings["data-plan"]
+        raise setting.error(setting.as_written(str(error))) from None
     return Site(list(jobs.values()), bitrate, plan, log and Path(log))
 
 

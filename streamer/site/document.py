@@ -24,6 +24,12 @@ class Setting(NamedTuple):
     def error(self, cause: str) -> StreamerError:
         return StreamerError(f"{self.place}: {cause}")
 
+    def as_written(self, cause: str) -> str:
+        """With what it quotes as the file has it. The environment's text may be a password."""
+        if not _VARIABLE.search(written := repr(self.value)):
+            return cause
+        return re.sub(r"['\"].*['\"]", lambda _: written, cause, flags=re.S)
+
 
 class Table(NamedTuple):
     place: str
@@ -36,7 +42,7 @@ def hint(word: str, known: Collection[str]) -> str:
 
 
 def expanded(setting: Setting, text: str) -> str:
-    """With each ${NAME} from the environment. No value is quoted back: it may be a password."""
+    """With each ${NAME} from the environment."""
 
     def fill(match: re.Match[str]) -> str:
         if match[2] and match[2] not in os.environ:

@@ -118,9 +118,10 @@ constexpr bool is_residual(int plane, int scale) { return plane > 0 && scale == 
 // Calls job(first, end) for a stripe of rows for each thread, all with about as many live cells.
 template <class Job>
 void each_stripe(int threads, const Region& region, Job job) {
-  parallel_for(threads, threads, [&](int stripe) {
-    const int first = region.row_of(region.count * stripe / threads);
-    const int end = region.row_of(region.count * (stripe + 1) / threads);
+  const int stripes = std::clamp(threads, 1, region.rows + 1);
+  parallel_for(threads, stripes, [&](int stripe) {
+    const int first = region.row_of(static_cast<int>(int64_t{region.count} * stripe / stripes));
+    const int end = region.row_of(static_cast<int>(int64_t{region.count} * (stripe + 1) / stripes));
     if (first < end) job(first, end);
   });
 }

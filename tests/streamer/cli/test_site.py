@@ -55,6 +55,8 @@ def test_a_camera_takes_the_options_of_send_and_those_at_the_top():
         (HEAD + 'source = "${NO_SUCH}"', "line 8: source needs the environment variable NO_SUCH"),
         (HEAD + 'source =\xa0"b"', "line 8: .* special space, U.00A0, in column 9"),
         ("```toml\n" + HEAD, "line 1: remove this line of Markdown"),
+        ('data-plan = "${GATE_PASSWORD}"\n' + HEAD + 'source = "b"', r"'\${GATE_PASSWORD}' is not"),
+        (HEAD + 'source = "b"\nsize = "${GATE_PASSWORD}"', r"line 9: size: '\${GATE_PASSWORD}'"),
         (HEAD + 'source = "-"', "line 8: a site cannot read standard input"),
         (HEAD + "fps = 5", "line 7: this camera has no source"),
         (HEAD + 'source = "b"\nname = "gate"', "line 7: there are two cameras named 'gate'"),
