@@ -1,5 +1,6 @@
 """Gives each camera that connects a worker to every output that can take it."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -28,9 +29,9 @@ class _Camera:
         # A still scene's bundle of frames waits in the memory of one.
         if last and not decoder.changed.any() and same_pixels(frame, last):
             frame, size = replace(frame, y=last.y, u=last.u, v=last.v), 0
-        self._last = frame
+        self._last, now = frame, time.monotonic()
         for worker in self._workers:
-            worker.write(frame, packet, decoder, size)
+            worker.write(frame, packet, decoder, size, now)
 
     def close(self, ended: bool) -> None:
         for worker in self._workers:

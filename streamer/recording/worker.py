@@ -86,17 +86,22 @@ class OutputWorker:
     def is_running(self) -> bool:
         return self._thread.is_alive()
 
-    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int) -> bool:
-        """`size` is the memory that holding on to `frame` costs. Returns whether it was taken."""
+    def write(
+        self, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int, now: float
+    ) -> bool:
+        """`size` is the memory that holding on to `frame` costs. Returns whether it was taken.
+
+        All outputs are given one monotonic `now`, so that they agree on the length of a gap.
+        """
         assert self.camera is not None
         if self._piece and self._piece.broken:
             self._piece = self._next = None
         if self._piece is None:
-            if time.monotonic() < self._retry_at:
+            if now < self._retry_at:
                 return False
             self._piece, self._timeline = _Piece(self.camera), Timeline()
             self._cut_at = self._destination.segment or inf
-        frame = self._retimed(frame)
+        frame = self._retimed(frame, now)
         seconds = frame.timestamp + MIN_STEP
         if self._backlog.full:
             self._piece.recorder.skip()
@@ -115,9 +120,9 @@ class OutputWorker:
         """Wait until all so far is written."""
         return self._backlog.drain(timeout)
 
-    def _retimed(self, frame: Frame) -> Frame:
+    def _retimed(self, frame: Frame, now: float) -> Frame:
         """A live sender that starts again has a new clock. The time that it was away is kept."""
-        now, start_time = time.monotonic(), frame.format.start_time
+        start_time = frame.format.start_time
         if self._has_left and start_time not in (None, self._start_time):
             self._timeline.resume(frame.timestamp, now - self._written_at)
         self._has_left, self._start_time, self._written_at = False, start_time, now

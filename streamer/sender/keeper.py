@@ -1,6 +1,7 @@
 """`send --keep`: the camera's own record. It has its own threads, and gives way to live video."""
 
 import threading
+import time
 from collections.abc import Callable
 from math import inf
 from pathlib import Path
@@ -104,5 +105,5 @@ class Keeper:
         except CodecError:  # Live video meets the same, and says so.
             packet = b""
         self._bytes += len(packet)
-        if not (packet and self._writer.write(frame, packet, None, 0)):
+        if not (packet and self._writer.write(frame, packet, None, 0, time.monotonic())):
             self._encoder, self._rest_until = None, frame.timestamp + REST
