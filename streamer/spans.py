@@ -56,6 +56,13 @@ def seconds(value: object) -> float:
     raise ValueError("not a time")
 
 
+def whole_number(value: object) -> int:
+    """A count or an offset from JSON. Raises ValueError."""
+    if isinstance(value, int) and 0 <= value < 1 << 62:
+        return value
+    raise ValueError("not a whole number")
+
+
 def parse_spans(value: object) -> list[Span]:
     """From JSON. Raises ValueError or TypeError."""
     if not isinstance(value, list):

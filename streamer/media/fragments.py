@@ -8,6 +8,7 @@ import av
 
 from codec import Frame
 from streamer.media.h264 import TIME_BASE, H264Track
+from streamer.media.timeline import FALLBACK_RATE
 
 _OPTIONS = {
     "movflags": "empty_moov+default_base_moof",
@@ -67,7 +68,7 @@ class LiveMp4:
         self._track = H264Track(container, first, options=options)
         container.start_encoding()
         self.head, self._count = sink.take(), 0
-        self._interval = 1 / float(first.format.frame_rate or 25)
+        self._interval = 1 / float(first.format.frame_rate or FALLBACK_RATE)
 
     def code(self, frame: Frame, is_key: bool) -> Sample:
         self._count += 1

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec import Frame
+from codec.analysis.motion_detection import grown
 from codec.bitstream.header import CELL, MICROSECONDS
 from codec.colour import to_array, to_grey
 from codec.methods.adrc import Weights, restore_size
@@ -41,8 +42,7 @@ class ReceivedFrame:
         frame that was read from this camera, however many were passed over in between."""
         cells, side = self._cells, CELL
         if self._frame is not self._coded:  # Doubling reads a little way into the next cell.
-            windows = np.lib.stride_tricks.sliding_window_view(np.pad(cells, 1), (3, 3))
-            cells, side = np.logical_or.reduce(windows, axis=(2, 3)), 2 * CELL
+            cells, side = grown(cells), 2 * CELL
         return cells.repeat(side, 0).repeat(side, 1)[: self._frame.height, : self._frame.width]
 
     @cached_property

@@ -152,7 +152,7 @@ class Lender(Party):
             size += len(beside) + len(packet)
             yield Kept(ask.number, len(beside), beside + packet)
         lost = union([*gaps_among(subtract(wanted, held)), *unreadable])
-        yield Answered(ask.number, until, lost[: 16 * talk.MAX_SPANS])
+        yield Answered(ask.number, until, lost[: talk.MAX_LOST_SPANS])
 
     def _fidelity(self, quality: float | None) -> Fidelity:
         if quality is None:

@@ -107,9 +107,7 @@ class Supervisor:
         if process is None or line is None:
             return
         status = process.exitcode
-        with suppress(EOFError, OSError):
-            while line.poll():
-                self._note(camera, line.recv())
+        self._read_reports(camera)
         if status is None:
             return
         line.close()
@@ -121,6 +119,11 @@ class Supervisor:
             )
             camera.due_at = now + camera.wait
             self._notify(f"{camera.name!r} has failed, and is tried again in {camera.wait:g} s")
+
+    def _read_reports(self, camera: _Camera) -> None:
+        with suppress(EOFError, OSError):
+            while camera.line and camera.line.poll():
+                self._note(camera, camera.line.recv())
 
     def _note(self, camera: _Camera, report: Report) -> None:
         now, last = time.monotonic(), camera.report
@@ -165,6 +168,4 @@ class Supervisor:
             process.join(max(0, deadline - time.monotonic()))
             process.kill()
             process.join()
-            with suppress(EOFError, OSError):
-                while camera.line and camera.line.poll():
-                    self._note(camera, camera.line.recv())
+            self._read_reports(camera)

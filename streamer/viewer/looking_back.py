@@ -131,7 +131,8 @@ class LookingBack:
 
         archive, spans = self._present(), history.spans
         extent = (spans[0][0], spans[-1][1]) if spans else None
-        end = min(end, extent[1] if extent else 0) if end == math.inf else end
+        if end == math.inf:
+            end = extent[1] if extent else 0
         events = intersect([(end - length, end)], history.events)
         return {
             "extent": extent,

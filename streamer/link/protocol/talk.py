@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from streamer.link.protocol.datagrams import ProtocolError
 from streamer.side_data import REEL_BYTES
-from streamer.spans import Span, parse_spans, seconds
+from streamer.spans import Span, parse_spans, seconds, whole_number
 
 # What an end may offer, in its hello or its welcome.
 KEEPS, FILLS, SLEEPS, READS = "keeps", "fills", "sleeps", "reads"
@@ -17,7 +17,8 @@ KEEPS, FILLS, SLEEPS, READS = "keeps", "fills", "sleeps", "reads"
 WISH_RANGES = {"bitrate": (10e3, 1e10), "quality": (0, 100), "fps": (1 / 3600, 1000)}
 
 MAX_REELS = 32
-MAX_SPANS = 64  # Of one ask. Its answer may have sixteen times as many.
+MAX_SPANS = 64  # Of one ask.
+MAX_LOST_SPANS = 16 * MAX_SPANS  # Of its answer.
 MAX_ANSWER_BYTES = 16 << 20  # Then the sender ends its answer, and is asked for the rest.
 
 
@@ -166,7 +167,7 @@ def parse_talk(record: bytes) -> Talk | None:
     try:
         if line[:1].isdigit():
             number, side_bytes = map(int, line[:48].split(b","))
-            return Kept(number, _count(side_bytes), data)
+            return Kept(number, whole_number(side_bytes), data)
         if len(line) > 1 << 16:
             raise ValueError("too long")
         fields = json.loads(line)
@@ -181,12 +182,6 @@ def parse_talk(record: bytes) -> Talk | None:
         return talk
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise ProtocolError("a record of the talk is malformed") from error
-
-
-def _count(value: object) -> int:
-    if isinstance(value, int) and 0 <= value < 1 << 62:
-        return value
-    raise ValueError("not a count")
 
 
 def _flag(value: object) -> bool:
@@ -215,12 +210,12 @@ _KINDS: dict[str, Any] = {
     for kind in (Holdings, Ask, Answered, Done, Wanted, Wishes, Message, Taken)
 }
 _FIELDS: dict[str, Callable[[Any], object]] = {
-    "number": _count,
+    "number": whole_number,
     "reel": _reel_name,
     "reels": _reels,
     "is_final": _flag,
     "spans": lambda value: parse_spans(value)[:MAX_SPANS],
-    "lost": lambda value: parse_spans(value)[: 16 * MAX_SPANS],
+    "lost": lambda value: parse_spans(value)[:MAX_LOST_SPANS],
     "until": seconds,
     "is_wanted": _flag,
     "again": _flag,

@@ -1,6 +1,6 @@
 """How the sender's lanes share the wire with live video, which comes first.
 
-Talk goes ahead of video, but takes half of the rate at most. Kept video goes only while no frame
+Talk goes ahead of video, but takes only a share of the rate. Kept video goes only while no frame
 waits and the pacer's budget is nearly full, in pieces that hold the path for a moment.
 """
 

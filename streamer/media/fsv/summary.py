@@ -6,7 +6,7 @@ from mmap import mmap
 from typing import Any, NamedTuple
 
 from streamer.media.fsv import layout
-from streamer.spans import Span, parse_spans, seconds
+from streamer.spans import Span, parse_spans, seconds, whole_number
 
 _LENGTH_BYTES = 4
 TAIL_BYTES = _LENGTH_BYTES + layout.CHECKSUM_BYTES
@@ -56,11 +56,6 @@ class Summary(NamedTuple):
 def parse_summary(value: Any) -> Summary:
     """Raises ValueError or TypeError."""
 
-    def offset(number: object) -> int:
-        if isinstance(number, int) and 0 <= number < 1 << 62:
-            return number
-        raise ValueError("not an offset")
-
     def run(
         camera: object, reel: str, clock: object, is_dated: object, is_closer: object, *rest: object
     ) -> Run:
@@ -72,11 +67,11 @@ def parse_summary(value: Any) -> Summary:
         spans = parse_spans(covered), parse_spans(motion), parse_spans(idle)
         if not spans[0]:
             raise ValueError("not a run")
-        return Run(*head, offset(first), offset(end), *spans)
+        return Run(*head, whole_number(first), whole_number(end), *spans)
 
     size, runs, entries = value
-    places = [Entry(offset(at), seconds(time), rough is True) for at, time, rough in entries]
-    return Summary(offset(size), [run(*each) for each in runs], places)
+    places = [Entry(whole_number(at), seconds(time), rough is True) for at, time, rough in entries]
+    return Summary(whole_number(size), [run(*each) for each in runs], places)
 
 
 def trailer_bytes(tail: bytes) -> int:
