@@ -8,12 +8,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
-from streamer.link.protocol.sharing import Grant, Portion
+from streamer.link.protocol.sharing import INTERVAL, Grant, Portion
 from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.ledger import Ledger
 from streamer.sender.pipeline import SendPipeline
-
-INTERVAL = 0.25  # Seconds between reports.
 
 
 class Report(NamedTuple):

@@ -5,19 +5,18 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import exp, inf
+from math import inf
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from streamer.errors import StreamerError
 from streamer.link.protocol.outbound import MIN_CAP
-from streamer.link.protocol.sharing import Grant, Need, shares
+from streamer.link.protocol.sharing import INTERVAL, Grant, Need, shares, smoothed
 from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.ledger import Ledger
-from streamer.site.member import INTERVAL, Report
+from streamer.site.member import Report
 
 # All in seconds.
-MEMORY = 1.0  # Of a camera's rate.
 FIRST_RETRY, LAST_RETRY = 5.0, 300.0  # The wait doubles from the one to the other.
 PARTING = 15.0  # For a camera to end its stream and close its files.
 
@@ -49,12 +48,18 @@ class _Camera:
 
     def need(self, rate: float, share: float | None, most: float = inf) -> Need:
         figures = self.figures
+        if self._is_starting(figures):
+            return Need(inf, share or 0, is_connected=True, is_held=True, most=most)
         is_held = figures is not None and figures.limit in ("cap", "plan")
-        # One that is starting sends its first picture before it can report.
-        is_starting = self.process is not None and (figures is None or figures.seconds < 1)
-        is_starting &= time.monotonic() < self.started_at + FIRST_RETRY
-        is_connected = figures is not None and figures.connected
-        return Need(rate, share or 0, is_connected or is_starting, is_held or is_starting, most)
+        return Need(rate, share or 0, figures is not None and figures.connected, is_held, most)
+
+    def _is_starting(self, figures: Statistics | None) -> bool:
+        """It sends its first picture before it can report, and so gets a share on trust.
+
+        One that has failed gets none, or each new failure would squeeze the others.
+        """
+        is_new = self.process is not None and time.monotonic() < self.started_at + FIRST_RETRY
+        return is_new and not self.wait and (figures is None or figures.seconds < 1)
 
 
 class Supervisor:
@@ -129,9 +134,8 @@ class Supervisor:
         now, last = time.monotonic(), camera.report
         sent = report.sent_bytes - (last.sent_bytes if last else 0)
         whole = sent + report.received_bytes - (last.received_bytes if last else 0)
-        weight = 1 - exp(-INTERVAL / MEMORY)
-        camera.sent_rate += weight * (8 * sent / INTERVAL - camera.sent_rate)
-        camera.whole_rate += weight * (8 * whole / INTERVAL - camera.whole_rate)
+        camera.sent_rate = smoothed(camera.sent_rate, sent)
+        camera.whole_rate = smoothed(camera.whole_rate, whole)
         camera.report, camera.reported_at = report, now
         if self._ledger:
             if report.clocks and (last is None or report.clocks != last.clocks):

@@ -1,13 +1,17 @@
 """How cameras share one cap and one data plan, by need. Rates are bits a second."""
 
 from collections.abc import Sequence
-from math import inf
+from math import exp, inf
 from typing import NamedTuple
 
 from streamer.link.protocol.plan import BURST, BURST_BYTES, Spending, Usage
 
+INTERVAL, MEMORY = 0.25, 1.0  # Seconds: between two sharings, and of a camera's rate.
 # A camera that uses less than this share of what it has is content with some room above its use.
 HUNGRY, ROOM, LEAST_ROOM = 0.7, 1.7, 6e3
+# Being held back is no proof of hunger: a still picture that sharpens says so too, and could use
+# little more. So it only lowers the bar, and multiplies what the camera is content with.
+HELD_HUNGRY, HELD_ROOM = 0.5, 2
 RESERVE = 0.15  # Of an even share, for a quiet camera, so that it can begin at once.
 KNOCKING = 1e3  # What a camera needs while it has no link.
 
@@ -29,6 +33,11 @@ class Grant(NamedTuple):
     is_spent: bool = False
 
 
+def smoothed(rate: float, size: int) -> float:
+    """A camera's rate, after an INTERVAL in which it used so many bytes."""
+    return rate + (1 - exp(-INTERVAL / MEMORY)) * (8 * size / INTERVAL - rate)
+
+
 def shares(total: float, needs: Sequence[Need], least: float = 0) -> list[float]:
     """Those who want less than an even share get it, and the rest is split evenly.
 
@@ -38,11 +47,10 @@ def shares(total: float, needs: Sequence[Need], least: float = 0) -> list[float]
     def wish(need: Need) -> float:
         if not need.is_connected:
             return KNOCKING
-        if need.is_held or need.rate > HUNGRY * need.share:
+        if need.rate > (HELD_HUNGRY if need.is_held else HUNGRY) * need.share:
             return need.most
-        return min(
-            max(ROOM * need.rate + LEAST_ROOM, RESERVE * total / len(needs), least), need.most
-        )
+        content = (ROOM * need.rate + LEAST_ROOM) * (HELD_ROOM if need.is_held else 1)
+        return min(max(content, RESERVE * total / len(needs), least), need.most)
 
     wishes, granted, left = list(map(wish, needs)), [0.0] * len(needs), total
     for place, index in enumerate(sorted(range(len(needs)), key=wishes.__getitem__)):

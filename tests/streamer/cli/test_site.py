@@ -95,19 +95,25 @@ def test_cameras_share_one_cap_and_one_plan_and_a_dead_one_disturbs_no_other(
         site = start("site site.toml")
 
         def sample(seconds):
-            until(
-                lambda: len(all_ := receiver.statistics()) >= 2 and all_["busy"].seconds > seconds
-            )
+            until(lambda: {"busy", "quiet"} <= receiver.statistics().keys())
+            until(lambda: receiver.statistics()["busy"].seconds > seconds)
             return receiver.statistics()
 
-        before, after = sample(4), sample(7)
+        # The quiet camera first sharpens its picture, for longer on a slow machine.
+        after = sample(4)
+        for _ in range(6):
+            before, after = after, sample(after["busy"].seconds + 3)
+            seconds = after["busy"].seconds - before["busy"].seconds
+            busy, quiet = (
+                (after[n].wire_bytes - before[n].wire_bytes) * 8 / seconds
+                for n in ("busy", "quiet")
+            )
+            assert busy + quiet < 165e3
+            if busy > 80e3:
+                break
         site.terminate()
         errors = site.communicate(timeout=60)[1].decode()
-    seconds = after["busy"].seconds - before["busy"].seconds
-    busy, quiet = (
-        (after[n].wire_bytes - before[n].wire_bytes) * 8 / seconds for n in ("busy", "quiet")
-    )
-    assert 80e3 < busy < busy + quiet < 165e3 and after["quiet"].frames > before["quiet"].frames
+    assert busy > 80e3 and quiet > 0 and after["quiet"].frames > before["quiet"].frames
     assert site.returncode == 0 and "'dead' has failed" in errors and "Traceback" not in errors
     (account,) = cache.glob("plan-*.json")
     used = json.loads(account.read_text())["used"]

@@ -1,8 +1,12 @@
 from random import Random
 
+import numpy as np
 import pytest
+from simulation import Simulation, hungry, looped
 
-from streamer.link.protocol.sharing import Need, shares
+from streamer.link.protocol.degradation import Degradation
+from streamer.link.protocol.limits import Limit
+from streamer.link.protocol.sharing import INTERVAL, Need, shares, smoothed
 
 BUSY, QUIET, DEAD = (
     Need(90e3, 1e5, True, True),
@@ -35,3 +39,35 @@ def test_the_shares_add_up_and_starve_nobody(seed):
     granted = shares(total := len(needs) * random.choice([10e3, 90e3]), needs, 10e3)
     assert sum(granted) == pytest.approx(total)
     assert all(share >= 9999.9 for share, need in zip(granted, needs) if need.is_connected)
+
+
+def site(cap, *clips):
+    """The cameras' runs, and their caps at each sharing."""
+    caps, rates = [[cap / len(clips)] * len(clips)], [0] * len(clips)
+    ladders = [Degradation(frame_rate=True, size=True) for _ in clips]
+    runs = [Simulation(cap=caps[0][0], quality=60, degradation=each) for each in ladders]
+    for run, clip in zip(runs, clips):
+        for frame in clip:
+            run.at(frame.timestamp, run._offer, frame)
+    for now in np.arange(INTERVAL, clips[0][-1].timestamp, INTERVAL):
+        for index, run in enumerate(runs):
+            before = len(run.wire)
+            while run.next_at() < now:
+                run.step()
+            rates[index] = smoothed(rates[index], sum(size for _, size in run.wire[before:]))
+        held = [run.outbound.wire.status.limit == Limit.CAP for run in runs]
+        needs = [Need(rate, share, True, h) for rate, share, h in zip(rates, caps[-1], held)]
+        caps.append(shares(cap, needs, 10e3))
+        for run, share in zip(runs, caps[-1]):
+            run.at(granted_at := now + INTERVAL / 2, run.outbound.set_rate, 60, share, granted_at)
+    return runs, np.array(caps)
+
+
+def test_a_still_camera_leaves_the_cap_to_a_busy_one_until_something_moves():
+    pan = hungry(22)
+    waking = looped(pan[:1], 18) + pan[18 * 25 :]
+    (busy, still), caps = site(150e3, pan, waking)
+    assert caps[round(8 / INTERVAL) : round(18 / INTERVAL), 0].min() > 110e3
+    assert busy.figures(pan, 8, 18)["rate"] > 115e3
+    assert (caps[round(19.5 / INTERVAL) :] == 75e3).all()
+    assert still.figures(waking, 19.5, 21.5)["rate"] > 55e3
