@@ -40,16 +40,19 @@ def write_snapshot(state: State) -> bytes:
 def read_snapshot_head(snapshot: bytes) -> tuple[StreamHeader, int, int, int]:
     """The stream, and the state's number, time and interval. Nothing is decompressed."""
     stream = StreamHeader.read(cursor := Cursor(snapshot))
-    number, _ = cursor.unsigned(), cursor.unsigned()
-    return stream, number, cursor.signed(), cursor.signed()
+    number, _, time, interval = _read_fields(cursor)
+    return stream, number, time, interval
+
+
+def _read_fields(cursor: Cursor) -> tuple[int, int, int, int]:
+    return cursor.unsigned(), cursor.unsigned(), cursor.signed(), cursor.signed()
 
 
 def read_snapshot(snapshot: bytes) -> State:
     cursor = Cursor(snapshot)
     stream = StreamHeader.read(cursor)
     start = cursor.position
-    number, digest = cursor.unsigned(), cursor.unsigned()
-    time, interval = cursor.signed(), cursor.signed()
+    number, digest, time, interval = _read_fields(cursor)
     warp = tuple(cursor.signed() for _ in NO_TERMS) if Tool.MAP in stream.tools else NO_TERMS
     fields = cursor.since(start)
     rows, columns = stream.cells

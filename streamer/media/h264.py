@@ -8,15 +8,20 @@ from fractions import Fraction
 from math import inf
 
 import av
-import numpy as np
 from av.container import OutputContainer
 from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
 from codec.frame import Frame
-from streamer.media.filters import sited_left
-from streamer.media.pictures import color_range, shown_size, to_av
+from streamer.media.pictures import (
+    INTERPOLATION,
+    color_range,
+    padded,
+    shown_size,
+    to_av,
+    to_odd_444,
+)
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
 
 TIME_BASE = Fraction(1, 90_000)
@@ -77,14 +82,14 @@ class H264Track:
         encoder = self._stream.codec_context
         rows, columns = encoder.height - frame.height, encoder.width - frame.width
         if (rows or columns) and (rows, columns) == (frame.height % 2, frame.width % 2):
-            frame = replace(frame, y=np.pad(frame.y, ((0, rows), (0, columns)), "edge"))
-        picture = to_av(frame)
+            frame = replace(frame, y=padded(frame.y))
+        is_420 = encoder.pix_fmt == "yuv420p"
         picture = self._reformatter.reformat(
-            picture if encoder.pix_fmt == "yuv420p" else sited_left(picture),
+            to_av(frame) if is_420 else to_odd_444(frame, self._reformatter),
             encoder.width,
             encoder.height,
             encoder.pix_fmt,
-            interpolation="BICUBIC",
+            interpolation=INTERPOLATION,
             dst_color_range=encoder.color_range,
         )
         self._pts = max(self._pts + 1, round(time / self._time_base))

@@ -16,6 +16,7 @@ RESERVED = (0, 3)  # Code points that mean nothing for YUV, but that some encode
 # Matrices that swscale refuses, and a near one that it takes. It refuses YUV tagged as RGB too.
 STAND_INS = {0: Colorspace.ITU601, 3: Colorspace.ITU601, 10: Colorspace.BT2020}
 CONVERTIBLE_MATRICES = (1, 2, 4, 5, 6, 7, 9, *STAND_INS)
+INTERPOLATION = "BICUBIC"  # FFmpeg's default. PyAV's blurs chroma more.
 
 
 def _rows(plane: VideoPlane, row_bytes: int) -> Plane:
@@ -68,6 +69,34 @@ def _over_black(picture: av.VideoFrame, reformatter: VideoReformatter) -> av.Vid
     return flat
 
 
+def padded(plane: Plane) -> Plane:
+    """With its last row or column twice, where their number is odd."""
+    return np.pad(plane, [(0, side % 2) for side in plane.shape], "edge")
+
+
+def _planes(picture: av.VideoFrame) -> list[Plane]:
+    return [_rows(plane, plane.width) for plane in picture.planes]
+
+
+def _odd_420(picture: av.VideoFrame, reformatter: VideoReformatter) -> list[Plane]:
+    """From 4:4:4 of odd size. swscale would stretch its chroma, so it is given an even one."""
+    y, u, v = map(padded, _planes(picture))
+    even = fill(av.VideoFrame(y.shape[1], y.shape[0], "yuv444p"), [y, u, v])
+    halved = reformatter.reformat(
+        sited_left(even), format="yuv420p", interpolation=INTERPOLATION, threads=1
+    )
+    return [_planes(picture)[0], *_planes(halved)[1:]]
+
+
+def to_odd_444(frame: Frame, reformatter: VideoReformatter) -> av.VideoFrame:
+    """The way back from `_odd_420`."""
+    even = sited_left(to_av(replace(frame, y=padded(frame.y))))
+    whole = reformatter.reformat(even, format="yuv444p", interpolation=INTERPOLATION, threads=1)
+    picture = av.VideoFrame(frame.width, frame.height, "yuv444p")
+    picture.color_range = even.color_range
+    return fill(picture, [plane[: frame.height, : frame.width] for plane in _planes(whole)])
+
+
 def _known(code_point: int) -> int:
     return UNSPECIFIED if code_point in RESERVED else code_point
 
@@ -90,18 +119,18 @@ def from_av(
     # Players assume limited range, so only pictures that are YUV already keep a full one.
     full_range = picture.color_range == ColorRange.JPEG and not is_rgb
     matrix = rgb_matrix if is_rgb else STAND_INS.get(picture.colorspace)
-    if (picture.width | picture.height) % 2 and layout.chroma_width(2) == 2:
-        picture = sited_left(picture)  # An H.264 file of this size goes back to 4:4:4 from there.
+    is_odd_444 = (picture.width | picture.height) % 2 and layout.chroma_width(2) == 2
     picture = reformatter.reformat(
         picture,
-        format="yuv420p",
+        format="yuv444p" if is_odd_444 else "yuv420p",
         src_colorspace=None if is_rgb else matrix,
         dst_colorspace=matrix,
-        interpolation="BICUBIC",  # FFmpeg's default. PyAV's blurs chroma more.
+        interpolation=INTERPOLATION,
         dst_color_range=color_range(full_range),
         threads=1,
     )
-    y, u, v = (orientation.upright(_rows(plane, plane.width)).copy() for plane in picture.planes)
+    planes = _odd_420(picture, reformatter) if is_odd_444 else _planes(picture)
+    y, u, v = (orientation.upright(plane).copy() for plane in planes)
     format = replace(
         format,
         pixel_aspect=1 / format.pixel_aspect if orientation.transposed else format.pixel_aspect,

@@ -210,7 +210,7 @@ class Card(Files):
     def __init__(self, folder: Path, size: int, notify: Callable[[str], None]) -> None:
         target = f"{folder}".replace("%", "%%") + "/%Y%m%d-%H%M%S.fsv"
         super().__init__(
-            target, Creator(False), inf, Quota(size, notify, "--keep-size"), b"", notify
+            target, Creator(False), inf, Quota(size, notify, "--keep-size", "raise it"), b"", notify
         )
         self.label = str(folder)
 

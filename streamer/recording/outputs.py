@@ -64,7 +64,9 @@ class Outputs(Closing):
         if max_disk is not None and segment is None:
             raise StreamerError("--max-disk removes whole segments, so it needs --segment")
         creator = Creator(overwrite)
-        quota = None if max_disk is None else Quota(max_disk, notify)
+        quota = (
+            None if max_disk is None else Quota(max_disk, notify, "--max-disk", "shorten --segment")
+        )
 
         def destination(target: str) -> Destination:
             if target == "-":

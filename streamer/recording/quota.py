@@ -23,11 +23,9 @@ def reserve(disk_bytes: int) -> int:
 class Quota:
     """`limit` is in bytes. Segments that are being written count, and are never removed."""
 
-    def __init__(
-        self, limit: int, notify: Callable[[str], None], option: str = "--max-disk"
-    ) -> None:
-        self._cure = "shorten --segment" if option == "--max-disk" else "raise it"
+    def __init__(self, limit: int, notify: Callable[[str], None], option: str, cure: str) -> None:
         self.option = option  # What messages call the limit.
+        self._cure = cure  # For a limit that is too small.
         self._limit, self._notify = limit, notify
         self._lock = threading.Lock()  # Never held while a disk is waited for.
         self._finished: deque[tuple[Entry, SegmentList]] = deque()  # Oldest first.

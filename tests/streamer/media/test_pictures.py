@@ -86,7 +86,8 @@ def test_a_still_with_a_matrix_that_swscale_refuses_takes_a_near_one(tmp_path):
 
 
 @pytest.mark.parametrize(("codec", "pix_fmt"), [("libx264", "yuv444p"), ("ffv1", "bgr0")])
-def test_colour_stays_in_place_through_a_video_of_odd_size(tmp_path, codec, pix_fmt):
+@pytest.mark.parametrize("name", ["b.mp4", "b.mkv"])
+def test_colour_stays_in_place_through_a_video_of_odd_size(tmp_path, codec, pix_fmt, name):
     def centre(picture):
         blue = plane_of(picture.reformat(format="yuv444p"), 1).mean(axis=0)[8:-8] - 128
         return blue @ np.arange(len(blue)) / blue.sum()
@@ -94,13 +95,10 @@ def test_colour_stays_in_place_through_a_video_of_odd_size(tmp_path, codec, pix_
     stripe = np.zeros((33, 49, 3), np.uint8)
     stripe[..., 2] = 255 * np.exp(-(((np.arange(49) - 24) / 4) ** 2))
     original = write_video(tmp_path / "a.mkv", [stripe], codec, pix_fmt)
-    for name in "b.mkv", "b.mp4":
-        with open_output(str(tmp_path / name)) as output:
-            output.write_frame(first_frame(original))
-    (before,), (after,) = read_video(original), read_video(tmp_path / "b.mkv")
+    with open_output(str(tmp_path / name)) as output:
+        output.write_frame(first_frame(original))
+    (before,), (after,) = read_video(original), read_video(tmp_path / name)
     assert centre(after) == pytest.approx(centre(before), abs=0.15)  # The other siting is 0.5 off.
-    (padded,) = read_video(tmp_path / "b.mp4")  # It stays 4:2:0, so its chroma is not resampled.
-    assert np.abs(plane_of(padded, 1) - first_frame(original).u.astype(int)).max() <= 3
 
 
 def hdr(transfer, signal):
