@@ -189,7 +189,7 @@ def bench(
     from streamer.bench.measuring import Setup, measure
     from streamer.bench.report import as_json, as_table
     from streamer.bench.trace import read_trace
-    from streamer.link.protocol.outbound import MIN_CAP
+    from streamer.link.protocol.terms import MIN_CAP
     from streamer.sender.settings import SenderSettings
 
     if not seconds > 0:

@@ -9,8 +9,8 @@ from typer.main import get_command
 from streamer.cli.job import Job, job_of
 from streamer.cli.send import send
 from streamer.errors import StreamerError
-from streamer.link.protocol.outbound import MIN_CAP
 from streamer.link.protocol.plan import Plan
+from streamer.link.protocol.terms import MIN_CAP
 from streamer.site.document import Setting, Table, expanded, hint
 
 OWN = "name", "source"  # Which each camera must give itself.

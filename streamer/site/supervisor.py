@@ -10,9 +10,9 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from streamer.errors import StreamerError
-from streamer.link.protocol.outbound import MIN_CAP
 from streamer.link.protocol.sharing import INTERVAL, Grant, Need, shares, smoothed
 from streamer.link.protocol.statistics import Statistics
+from streamer.link.protocol.terms import MIN_CAP
 from streamer.link.transport.ledger import Ledger
 from streamer.site.member import Report
 

@@ -1,12 +1,12 @@
 """One camera in one format, coded once for all who read it, and only while somebody does.
 
-Frames fill slots of an even rate. For players, a slot that no frame came for repeats the last, so
-their stream never pauses. A page needs no repeats, and no key frames but its first.
+Frames fill slots of an even rate.
 """
 
 import asyncio
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -20,7 +20,7 @@ from codec.frame import same_pixels
 from streamer.link.transport.connection import pause
 from streamer.media.fragments import Sample
 from streamer.media.stale import marked_stale
-from streamer.viewer.feed import Feed
+from streamer.viewer.feed import Feed, Shot
 
 LEAST_RATE, USUAL_RATE, MOST_RATE = 10, 30, 60  # Slots a second. The second is for an unknown rate.
 PLAY = 2  # Slots by which frames may be early or late, before one waits or is repeated.
@@ -74,37 +74,24 @@ class Subscription:
             self.wake.set()
 
 
-class Broadcast:
+class Broadcast(ABC):
     """Lives on the viewer's loop, and codes on `worker`. The feed must have a shot."""
 
-    def __init__(
-        self,
-        feed: Feed,
-        for_players: bool,
-        make_coder: Callable[[Frame], Coder],
-        worker: Executor,
-    ) -> None:
-        assert feed.shot is not None
+    def __init__(self, feed: Feed, make_coder: Callable[[Frame], Coder], worker: Executor) -> None:
         self.feed, self.wake, self.head = feed, asyncio.Event(), b""
-        rate = feed.shot.picture.format.frame_rate or USUAL_RATE
+        rate = self._shot.picture.format.frame_rate or USUAL_RATE
         self.rate = Fraction(min(max(rate, LEAST_RATE), MOST_RATE))
         self.readers: list[Subscription] = []
         self._make_coder, self._worker = make_coder, worker
-        self._for_players = for_players
         self._coder: Coder | None = None
-        self._recent: deque[Slot] = deque()  # From a key frame on, for the next player.
         self._began, self._number, self._keyed_at = time.monotonic(), -1, -inf
         self._taken: Frame | None = None
-        self._coded: Frame | None = None
-        self._repeats = 0
         self._task = asyncio.create_task(self._run())
 
     def join(self, reader: Subscription) -> None:
         self.readers.append(reader)
         if self._task.done():
             reader.end()
-        for slot in self._recent:
-            reader.put(slot, inf)
         self.wake.set()
 
     def close(self) -> None:
@@ -113,55 +100,42 @@ class Broadcast:
     async def _run(self) -> None:
         try:
             while True:
-                await pause(self.wake, await self._step())
+                await pause(self.wake, await self._step(time.monotonic()))
         except Exception as error:  # Such as a size that the encoder does not take.
             log.warning("cannot code a stream for the viewer: %s", error)
         finally:
             for reader in self.readers:
                 reader.end()
 
-    async def _step(self) -> float:
+    @abstractmethod
+    async def _step(self, now: float) -> float:
         """Code what is due. Returns when to look again."""
-        shot, now = self.feed.shot, time.monotonic()
-        assert shot is not None
-        for_players, due = self._for_players, self._due(self._number + 1)
-        if for_players and not self._recent:
-            for count in range(PROBED):  # As if it had been read for a while.
-                await self._emit(self._picture(), self._number + 1, is_key=not count)
-            self._began = now - self._number / self.rate
-            return now
-        is_new = shot.picture is not self._taken
-        if is_new and not for_players and self._coded and same_pixels(shot.picture, self._coded):
-            self._taken, is_new = shot.picture, False
-        joins_at = self._keyed_at + JOIN_INTERVAL
-        joins_at = inf if all(each.is_in_step or each for each in self.readers) else joins_at
-        if is_new or now >= joins_at:
-            due -= PLAY / self.rate
-        elif for_players or self._repeats < TRAILING:
-            due += PLAY / self.rate
-        else:
-            return joins_at
-        if now < due:
-            return min(due, joins_at) if joins_at > now else due
-        self._repeats = 0 if is_new or now >= joins_at else self._repeats + 1
-        is_key = now >= joins_at or (for_players and now >= self._keyed_at + KEY_INTERVAL)
-        # A processor that cannot fill every slot leaves some out.
-        number = max(self._number + 1, int((now - self._began) * self.rate) - 2 * PLAY)
-        await self._emit(self._picture(), number, is_key)
-        return now
 
-    def _due(self, number: int) -> float:
-        return self._began + float(number / self.rate)
+    @property
+    def _shot(self) -> Shot:
+        assert self.feed.shot is not None
+        return self.feed.shot
 
-    def _picture(self) -> Callable[[], Frame]:
-        shot = self.feed.shot
-        assert shot is not None
-        self._taken = self._coded = picture = shot.picture
-        if not self._for_players or self.feed.is_live:
-            return lambda: picture
-        return lambda: marked_stale(picture, shot.age)
+    @property
+    def _joins_at(self) -> float:
+        """When a key frame is due, for a reader who needs one."""
+        all_follow = all(each.is_in_step or each for each in self.readers)
+        return inf if all_follow else self._keyed_at + JOIN_INTERVAL
 
-    async def _emit(self, picture: Callable[[], Frame], number: int, is_key: bool) -> None:
+    def _has_news(self, now: float) -> bool:
+        return self._shot.picture is not self._taken or now >= self._joins_at
+
+    def _wake_at(self, now: float) -> float:
+        """News may fill the next slot early, and a repeat only late."""
+        play = -PLAY if self._has_news(now) else PLAY
+        due = self._began + float((self._number + 1 + play) / self.rate)
+        return min(due, self._joins_at) if self._joins_at > now else due
+
+    def _next_number(self, now: float) -> int:
+        """A processor that cannot fill every slot leaves some out."""
+        return max(self._number + 1, int((now - self._began) * self.rate) - 2 * PLAY)
+
+    async def _code(self, picture: Callable[[], Frame], number: int, is_key: bool) -> Slot:
         def code() -> Sample:
             frame = picture()
             if self._coder is None:
@@ -175,10 +149,63 @@ class Broadcast:
         self._number = number
         if slot.sample.is_key:
             self._keyed_at = time.monotonic()
-        if self._for_players:
-            self._remember(slot)
         for reader in self.readers:
             reader.put(slot, MAX_LAG * self.rate + PROBED)
+        return slot
+
+
+class PageBroadcast(Broadcast):
+    """A page needs only changes, and no key frames but its first."""
+
+    _coded: Frame | None = None
+    _repeats = 0
+
+    async def _step(self, now: float) -> float:
+        picture = self._shot.picture
+        if picture is not self._taken and self._coded and same_pixels(picture, self._coded):
+            self._taken = picture
+        if not (has_news := self._has_news(now)) and self._repeats >= TRAILING:
+            return self._joins_at
+        if now < (wake_at := self._wake_at(now)):
+            return wake_at
+        self._repeats = 0 if has_news else self._repeats + 1
+        self._taken = self._coded = picture
+        await self._code(lambda: picture, self._next_number(now), now >= self._joins_at)
+        return now
+
+
+class PlayerBroadcast(Broadcast):
+    """A slot that no frame came for repeats the last, so a player's stream never pauses."""
+
+    def __init__(self, feed: Feed, make_coder: Callable[[Frame], Coder], worker: Executor) -> None:
+        super().__init__(feed, make_coder, worker)
+        self._recent: deque[Slot] = deque()  # From a key frame on, for the next player.
+
+    def join(self, reader: Subscription) -> None:
+        super().join(reader)
+        for slot in self._recent:
+            reader.put(slot, inf)
+
+    async def _step(self, now: float) -> float:
+        if not self._recent:
+            for count in range(PROBED):  # As if it had been read for a while.
+                await self._fill(self._number + 1, is_key=not count)
+            self._began = now - self._number / self.rate
+        elif now < (wake_at := self._wake_at(now)):
+            return wake_at
+        else:
+            is_key = now >= min(self._joins_at, self._keyed_at + KEY_INTERVAL)
+            await self._fill(self._next_number(now), is_key)
+        return now
+
+    async def _fill(self, number: int, is_key: bool) -> None:
+        shot, is_live = self._shot, self.feed.is_live
+        self._taken = shot.picture
+
+        def picture() -> Frame:
+            return shot.picture if is_live else marked_stale(shot.picture, shot.age)
+
+        self._remember(await self._code(picture, number, is_key))
 
     def _remember(self, slot: Slot) -> None:
         """Keep the shortest run that begins with a key frame, and is long enough to probe."""

@@ -18,7 +18,14 @@ from codec.frame import same_pixels
 from codec.methods.adrc import Weights, restore_size
 from streamer.demand import Demand
 from streamer.media.fragments import LiveMp4, Sample, fragment
-from streamer.viewer.broadcast import Broadcast, Coder, Slot, Subscription
+from streamer.viewer.broadcast import (
+    Broadcast,
+    Coder,
+    PageBroadcast,
+    PlayerBroadcast,
+    Slot,
+    Subscription,
+)
 from streamer.viewer.connections import Connections
 from streamer.viewer.feed import Feed
 from streamer.viewer.jpeg import LIVE_QUANTISER, JpegCoder, matrix_code, square_size
@@ -29,10 +36,8 @@ THREADS = 2
 # rate adds to it. Players get a finer one than the page, since they may record it.
 USUAL_CRF, CRF_RANGE, CRF_BY_RATE = 26, (20, 38), 2.4
 PAGE_MARGIN, PLAYER_MARGIN = 1, 5
-CRF_CHANGE, CRF_HOLD = (
-    2.5,
-    60,
-)  # A new one costs a key frame: so only by this, after so many frames.
+# A new CRF costs a key frame, so it changes only by this much, and after so many frames.
+CRF_CHANGE, CRF_HOLD = 2.5, 60
 # In seconds.
 FIRST_PICTURE_WAIT, POLL_INTERVAL = 5.0, 0.05
 PATIENCE = 60.0  # For a player to take what it is sent.
@@ -104,7 +109,8 @@ class Streams:
         key = feed, kind
         if key not in self.broadcasts:
             make_coder = partial(self._coder, feed, kind)
-            self.broadcasts[key] = Broadcast(feed, kind is not Kind.PAGE, make_coder, self._worker)
+            audience = PageBroadcast if kind is Kind.PAGE else PlayerBroadcast
+            self.broadcasts[key] = audience(feed, make_coder, self._worker)
         (broadcast := self.broadcasts[key]).join(reader)
         try:
             yield broadcast
@@ -152,10 +158,8 @@ class Streams:
         pack: Callable[[Broadcast, list[Slot]], bytes],
         kind: Kind,
     ) -> web.StreamResponse:
-        name, response = (
-            camera_of(request),
-            web.StreamResponse(headers={"Content-Type": content_type}),
-        )
+        name = camera_of(request)
+        response = web.StreamResponse(headers={"Content-Type": content_type})
         feed, reader = await self._feed(name), Subscription(asyncio.Event())
         if request.method == "HEAD":
             return response

@@ -15,7 +15,8 @@ from streamer.errors import StreamerError
 from streamer.link.protocol.budget import Budget
 from streamer.link.protocol.bundle import Bundle, Timing, pack_bundle
 from streamer.link.protocol.bundling import Bundler
-from streamer.link.protocol.congestion import PEAK_RATE
+from streamer.link.protocol.checkpointing import Checkpointer
+from streamer.link.protocol.coding_rate import coding_rate, share_afresh
 from streamer.link.protocol.control import LINK_LEVEL
 from streamer.link.protocol.datagrams import HEADERS, WINDOW, Letter, Report, Status
 from streamer.link.protocol.degradation import Degradation
@@ -25,44 +26,25 @@ from streamer.link.protocol.limits import Limit, Verdict
 from streamer.link.protocol.plan import Allowance
 from streamer.link.protocol.statistics import Meter
 from streamer.link.protocol.talk import Answered, Kept, Party, Peer, pack_talk
-from streamer.link.protocol.transmitter import HEARTBEAT, OutgoingBundle, Part, Transmitter
+from streamer.link.protocol.terms import checked_cap, is_sparse, terms_for
+from streamer.link.protocol.transmitter import OutgoingBundle, Part, Transmitter
 from streamer.side_data import SideData, SideWriter, side_of
 
-MIN_CAP = 10_000  # Bits/s. Below this, headers and acknowledgements leave nothing for pictures.
 QUALITY_MEMORY = 100  # Frames.
 MAX_REJECTIONS = 3  # In a row. Each is answered with a base, which builds on nothing.
 SLOWDOWN = 2.5
 BACKLOG_SPEED = 20  # Frames that come so many times faster than they were taken were held up.
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
 
-# The encoder's share of the rate follows how full the budget is. Repairs and whatever else was
-# not foreseen drain it, so they are paid for. It settles near full, where a frame leaves at once.
-SHARE_WHEN_FULL = 0.97
-SHARE_WHEN_EMPTY = 0.55
-# While a report is overdue, it falls to this share over so many seconds. Under this many bits a
-# second, headers would fill the queue all the same.
-SHARE_IN_STALL, STALL, RATE_IN_STALL = 0.15, 0.15, 130e3
-SHARE_AFRESH = 0.35  # Of that, for a frame that ends a freeze. Later ones sharpen it.
-# The first picture is seen for long, so it gets more: less on a thin path, where it keeps the user
-# waiting, than from this rate up.
-THIN_BASE_SHARE, BASE_SHARE, BASE_SHARE_RATE = 0.6, 0.8, 400e3
-
-# A data plan's rate counts both directions, so this share of it is the cap. One that is too low for
-# moving pictures is spent on a picture now and then, each coded as if at this many bits a second.
-PLAN_SHARE, SPARSE_RATE = 0.9, 24e3
-SPARSE_BULK = 0.4  # The share of such a plan that kept video may take.
-HEARTBEAT_BITS = 12_000  # A heartbeat and its answers, over the share of a plan that they may take.
-
 # All in seconds.
 SPARSE_SLACK = 0.6
-IDLE_HEARTBEAT, RAREST_HEARTBEAT = 3.0, 8.0
+IDLE_HEARTBEAT = 3.0
 MAX_BACKLOG = 0.05  # Coding pauses while more than this is waiting to leave,
 MAX_LAG = 0.6  # or while a confirmation is this much later than the round trip.
 MAX_SPACING = 1.0
 LONGEST_REPAIR = 0.25  # More than this is quicker coded afresh,
 STALE = 0.6  # and so is a bundle that left this much more than two round trips ago.
 OUTDATED_BASE = 1.0  # The longest backlog of a base that is kept after a SLOWDOWN.
-FIRST_CHECKPOINT, RAREST_CHECKPOINT = 1.0, 600.0  # The time between two doubles.
 
 
 _LATEST = Peer(LINK_LEVEL, b"")
@@ -107,14 +89,6 @@ class Fidelity(NamedTuple):
     is_short: bool = False  # Whether it drops frames for want of processor time.
 
 
-def checked_cap(cap: float | None) -> float:
-    if cap is not None and cap < MIN_CAP:
-        raise StreamerError(
-            f"a bitrate of {cap:g} bit/s is too low for the link: the least is {MIN_CAP // 1000}k"
-        )
-    return min(cap or PEAK_RATE, PEAK_RATE)
-
-
 class Outbound:
     """One stream, from frames to datagrams. It outlives any one connection.
 
@@ -143,7 +117,7 @@ class Outbound:
         self.counts, self.meter = SendCounts(), Meter(name)
         self._cap = checked_cap(cap)
         self.wire = Transmitter(self._cap, self.budget)
-        self._encoder, self._keep = encoder, keep
+        self._encoder, self._checkpointer = encoder, Checkpointer(encoder, keep)
         self._degradation = degradation or Degradation(frame_rate=False, size=False)
         self._effort, self._verdict = Effort(), Verdict()
         self._is_scheduled = False  # Whether the receiver holds frames until they are due.
@@ -167,8 +141,6 @@ class Outbound:
         self._hurried = False
         self._serial = self._first_sound = 1  # The second is the first since the last recovery.
         self._unconfirmed: deque[_Sent] = deque()
-        self._checkpoint_at, self._checkpoint_interval = inf, FIRST_CHECKPOINT
-        self._is_kept = False  # Whether the picture is as it was at the last checkpoint.
 
     @property
     def settled(self) -> bool:
@@ -208,7 +180,7 @@ class Outbound:
             self._encoder.quality = self._quality
         self._encoder.half_size = self._degradation.rung.half_size
         self._encoder.haste = self._effort.haste
-        is_rare = self._is_sparse or self.is_idle()
+        is_rare = is_sparse(self.spending) or self.is_idle()
         self._encoder.slack = max(self.budget.slack, SPARSE_SLACK * is_rare)
         afresh = self._recovery is not None
         if self._recovery is not None:
@@ -220,7 +192,8 @@ class Outbound:
             return None
         self._interval += (min(now - self._taken_at, 2 * self._interval, 1) - self._interval) / 8
         self._interval = max(self._interval, 1e-3)
-        self._encoder.bitrate = self._coding_rate(now) * (self._share_afresh() if afresh else 1)
+        share = share_afresh(self.wire.path.rate, has_picture=self._has_picture) if afresh else 1
+        self._encoder.bitrate = coding_rate(self.wire, self._interval, now) * share
         self._coding, self._offer_due, self._offer_taken = self._offer, False, True
         self._taken_at = now
         return self._offer.frame
@@ -235,11 +208,7 @@ class Outbound:
         self._degradation.note(self._encoder.shortfall, now)
         self._is_held = self._encoder.is_held
         header, bundler, fragment = read_header(packet), self._bundler, self.wire.fragment_bytes
-        if header.parent is None:
-            self._checkpoint_at = now + FIRST_CHECKPOINT
-            self._checkpoint_interval = FIRST_CHECKPOINT
-        self._is_kept &= header.unchanged and header.parent is not None
-        checkpoint = self._mark_checkpoint(now)
+        checkpoint = self._checkpointer.mark(header, now)
         self._coded_quality += (self._encoder.coded_quality - self._coded_quality) / QUALITY_MEMORY
         side = b""
         if self._level:
@@ -255,13 +224,8 @@ class Outbound:
 
     def review(self, now: float) -> None:
         """Follow the data plan, and work out what limits the picture."""
-        plan, heartbeat, cap = self.spending, HEARTBEAT, self._cap
-        if plan is not None:
-            self.wire.lanes.bulk_limit = SPARSE_BULK * plan.rate if self._is_sparse else inf
-            cap = min(cap, max(PLAN_SHARE * plan.rate, SPARSE_RATE))
-            heartbeat = min(
-                max(HEARTBEAT, round(HEARTBEAT_BITS / (plan.rate + 1))), RAREST_HEARTBEAT
-            )
+        plan = self.spending
+        cap, heartbeat, self.wire.lanes.bulk_limit = terms_for(self._cap, plan)
         if not 0.99 < cap / self.wire.path.cap < 1.01:
             self.wire.set_cap(cap, now)
         self._verdict.note(self._limit(now), now)
@@ -342,7 +306,7 @@ class Outbound:
         """Any thread may read this."""
         rung, asked, quality = self._degradation.rung, self._quality, self._coded_quality
         quality = asked if asked is not None and quality > asked - 1 else quality
-        spacing = MAX_SPACING if self._is_sparse else rung.spacing
+        spacing = MAX_SPACING if is_sparse(self.spending) else rung.spacing
         is_short = self._verdict.limit == Limit.SENDER and self._effort.load > 1
         return Fidelity(quality, rung.half_size, spacing, is_short)
 
@@ -355,10 +319,6 @@ class Outbound:
     def playout_delay(self) -> float:
         """The receiver shows no frame sooner than this after its offer."""
         return self.own_delay + self.budget.playout if self._is_scheduled else 0
-
-    @property
-    def _is_sparse(self) -> bool:
-        return self.spending is not None and PLAN_SHARE * self.spending.rate < SPARSE_RATE
 
     def _speak(self, now: float) -> None:
         lanes = self.wire.lanes
@@ -419,28 +379,6 @@ class Outbound:
         patience = 2 * self.wire.recovery.round_trip + MAX_LAG + self.budget.latency
         late = now > self._unconfirmed[0].bundle.sent_at + patience
         return late or len(self._unconfirmed) >= WINDOW - 1
-
-    def _coding_rate(self, now: float) -> float:
-        spread = SHARE_WHEN_FULL - SHARE_WHEN_EMPTY
-        share = SHARE_WHEN_EMPTY + spread * self.wire.pacer.fullness(now)
-        least = min(1, max(SHARE_IN_STALL, RATE_IN_STALL / self.wire.path.rate))
-        share *= max(least, 1 - self.wire.stall(now) / STALL)
-        share *= self.wire.lanes.live_share(now)
-        return share * self.wire.path.rate * self.wire.payload_share(self._interval)
-
-    def _share_afresh(self) -> float:
-        if self._has_picture:
-            return SHARE_AFRESH
-        return max(THIN_BASE_SHARE, BASE_SHARE * min(1, self.wire.path.rate / BASE_SHARE_RATE))
-
-    def _mark_checkpoint(self, now: float) -> bool:
-        if self._keep is None or self._is_kept or now < self._checkpoint_at:
-            return False
-        self._keep(self._encoder.picture)
-        self._is_kept = True
-        self._checkpoint_interval = min(2 * self._checkpoint_interval, RAREST_CHECKPOINT)
-        self._checkpoint_at = now + self._checkpoint_interval
-        return True
 
     def _dispatch(self, now: float, checkpoint: bool = False, is_prompt: bool = False) -> None:
         """Send what waits. It `is_prompt` if its last frame has only just been coded."""
