@@ -151,8 +151,10 @@ def test_mistakes_are_refused_at_once(tmp_path, targets, options, cause):
 def test_the_limit_removes_the_oldest_segments(tmp_path):
     record("all/{name}.fsv", 50, segment=0.2)
     sizes = [path.stat().st_size for path in sorted(tmp_path.glob("all/*.fsv"))]
-    record("few/{name}.fsv", 50, segment=0.2, max_disk=sum(sizes[-3:]) + 10)
+    limit = sum(sizes[-3:]) + 100  # Each holds its date as text, whose length varies.
+    record("few/{name}.fsv", 50, segment=0.2, max_disk=limit)
     assert names(tmp_path / "few") == names(tmp_path / "all")[-3:]
+    assert sum(path.stat().st_size for path in tmp_path.glob("few/*.fsv")) <= limit
 
 
 def test_the_limit_reaches_earlier_runs_and_spares_all_that_is_not_its_own(tmp_path):
