@@ -40,7 +40,7 @@ def test_a_restarted_sender_pays_little(cache):
 
 
 def test_a_restarted_receiver_costs_little(cache, monkeypatch):
-    monkeypatch.setattr("streamer.link.protocol.outbound.FIRST_CHECKPOINT", 0)
+    monkeypatch.setattr("streamer.link.protocol.checkpointing.FIRST_CHECKPOINT", 0)
     with listen(before := {}, cache=cache) as first, dial(first.address, cache=cache) as dialer:
         for frame in FRAMES:
             deliver(dialer, frame)

@@ -14,6 +14,7 @@ from ends import FRAMES, KEY, PATIENCE, Album, deliver, dial, listen, until
 from codec.bitstream.agreed import AgreedBase
 from codec.rewinding import RewindingEncoder
 from streamer.errors import RefusedError, StreamerError
+from streamer.link.protocol.redundancy import _parity_share
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.dialer import Dialer
@@ -105,6 +106,7 @@ def test_two_senders_that_greet_at_once_are_both_answered(cache, monkeypatch):
 
 def test_many_links_leave_no_thread_socket_or_memory(cache):
     def use():
+        _parity_share.cache_clear()  # It is bounded, and fills as round trips vary.
         gc.collect()
         return threading.active_count(), len([*Path("/dev/fd").iterdir()]), len(gc.get_objects())
 
