@@ -241,8 +241,9 @@ def test_ends_outlive_the_main_thread_and_are_closed_at_exit(tmp_path):
 
 def test_bitrate_and_quality_take_effect_while_it_runs(receiver):
     def shown(camera, scene):
+        picture = np.random.default_rng(scene).integers(64, 192, (48, 64), np.uint8)
         for _ in range(8):
-            camera.send(picture := texture(48, 64, scene), next(seconds))
+            camera.send(picture, next(seconds))
             frame = receiver.read(PATIENCE)
         return psnr(frame.grey(), picture)
 

@@ -108,9 +108,33 @@ def test_chromium_plays_it(browser, site, kind, tag):
             )
 
 
-def test_one_coding_serves_all_and_a_stuck_reader_holds_up_nobody(site, monkeypatch):
+@pytest.fixture
+def coders(monkeypatch):
+    """Each H.264 coder that has coded a frame."""
     coders, code = set(), LiveMp4.code
     monkeypatch.setattr(LiveMp4, "code", lambda it, *rest: (coders.add(it), code(it, *rest))[1])
+    return coders
+
+
+def test_a_player_reads_on_when_the_coding_follows_the_links_quality(site, coders, monkeypatch):
+    monkeypatch.setattr("streamer.viewer.streams.CRF_HOLD", 1)
+    camera = site.camera().show(coloured(200))
+    with av.open(url(site, "mp4"), timeout=20) as stream:
+        pictures = stream.decode(video=0)
+        next(pictures)
+        assert len(coders) == 1
+        camera.encoder.quality = 20
+        camera.show(*(coloured(200 - 7 * step, step / 30) for step in range(1, 21)))
+        dark = (each for each in islice(pictures, 600) if look(each)[0] < 65)
+        later = [*islice(dark, 10)]
+    assert len(coders) > 1 and len(later) == 10
+    assert all(
+        not each.is_corrupt and np.abs(plane_of(each)[40:] - 60.0).max() < 8 for each in later
+    )
+
+
+def test_one_coding_serves_all_and_a_stuck_reader_holds_up_nobody(site, coders, monkeypatch):
+    monkeypatch.setattr("streamer.viewer.streams.CRF_CHANGE", np.inf)  # A change makes a new coder.
     monkeypatch.setattr("streamer.viewer.broadcast.MAX_LAG", 0.1)
     noise = np.random.default_rng(0).integers(0, 255, (4, 240, 320), np.uint8)
     camera = site.camera().show(frame := still_frame(320, 240))
