@@ -2,6 +2,7 @@
 
 import gc
 import socket
+import weakref
 from contextlib import contextmanager
 from dataclasses import replace
 from random import Random
@@ -58,9 +59,21 @@ def half_open(stranger, count):
         catch_up(stranger)
 
 
-def connections():
-    gc.collect()
-    return sum(type(each) is Connection for each in gc.get_objects())
+@pytest.fixture
+def connections(monkeypatch):
+    """Counts those alive. `gc.get_objects` would break a tuple that another thread is building."""
+    made, init = [], Connection.__init__
+
+    def note(connection, *arguments, **options):
+        made.append(weakref.ref(connection))
+        init(connection, *arguments, **options)
+
+    def count():
+        gc.collect()
+        return sum(each() is not None for each in made)
+
+    monkeypatch.setattr(Connection, "__init__", note)
+    return count
 
 
 def test_junk(caplog):
@@ -91,7 +104,7 @@ def test_wrong_keys(caplog):
                 deliver(dialer, FRAMES[0])
 
 
-def test_one_host_gets_few_handshakes(caplog, monkeypatch):
+def test_one_host_gets_few_handshakes(caplog, monkeypatch, connections):
     monkeypatch.setattr(gate, "HOST_HANDSHAKES", (0.01, 1000))
     with running_stream(caplog) as (_, stranger, _):
         before = connections()
@@ -99,7 +112,7 @@ def test_one_host_gets_few_handshakes(caplog, monkeypatch):
         assert 0 < connections() - before <= 10
 
 
-def test_the_oldest_half_open_handshakes_make_room(caplog, monkeypatch):
+def test_the_oldest_half_open_handshakes_make_room(caplog, monkeypatch, connections):
     for limit in ("HOST_HANDSHAKES", "ALL_HANDSHAKES"):
         monkeypatch.setattr(gate, limit, (1000, 1))
     monkeypatch.setattr(gate, "MAX_STRANGERS", 8)
