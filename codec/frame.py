@@ -124,3 +124,11 @@ class Frame:
 
 def same_pixels(a: Frame, b: Frame) -> bool:
     return a is b or all(map(np.array_equal, (a.y, a.u, a.v), (b.y, b.u, b.v)))
+
+
+def padded_to_even(plane: Plane) -> Plane:
+    """With its last row or column twice, where their number is odd. It may have channels."""
+    height, width, *channels = plane.shape
+    if not (height % 2 or width % 2):
+        return plane
+    return np.pad(plane, [(0, height % 2), (0, width % 2), *[(0, 0)] * len(channels)], "edge")

@@ -15,7 +15,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.frame import Frame, Plane, check_size
+from codec.frame import Frame, Plane, check_size, padded_to_even
 from codec.native import kernels
 
 CLASSES = 512
@@ -111,9 +111,7 @@ def double_channels(pixels: NDArray[np.uint8], weights: Weights) -> NDArray[np.u
 
 def halve(plane: Plane) -> Plane:
     """Rounded 2x2 means, for each channel if there are any. An odd last line counts twice."""
-    height, width, *channels = plane.shape
-    if height % 2 or width % 2:
-        plane = np.pad(plane, [(0, height % 2), (0, width % 2), *[(0, 0)] * len(channels)], "edge")
+    plane = padded_to_even(plane)
     rows = np.add(plane[::2], plane[1::2], dtype=np.uint16)
     return np.asarray((rows[:, ::2] + rows[:, 1::2] + 2) >> 2, np.uint8)
 

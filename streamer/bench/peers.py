@@ -11,6 +11,7 @@ import av
 import numpy as np
 
 from codec import Frame
+from codec.frame import padded_to_even
 from streamer.bench.judging import Score
 from streamer.media.pictures import fill
 from streamer.media.timeline import FALLBACK_RATE
@@ -131,7 +132,7 @@ class _Coder:
 
     def code(self, frame: Frame) -> tuple[int, Frame]:
         """The bytes that the frame takes, and the frame as it is decoded."""
-        y = np.pad(frame.y, [(0, side % 2) for side in self.shape], "edge")
+        y = padded_to_even(frame.y)
         picture = av.VideoFrame(y.shape[1], y.shape[0], self._peer.pixel_format)
         picture.pts, self._count = self._count, self._count + 1
         (packet,) = self._encoder.encode(fill(picture, [y, frame.u, frame.v]))

@@ -84,7 +84,9 @@ def media_type(head: bytes) -> str:
     return f'video/mp4; codecs="avc1.{head[at : at + 3].hex()}"'
 
 
-def fragment(sample: Sample, number: int, time: float, duration: float) -> bytes:
+def fragment(sample: Sample, place: int, duration: float) -> bytes:
+    """For the slot at this place, from zero, among slots of this duration."""
+
     def box(kind: bytes, *parts: bytes) -> bytes:
         return (8 + sum(map(len, parts))).to_bytes(4, "big") + kind + b"".join(parts)
 
@@ -97,8 +99,9 @@ def fragment(sample: Sample, number: int, time: float, duration: float) -> bytes
             box(b"trun", struct.pack(">6I", *run)),
         )
         return box(
-            b"moof", box(b"mfhd", struct.pack(">II", 0, number % 2**32)), box(b"traf", *track)
+            b"moof", box(b"mfhd", struct.pack(">II", 0, (place + 1) % 2**32)), box(b"traf", *track)
         )
 
+    time = place * duration
     start, end = (round(each / TIME_BASE) for each in (time, time + duration))
     return moof(len(moof(0)) + 8) + box(b"mdat", sample.data)

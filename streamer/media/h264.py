@@ -13,11 +13,10 @@ from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
-from codec.frame import Frame
+from codec.frame import Frame, padded_to_even
 from streamer.media.pictures import (
     INTERPOLATION,
     color_range,
-    padded,
     shown_size,
     to_av,
     to_odd_444,
@@ -82,7 +81,7 @@ class H264Track:
         encoder = self._stream.codec_context
         rows, columns = encoder.height - frame.height, encoder.width - frame.width
         if (rows or columns) and (rows, columns) == (frame.height % 2, frame.width % 2):
-            frame = replace(frame, y=padded(frame.y))
+            frame = replace(frame, y=padded_to_even(frame.y))
         is_420 = encoder.pix_fmt == "yuv420p"
         picture = self._reformatter.reformat(
             to_av(frame) if is_420 else to_odd_444(frame, self._reformatter),

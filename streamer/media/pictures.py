@@ -7,7 +7,7 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
-from codec.frame import UNSPECIFIED, Frame, Plane, VideoFormat
+from codec.frame import UNSPECIFIED, Frame, Plane, VideoFormat, padded_to_even
 from streamer.media.filters import sited_left
 from streamer.media.orientation import Orientation
 from streamer.media.tone_map import HDR_TRANSFERS, tone_map
@@ -69,18 +69,13 @@ def _over_black(picture: av.VideoFrame, reformatter: VideoReformatter) -> av.Vid
     return flat
 
 
-def padded(plane: Plane) -> Plane:
-    """With its last row or column twice, where their number is odd."""
-    return np.pad(plane, [(0, side % 2) for side in plane.shape], "edge")
-
-
 def _planes(picture: av.VideoFrame) -> list[Plane]:
     return [_rows(plane, plane.width) for plane in picture.planes]
 
 
 def _odd_420(picture: av.VideoFrame, reformatter: VideoReformatter) -> list[Plane]:
     """From 4:4:4 of odd size. swscale would stretch its chroma, so it is given an even one."""
-    y, u, v = map(padded, _planes(picture))
+    y, u, v = map(padded_to_even, _planes(picture))
     even = fill(av.VideoFrame(y.shape[1], y.shape[0], "yuv444p"), [y, u, v])
     halved = reformatter.reformat(
         sited_left(even), format="yuv420p", interpolation=INTERPOLATION, threads=1
@@ -90,7 +85,7 @@ def _odd_420(picture: av.VideoFrame, reformatter: VideoReformatter) -> list[Plan
 
 def to_odd_444(frame: Frame, reformatter: VideoReformatter) -> av.VideoFrame:
     """The way back from `_odd_420`."""
-    even = sited_left(to_av(replace(frame, y=padded(frame.y))))
+    even = sited_left(to_av(replace(frame, y=padded_to_even(frame.y))))
     whole = reformatter.reformat(even, format="yuv444p", interpolation=INTERPOLATION, threads=1)
     picture = av.VideoFrame(frame.width, frame.height, "yuv444p")
     picture.color_range = even.color_range

@@ -56,9 +56,10 @@ class Member:
 
     def report(self) -> None:
         if self._sender:
-            dialer, clocks = self._sender.dialer, self._books and self._books.spending.witnessed
+            dialer = self._sender.dialer
+            clocks = self._books.spending.witnessed if self._books else None
             with self._lock, suppress(OSError):
-                self._site.send(Report(*dialer.traffic, dialer.statistics(), clocks or None))
+                self._site.send(Report(*dialer.traffic, dialer.statistics(), clocks))
 
     def _listen(self, sender: SendPipeline) -> None:
         with suppress(EOFError, OSError):

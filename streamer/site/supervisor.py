@@ -58,7 +58,7 @@ class _Camera:
 
         One that has failed gets none, or each new failure would squeeze the others.
         """
-        is_new = self.process is not None and time.monotonic() < self.started_at + FIRST_RETRY
+        is_new = self.due_at < inf and time.monotonic() < self.started_at + FIRST_RETRY
         return is_new and not self.wait and (figures is None or figures.seconds < 1)
 
 
@@ -98,7 +98,6 @@ class Supervisor:
         due = [each for each in self._cameras if each.process is None and now >= each.due_at]
         for camera in due:
             camera.report, camera.started_at = None, now
-            camera.process = context.Process()  # So that it counts in the shares.
         if due:
             self._share_out()
         for camera in due:

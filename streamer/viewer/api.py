@@ -11,7 +11,7 @@ from streamer.link.protocol.talk import Wishes
 from streamer.viewer.controls import Controls
 from streamer.viewer.feed import Feed
 from streamer.viewer.metrics import CameraMetrics
-from streamer.viewer.queries import camera_of, disposition, number_of
+from streamer.viewer.queries import camera_of, disposition, feed_of, number_of
 from streamer.viewer.rendering import Layer, Renderer, View
 
 
@@ -52,8 +52,7 @@ class Api:
         name = camera_of(request)
         if (stale := request.query.get("stale")) not in (None, "ok"):
             raise web.HTTPBadRequest(text="The only value of stale is ok.\n")
-        if (feed := self._feeds.get(name)) is None:
-            raise web.HTTPNotFound(text="No camera of that name has connected.\n")
+        feed = feed_of(self._feeds, name)
         if feed.shot is None:
             raise web.HTTPServiceUnavailable(text="The camera has sent no picture yet.\n")
         for camera in (each for each in self._statistics() if each.name == name):

@@ -52,9 +52,6 @@ class Subscription:
         self._slots: deque[Slot] = deque()
         self._bytes = 0
 
-    def __bool__(self) -> bool:
-        return bool(self._slots)
-
     def end(self) -> None:
         self.is_over = True
         self.wake.set()
@@ -119,7 +116,7 @@ class Broadcast(ABC):
     @property
     def _joins_at(self) -> float:
         """When a key frame is due, for a reader who needs one."""
-        all_follow = all(each.is_in_step or each for each in self.readers)
+        all_follow = all(each.is_in_step for each in self.readers)
         return inf if all_follow else self._keyed_at + JOIN_INTERVAL
 
     def _has_news(self, now: float) -> bool:

@@ -1,12 +1,14 @@
 """What several routes read from a query, and the names of the files that they give."""
 
 import re
+from collections.abc import Mapping
 from urllib.parse import quote
 
 from aiohttp import web
 
 from streamer.archive.dates import local
 from streamer.spans import seconds
+from streamer.viewer.feed import Feed
 
 
 def camera_of(request: web.Request) -> str:
@@ -14,6 +16,12 @@ def camera_of(request: web.Request) -> str:
     if (name := request.query.get("camera")) is None:
         raise web.HTTPBadRequest(text="Name a camera: add ?camera=NAME.\n")
     return name
+
+
+def feed_of(feeds: Mapping[str, Feed], name: str) -> Feed:
+    if (feed := feeds.get(name)) is None:
+        raise web.HTTPNotFound(text="No camera of that name has connected.\n")
+    return feed
 
 
 def number_of(request: web.Request, name: str, default: float | None = None) -> float:

@@ -29,7 +29,7 @@ from streamer.viewer.broadcast import (
 from streamer.viewer.connections import Connections
 from streamer.viewer.feed import Feed
 from streamer.viewer.jpeg import LIVE_QUANTISER, JpegCoder, matrix_code, square_size
-from streamer.viewer.queries import camera_of
+from streamer.viewer.queries import camera_of, feed_of
 
 THREADS = 2
 # The CRF that matches the link's default quality, the ends of its range, and what half the frame
@@ -120,13 +120,14 @@ class Streams:
                 self.broadcasts.pop(key).close()
 
     async def mp4(self, request: web.Request) -> web.StreamResponse:
-        first: list[int] = []
+        first: int | None = None
 
         def pack(broadcast: Broadcast, slots: list[Slot]) -> bytes:
-            head, interval = b"" if first else broadcast.head, float(1 / broadcast.rate)
-            first[:] = first or [slots[0].number]
-            places = ((each.sample, each.number - first[0]) for each in slots)
-            return head + b"".join(fragment(s, n + 1, n * interval, interval) for s, n in places)
+            nonlocal first
+            head, interval = b"", float(1 / broadcast.rate)
+            if first is None:
+                head, first = broadcast.head, slots[0].number
+            return head + b"".join(fragment(s.sample, s.number - first, interval) for s in slots)
 
         return await self._serve(request, "video/mp4", pack, Kind.MP4)
 
@@ -179,8 +180,7 @@ class Streams:
         return response
 
     async def _feed(self, name: str) -> Feed:
-        if (feed := self._feeds.get(name)) is None:
-            raise web.HTTPNotFound(text="No camera of that name has connected.\n")
+        feed = feed_of(self._feeds, name)
         for _ in range(round(FIRST_PICTURE_WAIT / POLL_INTERVAL)):
             if feed.shot:
                 return feed

@@ -166,8 +166,8 @@ class Watcher:
             return None
         head = b"" if tile.frames else tile.video[1].head
         fragments = [
-            fragment(slot.sample, number + 1, number * FRAME_TIME, FRAME_TIME)
-            for number, slot in enumerate(slots, tile.frames)
+            fragment(slot.sample, place, FRAME_TIME)
+            for place, slot in enumerate(slots, tile.frames)
         ]
         tile.frames, tile.wants_video = tile.frames + len(slots), False
         fields = {"camera": name} | ({"type": media_type(head)} if head else {})

@@ -94,6 +94,11 @@ def new_account(plan: Plan, wall_time: float) -> Account:
     return Account(time, time, plan.period(time)[1], 0, Dating.GUESSED)
 
 
+def earned(credit: float, rate: float, seconds: float) -> float:
+    """The bytes that may be spent at once, after so long at this many bits a second."""
+    return min(max(BURST_BYTES, BURST * rate / 8), credit + seconds * rate / 8)
+
+
 class Allowance(Protocol):
     """What the link needs to know of a plan. `Spending` says what each means."""
 
@@ -147,8 +152,7 @@ class Spending:
         self.account = Account(time + passed, since, until, used + spent, dating)
         if self.account.time >= until:
             self._renew()
-        most = max(BURST_BYTES, BURST * self.rate / 8)
-        self._credit = min(most, self._credit + passed * self.rate / 8) - spent
+        self._credit = earned(self._credit, self.rate, passed) - spent
         left, savings = self.account.until - self.account.time, self._savings
         quickest = min(SAVINGS_TIME, self._length / 8, left) if savings > 0 else left
         self.rate = 8 * max(0, self._even + savings / max(quickest, 1))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import exp, inf
 from typing import NamedTuple
 
-from streamer.link.protocol.plan import BURST, BURST_BYTES, Spending, Usage
+from streamer.link.protocol.plan import BURST, BURST_BYTES, Spending, Usage, earned
 
 INTERVAL, MEMORY = 0.25, 1.0  # Seconds: between two sharings, and of a camera's rate.
 # A camera that uses less than this share of what it has is content with some room above its use.
@@ -89,8 +89,7 @@ class Portion:
 
     def update(self, now: float, spent: int = 0) -> None:
         passed, self._now = max(0, now - self._now), max(now, self._now)
-        most = max(BURST_BYTES, BURST * self._rate / 8)
-        self._credit = min(most, self._credit + passed * self._rate / 8) - spent
+        self._credit = earned(self._credit, self._rate, passed) - spent
 
     def witness(self, own: float, theirs: float) -> None:
         self.witnessed = own, theirs

@@ -173,11 +173,8 @@ def parse_talk(record: bytes) -> Talk | None:
         fields = json.loads(line)
         if (kind := _KINDS.get(fields["type"])) is None:
             return None
-        given = {
-            name: _FIELDS[name](fields[name])
-            for name in kind._fields
-            if name in fields.keys() & _FIELDS
-        }
+        names = fields.keys() & _FIELDS & set(kind._fields)
+        given = {name: _FIELDS[name](fields[name]) for name in names}
         talk: Talk = kind(**given, **({"data": data} if "data" in kind._fields else {}))
         return talk
     except (ValueError, TypeError, KeyError, RecursionError) as error:

@@ -9,7 +9,7 @@ from streamer.site.supervisor import FIRST_RETRY, Supervisor
 def test_a_camera_that_starts_gets_a_share_on_trust_unless_it_has_failed(wait, caps):
     site = Supervisor(dict.fromkeys(["sound", "other"], (None, None)), 100e3, None, print)
     for camera in site._cameras:
-        camera.process, camera.started_at = object(), time.monotonic() + 60
+        camera.started_at = time.monotonic() + 60
     site._cameras[1].wait = wait
     site._share_out()
     assert [camera.grant.cap for camera in site._cameras] == caps
