@@ -20,6 +20,7 @@ SETTINGS = {
     "fine": {"quality": 90},
     "lossless": {"quality": 100},
     "fast": {"preset": "fast"},
+    "polyadic": {"preset": "polyadic"},
     "paper": {"preset": "paper"},
     "bitrate": {"bitrate": 60e3},
     "threads": {"threads": 3},

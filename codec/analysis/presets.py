@@ -58,6 +58,8 @@ PRESETS = {
         smallest_range=32,
         map_price=1e4,
     ),
+    # A stream without quads codes its levels one at a time, and its finest HH in polyadic code.
+    "polyadic": Preset(tools=~(Tool.LOSSLESS | Tool.QUADS)),
     "paper": Preset(
         tools=Tool(0),
         chroma_offset=-4,

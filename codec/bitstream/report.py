@@ -9,11 +9,12 @@ from codec.bitstream.header import StreamHeader
 from codec.native import kernels
 
 MODES = ("zero", "motion", "background", "fractal", "mean", "motion and mean", "motion and base")
+POLYADIC = "finest HH (polyadic)"
 # In the order of Account in native/syntax/range_coder.h.
 ACCOUNTS = (
     *MODES,
     "frame map",
-    *("partition", "base maps", "cell flags", "LL", "HL", "LH", "HH", "finest HH (polyadic)"),
+    *("partition", "base maps", "cell flags", "LL", "HL", "LH", "HH", POLYADIC),
     "delta residual",
 )
 _X, _Y, _SIZE, _MODE, _CONTRAST = 0, 1, 2, 3, 8  # Columns of Partition.blocks().

@@ -13,6 +13,7 @@ from fuzz.mutation import mutate, overwrite, wild
 from scenes import passing_frames, same, still_frame
 
 from codec import AgreedBase, CodecError, VideoFormat
+from codec.analysis.presets import PRESETS
 from codec.bitstream.agreed import read_agreed, write_agreed
 from codec.bitstream.fields import Cursor, pack_unsigned
 from codec.bitstream.header import StreamHeader, Tool
@@ -33,7 +34,7 @@ MOST_PIXELS = 1 << 16  # A damaged header may ask for more, which would only be 
 def streams():
     """Short streams of every preset, lossy and lossless, with and without an agreed base."""
     found, sizes = [], [(70, 50), (33, 17), (96, 64), (1, 1), (16, 80)]
-    for preset, quality, base in product(("default", "fast", "paper"), (60, 100), (None, AGREED)):
+    for preset, quality, base in product(PRESETS, (60, 100), (None, AGREED)):
         encoder = RewindingEncoder(quality, preset, base=base)
         packets = []
         for index, frame in enumerate(passing_frames(*sizes[len(found) % len(sizes)], 5)):

@@ -48,6 +48,7 @@ OPTIONS = "", "--preset fast --half-size", "--quality 100", "--base in.y4m --bit
         *(pytest.param(RELEASED, TODAY, each, id=f"old to new {each}") for each in OPTIONS),
         *(pytest.param(TODAY, RELEASED, each, id=f"new to old {each}") for each in OPTIONS),
         (TODAY, RELEASED, "--latency 300ms --data-plan 100G/month"),
+        (TODAY, RELEASED, "--preset polyadic"),
         (TODAY, RELEASED, "--keep card --on-demand"),
     ],
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from codec import Frame
-from codec.bitstream.report import PacketReport
+from codec.bitstream.report import POLYADIC, PacketReport
 from streamer.media.fsv.playback import Playback, Played
 from streamer.media.tally import Tally
 from streamer.media.timeline import date_of, retimed
@@ -120,3 +120,7 @@ class Inventory:
         yield _bits_row("marks and checksums", framing_bits, file_bits)
         if lost_bits:
             yield _bits_row("unreadable", lost_bits, file_bits)
+        polyadic_bits = sum(each.bits.get(POLYADIC, 0) for each in (self._bases, self._differences))
+        yield ""
+        share = polyadic_bits / file_bits
+        yield f"polyadic code: {polyadic_bits:,.0f} bits in all, {share:.1%} of the file"

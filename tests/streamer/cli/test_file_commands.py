@@ -1,5 +1,6 @@
 """`encode`, `decode` and `info`, run as a user runs them."""
 
+import random
 import re
 import signal
 import subprocess
@@ -102,3 +103,16 @@ def test_stopping_an_encode_leaves_a_sound_recording(run_streamer, tmp_path):
         assert line.startswith(b"interrupted")
     result = run_streamer("info", path)
     assert (result.returncode, result.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize("preset", ["polyadic", "default"])
+def test_info_counts_the_polyadic_bits(run_streamer, tmp_path, preset):
+    noise = random.Random(0).randbytes
+    (tmp_path / "in.y4m").write_bytes(
+        b"YUV4MPEG2 W32 H32 F25:1\n" + b"".join(b"FRAME\n" + noise(1536) for _ in range(2))
+    )
+    run_streamer("encode", "in.y4m", "out.fsv", "--preset", preset)
+    lines = run_streamer("info", "out.fsv").stdout.decode().replace(",", "").splitlines()
+    *parts, total = (int(re.search(r"\d+", line)[0]) for line in lines if "polyadic" in line)
+    assert total == pytest.approx(sum(parts), abs=1)
+    assert (total > 2000) == (preset == "polyadic")
