@@ -21,7 +21,7 @@ _REEL, _MOTION, _METADATA, _SINCE, _IDLE = range(5)
 _KIND_BITS = 3
 
 # On a link, masks may take this share of the packets' bytes, and so many bytes a second.
-MASK_SHARE, MASK_RATE, MASK_BURST = 0.015, 24, 400
+MASK_SHARE, MASK_RATE, MASK_BURST = 0.004, 36, 400
 MASK_INTERVAL = 0.25  # Seconds, after which a mask that does not fit is sent in larger squares.
 COARSEST = 3  # Doublings of a cell.
 

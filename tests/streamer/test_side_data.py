@@ -31,7 +31,7 @@ def test_rationed_masks_keep_to_their_share_but_never_hide_a_start_or_an_end():
         data = writer.pack(SideData(motion=pack_mask(mask)), index / 25, 400)
         side, size = read_side(data, side, index / 25), size + len(data)
         assert bool(side.motion) == mask.any()
-    assert size < 0.025 * 400 * 1000
+    assert size < 0.015 * 400 * 1000
 
 
 def test_an_unknown_field_is_passed_over_and_a_short_one_refused():

@@ -34,6 +34,7 @@ FAST_SHARE = 0.6  # Of the capacity, below which it is far away.
 
 RECENT, RECENT_OUTCOMES = 0.5, 12  # What counts as now, and at least.
 DELIVERY_SPAN = 0.25
+PAUSE = 0.1  # A path that holds a datagram so much longer than the last one has paused.
 OUTAGE, OUTAGE_OUTCOMES = 0.25, 4  # So long a burst of losses says nothing about the rate.
 MOST_LOSS = 0.25  # More than this, even if steady, is taken for our own doing.
 LOSS_MEMORY = 300  # Datagrams.
@@ -165,18 +166,23 @@ class Congestion:
         return 8 * sum(each.size for each in rest) / span if span > 0 else 0
 
     def _delivered(self) -> float:
-        arrivals = sorted((each.arrived_at, each.size) for each in self._recent if each.arrived_at)
-        bits, span = 0, 0.0
-        for count in range(1, len(arrivals)):
-            bits += 8 * arrivals[-count][1]
-            span = arrivals[-1][0] - arrivals[-count - 1][0]
+        """The rate of the latest arrivals. A radio's pause is left out: it passes by itself."""
+        arrivals = [(e.arrived_at, e.sent_at, e.size) for e in self._recent if e.arrived_at]
+        pairs = pairwise(sorted(arrivals, reverse=True))
+        bits, span, has_paused = 0, 0.0, False
+        for count, ((arrived, sent, size), (arrived_before, sent_before, _)) in enumerate(pairs, 1):
+            gap = arrived - arrived_before
+            if gap > sent - sent_before + PAUSE and not has_paused:
+                has_paused = True  # A second such gap is a slow path's.
+                continue
+            bits, span = bits + 8 * size, span + gap
             if span >= DELIVERY_SPAN and count >= 3:
                 break
         return bits / span if span > 0 else self.rate
 
     def _draining_rate(self) -> float:
         """While there is a queue, what is delivered is all that the path gives us."""
-        share = min(0.93, max(0.5, 1 - self.queue.standing / DRAIN_TIME))
+        share = min(0.93, max(0.6, 1 - self.queue.standing / DRAIN_TIME))
         return max(self.rate / 2, share * self._delivered() / (1 - min(self.loss, MOST_LOSS)))
 
     def _fair_rate(self) -> float:

@@ -10,6 +10,9 @@ LARGEST_GROUP = 24  # Fragments. Parity follows at least this often.
 DETECTION = 0.13  # Seconds. With no later datagram, a probe shows a loss after this long.
 RAREST = 8  # Bundles for each parity symbol. Any rarer, and a repair would come first.
 MOST = 2  # Parity symbols for each fragment.
+# A few bursts in a row call for far more parity than the path will need once they have passed.
+# So with rate to spare there is no more than the first, or the second times the loss.
+THRIFTY_MOST, THRIFTY_MOST_PER_LOSS = 0.5, 5
 
 
 class Conditions(NamedTuple):
@@ -30,11 +33,14 @@ def parity_share(conditions: Conditions) -> float:
     *numbers, overlaps, is_thrifty = conditions
     loss, burst, round_trip, interval, parts, tolerance = (float(f"{n:.2g}") for n in numbers)
     parts = min(max(1, round(parts)), LARGEST_GROUP)
-    return _parity_share(
+    share = _parity_share(
         Conditions(
             loss, burst, round_trip, interval, parts, tolerance, bool(overlaps), bool(is_thrifty)
         )
     )
+    if is_thrifty and overlaps:
+        return min(share, max(THRIFTY_MOST, THRIFTY_MOST_PER_LOSS * loss))
+    return share
 
 
 @lru_cache(256)

@@ -35,7 +35,8 @@ from streamer.link.protocol.redundancy import LARGEST_GROUP, Conditions, parity_
 from streamer.link.protocol.yielding import Yielding
 
 SMALLEST_FRAGMENT = 200  # Bytes.
-PAIR_BYTES = 8000  # Between two measurements of the capacity.
+PAIR_BYTES = 8000  # Between two measurements of the capacity,
+UNLIMITED_PAIR_BYTES = 64_000  # and while nothing limits the picture.
 FIRST_FLIGHT = 24_000  # Bytes that may be under way before anything is known of the path.
 NOTABLE_LOSS = 0.005
 
@@ -294,7 +295,8 @@ class Transmitter:
         return now < self._changed_at + STATUS_ECHO or now >= self._told_at + STATUS_INTERVAL
 
     def _pair_is_due(self, size: int, now: float) -> bool:
-        due = self.path.wants_pairs or self._unpaired >= PAIR_BYTES
+        spacing = UNLIMITED_PAIR_BYTES if self.status.limit == Limit.NOTHING else PAIR_BYTES
+        due = self.path.wants_pairs or self._unpaired >= spacing
         is_untold = self.status.limit != self._told.limit or now >= self._told_at + STATUS_INTERVAL
         large = size >= 2 * HEADERS
         return (
@@ -341,7 +343,8 @@ class Transmitter:
         self._book("repairs" if again else "base" if bundle.is_base else "frames", len(data))
         if place == parts - 1:
             bundle.sent_at = min(bundle.sent_at, now)
-        if self._parity_share and bundle.is_news:
+        # A base takes so long to send that its repairs come about as soon as parity would.
+        if self._parity_share and bundle.is_news and not bundle.is_base:
             self._window.add(fragment, self._parity_share, now)
             if self._ends_group(part):
                 cover = min(self.recovery.round_trip + self._interval, LONGEST_COVER)

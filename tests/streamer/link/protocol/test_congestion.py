@@ -4,6 +4,7 @@ import pytest
 from simulation import Simulation, hungry, run_together
 
 from streamer.bench.channel import NetworkPath
+from streamer.bench.trace import Trace
 from streamer.link.protocol.limits import Limit
 
 
@@ -56,6 +57,12 @@ def test_four_senders_share_a_bottleneck_and_keep_its_queue_short():
         figures = run.figures(frames, 18, 31)
         assert figures["rate"] > 0.17 * path.rate
         assert figures["p95"] < 0.25
+
+
+def test_a_radio_that_pauses_is_not_taken_for_a_slow_one():
+    turns = [at for at in range(10, 20_000, 10) if not 4000 < at < 4500]
+    run = Simulation(NetworkPath(delay=0.05, queue=3, trace=Trace("", turns)), 600e3)
+    assert run.run(hungry(12)).figures(hungry(12), 5, 6)["rate"] > 300e3
 
 
 def test_jitter_is_not_taken_for_a_queue():

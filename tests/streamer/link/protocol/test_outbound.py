@@ -31,6 +31,12 @@ def test_a_clean_link_shows_every_frame_at_once():
     assert run.outbound.counts.rewinds == run.outbound.counts.repairs == 0
 
 
+def test_a_base_gets_no_parity():
+    run = Simulation(NetworkPath(1e6, 0.05), quality=80).run(scene()[:1])
+    assert run.outbound.wire.traffic.base > 5000
+    assert run.outbound.wire.traffic.parity == 0
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_parity_hides_most_losses(seed):
     run = Simulation(replace(MOBILE, loss=0.05), 600e3, seed=seed).run(hungry())

@@ -26,3 +26,9 @@ def test_there_is_none_where_a_repair_is_in_time():
     budget = Budget(0.5)
     assert share(interval=budget.batch, tolerance=budget.tolerance) == 0
     assert share(interval=budget.batch, tolerance=budget.tolerance, round_trip=0.6) > 0
+
+
+def test_a_run_of_bursts_does_not_double_the_bill():
+    assert share(burst=3) > 0.8
+    assert share(burst=3, is_thrifty=True) == 0.5
+    assert share(loss=0.2, burst=3, is_thrifty=True) == 1
