@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import codec
 import streamer
-from streamer.bench.figures import Figures
+from streamer.bench.figures import COLUMNS
 from streamer.cli.app import build_app
 from streamer.methods import studies
 from streamer.methods.studies.report import Row
@@ -52,7 +52,7 @@ def surface():
         for name in package.__all__:
             yield from members(f"{package.__name__}.{name}", getattr(package, name))
     yield from options("streamer", get_command(build_app()))
-    yield from (f"JSON of bench: {field.name}" for field in fields(Figures))
+    yield from (f"JSON of bench: {column}" for column in COLUMNS)
     for study in iter_modules(studies.__path__):
         for kind in vars(import_module(f"{studies.__name__}.{study.name}")).values():
             if Row in getattr(kind, "__bases__", ()):

@@ -23,6 +23,10 @@ class NetworkPath:
     outages: tuple[tuple[float, float], ...] = ()  # When each starts, and how long it lasts.
 
     @property
+    def mean_rate(self) -> float:
+        return self.trace.rate if self.trace else self.rate
+
+    @property
     def way_back(self) -> "NetworkPath":
         """A trace is of an uplink, which is the thinner direction."""
         return replace(self, trace=None)
@@ -66,3 +70,8 @@ class Channel:
         if not self.path.reorders:
             arrival = self._last_arrival = max(arrival, self._last_arrival)
         return arrival
+
+
+def both_ways(path: NetworkPath, seed: int) -> tuple[Channel, Channel]:
+    """The channel from the sender, and the one back. Each has random numbers of its own."""
+    return Channel(path, Random(2 * seed)), Channel(path.way_back, Random(2 * seed + 1))

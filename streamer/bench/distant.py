@@ -41,7 +41,7 @@ class _Reports(Witness):
         run.payload_bytes += sum(map(len, packets))
         self._note_traffic()
         numbers = [run.number_at(self._time_of(packet) / MICROSECONDS) for packet in packets]
-        for number in numbers:
+        for number, packet in zip(numbers, packets, strict=True):
             if run.showings and number <= run.showings[-1].number:
                 continue
             offered, stages = run.offers[number], None
@@ -52,7 +52,7 @@ class _Reports(Witness):
             if run.showings and coding is not None and is_timed and decoded_at is not None:
                 waited = coding + run.offers[numbers[-1]] - offered
                 stages = Stages(waited, at - offered - waited, 0)
-            run.showings.append(Showing(number, at, stages))
+            run.showings.append(Showing(number, at, stages, len(packet)))
 
     def _note_traffic(self) -> None:
         tick = int(self.now() / TRAFFIC_INTERVAL)
@@ -82,7 +82,8 @@ def run_distant(
     outbound.observe = reports.confirm
     reports.send(frames, sender)
     run, figures = reports.run, sender.dialer.statistics()
-    run.seconds = max([run.seconds, *(each.at for each in run.showings[-1:] if each.at > 0)])
+    run.ended_at = max([run.ended_at, *(each.at for each in run.showings[-1:] if each.at > 0)])
     run.wire, run.return_bytes = outbound.wire.traffic, figures.return_bytes
     run.loss = figures.lost_datagrams / max(figures.datagrams, 1)
+    run.least_delay = outbound.own_delay
     return run

@@ -1,38 +1,21 @@
 """One measurement from end to end: the run, then its pictures, then the peers."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from codec import Frame
-from streamer.bench.channel import NetworkPath
+from streamer.bench.comparison import Comparison, PeerResult
 from streamer.bench.distant import Distant, run_distant
 from streamer.bench.footage import Footage
 from streamer.bench.judging import Score, replay, sample
-from streamer.bench.peers import JPEG, X264, X264_SSIM, Peer, Trial, match, try_setting
+from streamer.bench.peers import PEERS, X264_SSIM
+from streamer.bench.progress import Progress
 from streamer.bench.run import Run, run_link
 from streamer.bench.spool import Spool
 from streamer.bench.stills import Moment, details, overview
+from streamer.bench.sweep import Setup
 from streamer.bench.timing import Timing, time_run
 from streamer.link.protocol.bundle import Delivery
-from streamer.sender.settings import SenderSettings
-
-T = TypeVar("T")
-
-
-class Progress(Protocol):
-    def __call__(self, iterable: Iterable[T], total: int | None, label: str) -> Iterator[T]: ...
-
-
-class Setup(NamedTuple):
-    profile: str
-    path: NetworkPath | Distant
-    settings: SenderSettings
-    compare: bool = True
-
-    @property
-    def emulated(self) -> NetworkPath | None:
-        return None if isinstance(self.path, Distant) else self.path
 
 
 class Measurement(NamedTuple):
@@ -41,8 +24,8 @@ class Measurement(NamedTuple):
     run: Run
     timing: Timing
     score: Score
-    peers: dict[str, Trial]  # Without their pictures.
-    overview: bytes
+    peers: dict[str, PeerResult]  # By their keys.
+    overview: bytes  # This and the next are empty if the setup wants no pictures.
     moments: list[Moment]
 
 
@@ -58,21 +41,18 @@ def measure(footage: Footage, setup: Setup, progress: Progress) -> Measurement:
         if isinstance(setup.path, Distant):
             run = run_distant(frames, setup.path, setup.settings, deliveries)
         else:
-            run = run_link(frames, setup.path, setup.settings, deliveries)
+            run = run_link(frames, setup.path, setup.seed, setup.settings, deliveries)
         numbers = [showing.number for showing in run.showings]
         shown = replay(deliveries, setup.settings.threads)
         pairs = map(_Pair, numbers, footage.pick(numbers), shown)
         score, kept = _judge(progress(pairs, len(numbers), "judging the pictures"), numbers)
-    peers = {}
-    if setup.compare:
-        peers = _compare(footage, score, {pair.number for pair in kept.values()}, progress)
-    moments = []
-    for title, (number, original, ours) in kept.items():
-        theirs = {name: trial.pictures[number] for name, trial in peers.items()}
-        theirs.pop(X264_SSIM.name, None)
-        moments.append(Moment(title, original.timestamp, details(original, ours, theirs)))
-    peers = {name: trial._replace(pictures={}) for name, trial in peers.items()}
-    picture = overview(next(iter(kept.values())).shown)
+    kept = kept if setup.has_pictures else {}
+    comparison = Comparison(footage, setup, run, score, {pair.number for pair in kept.values()})
+    peers = comparison.results(progress) if setup.compare else {}
+    moments = [_moment(title, pair, peers) for title, pair in kept.items()]
+    picture = overview(next(iter(kept.values())).shown) if kept else b""
+    for key, result in peers.items():  # A sweep holds many measurements.
+        peers[key] = result._replace(trial=result.trial._replace(pictures={}, frames=()))
     return Measurement(footage.label, setup, run, time_run(run), score, peers, picture, moments)
 
 
@@ -92,21 +72,10 @@ def _judge(pairs: Iterable[_Pair], numbers: list[int]) -> tuple[Score, dict[str,
     return score, kept
 
 
-def _compare(footage: Footage, ours: Score, kept: set[int], progress: Progress) -> dict[str, Trial]:
-    """Peers are spared the frames that we dropped. JPEG's stand alone, so a sample will do."""
-    shown, few = list(ours.errors), sorted({*ours.sampled, *kept})
-
-    def attempt(peer: Peer, setting: float, numbers: list[int], frames: Iterable[Frame]) -> Trial:
-        numbered = zip(numbers, frames, strict=True)
-        numbered_frames = progress(numbered, len(numbers), f"{peer.name} at {setting:g}")
-        return try_setting(peer, setting, numbered_frames, ours.sampled, kept)
-
-    def matched(peer: Peer, numbers: list[int], read: Callable[[], Iterable[Frame]]) -> Trial:
-        target = peer.measure(ours.psnr, ours.ssim)
-        return match(peer, target, lambda setting: attempt(peer, setting, numbers, read()))
-
-    h264 = [X264] if math.isnan(ours.ssim) else [X264, X264_SSIM]
-    peers = {peer.name: matched(peer, shown, lambda: footage.pick(shown)) for peer in h264}
-    with Spool[Frame]() as stills:
-        stills.extend(footage.pick(few))
-        return peers | {JPEG.name: matched(JPEG, few, lambda: stills)}
+def _moment(title: str, pair: _Pair, peers: dict[str, PeerResult]) -> Moment:
+    theirs = {
+        PEERS[key].name: result.trial.pictures[pair.number]
+        for key, result in peers.items()
+        if key != X264_SSIM.key
+    }
+    return Moment(title, pair.original.timestamp, details(pair.original, pair.shown, theirs))

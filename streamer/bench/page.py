@@ -10,16 +10,20 @@ from importlib.resources import files
 import numpy as np
 
 from streamer.bench import report
-from streamer.bench.figures import Figures, summarize
+from streamer.bench.curves import Curves, Point
+from streamer.bench.figures import Figures
 from streamer.bench.judging import SAMPLE_FRAMES
 from streamer.bench.measuring import Measurement
+from streamer.bench.peers import JPEG, PEERS, X264_SSIM
 from streamer.bench.plots import Plot, Trace
 from streamer.bench.report import Sheet, number
+from streamer.bench.results import Results, video_name
 from streamer.bench.run import TRAFFIC_INTERVAL, Run, Stages
 from streamer.bench.stills import Moment
 from streamer.bench.timing import Series
 from streamer.link.protocol.transmitter import Traffic
 from streamer.media.metrics import psnr
+from streamer.text import printable
 
 MOST_SPANS = 72  # Bars across a plot.
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -27,19 +31,23 @@ METHOD = f"""<footer><h3>How this was measured</h3>
 <p>A real sender and a real receiver ran on one machine, with an emulated link between them, or on
 two if the link is called real. Times then come from the receiver's reports.
 Latency runs from a frame being given to the sender until it is decoded, so a camera and a screen
-add their own. Every rate is taken over the whole run, the handshake and the base included.</p>
-<p>PSNR and SSIM are of luma, in the frames that were shown. x264 (veryfast, zerolatency, one key
-frame) coded those same frames, and JPEG a sample of {SAMPLE_FRAMES}, on which SSIM is taken too.
+add their own. Every rate is all the bytes, the handshake and the base included, over the length of
+the footage.</p>
+<p>PSNR and SSIM are of luma, in the frames that were shown. x264 (veryfast, one fine key frame)
+coded those same frames, and JPEG a sample of {SAMPLE_FRAMES}, on which SSIM is taken too.
 x264 is tuned for PSNR and brought to streamer's PSNR, and then tuned for SSIM and brought to its
-SSIM. The peers' pictures are from the nearest setting that was tried. They did not cross the link:
-their wire rate adds RTP, SRTP, UDP and IP headers, and one resend for each loss.</p>
+SSIM. With a latency budget it gets the B-frames and the look-ahead that fit. The peers' pictures
+are from the nearest setting that was tried.</p>
+<p>The wire and the delay of the video encoders come from a model: SRTP with resends on request and
+a jitter buffer, over the same emulated link, in virtual time. It has no handshake, no parity and no
+congestion control. JPEG is only charged its headers, and one resend for each loss.</p>
 </footer>"""
 
 
 def _spans(run: Run) -> tuple[int, float]:
     """How many spans a plot has, and the seconds in each."""
-    span = TRAFFIC_INTERVAL * math.ceil(run.seconds / TRAFFIC_INTERVAL / MOST_SPANS)
-    return math.ceil(run.seconds / span), span
+    span = TRAFFIC_INTERVAL * math.ceil(run.ended_at / TRAFFIC_INTERVAL / MOST_SPANS)
+    return math.ceil(run.ended_at / span), span
 
 
 def _by_span(run: Run, times: Series, values: Series, reduce: Callable[[Series], float]) -> Series:
@@ -92,13 +100,47 @@ def _quality_plot(measurement: Measurement) -> str:
     return plot.html("PSNR, dB")
 
 
-def _table(sheet: Sheet) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+def _curve_plot(curves: Curves, what: str, rate: Callable[[Point], float]) -> str:
+    """JPEG would lie far off the scale, and an exact copy has no PSNR."""
+    lines = {("streamer", "streamer"): curves.ours}
+    for key, points in curves.peers.items():
+        if key not in (X264_SSIM.key, JPEG.key):
+            lines[PEERS[key].name, key] = points
+    drawn = {
+        line: sorted((rate(point), point.psnr) for point in points if math.isfinite(point.psnr))
+        for line, points in lines.items()
+    }
+    if not all(drawn.values()):
+        return ""
+    rates, decibels = zip(*(point for points in drawn.values() for point in points), strict=True)
+    plot = Plot(1.05 * max(rates), min(decibels), max(decibels), unit="")
+    for (name, colour), places in drawn.items():
+        plot.curve(name, colour, places)
+    return plot.html(f"PSNR in dB, by kbit/s {what}")
 
-    body = "".join(row(cells, "td") for cells in sheet.rows)
+
+def _curves(curves: Curves) -> str:
+    plots = _curve_plot(curves, "of payload", lambda point: point.payload)
+    plots += _curve_plot(curves, "on the wire", lambda point: point.wire)
+    return (
+        f"<section><div><h2>Rate and quality: {escape(curves.title)}</h2>"
+        f'<div class="curves">{plots}</div>'
+        f"{_table(report.bd_rate_sheet(curves)) if curves.peers else ''}</div></section>"
+    )
+
+
+def _table(sheet: Sheet, links: Sequence[str] = ()) -> str:
+    """`links` has an address for the name of each row."""
+
+    def row(cells: list[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
+
+    headings, *rows = ([escape(cell) for cell in cells] for cells in (sheet.headings, *sheet.rows))
+    for cells, link in zip(rows, links, strict=False):
+        cells[0] = f'<a href="{link}">{cells[0]}</a>'
+    body = "".join(row(cells, "td") for cells in rows)
     note = f'<p class="note">{escape(sheet.note)}</p>' if sheet.note else ""
-    return f"<table>{row(sheet.headings, 'th')}{body}</table>{note}"
+    return f"<table>{row(headings, 'th')}{body}</table>{note}"
 
 
 def _image(kind: str, data: bytes, alt: str) -> str:
@@ -130,10 +172,17 @@ def _moment(moment: Moment) -> str:
     return f'{heading}<div class="details">{pictures}</div>'
 
 
-def _section(place: int, measurement: Measurement) -> str:
-    f = summarize(measurement)
+def _moments(moments: list[Moment]) -> str:
+    return (
+        f'<div class="moments">{"".join(map(_moment, moments))}<p class="note">'
+        "Each row shows the part of the frame where streamer's error is largest. "
+        "The PSNR is the whole frame's.</p></div>"
+    )
+
+
+def _section(measurement: Measurement, f: Figures) -> str:
     verdict = f'<p class="verdict">{escape(f.verdict)}</p>' if f.verdict else ""
-    conditions = "<br>".join(map(escape, report.conditions(measurement)))
+    conditions = "<br>".join(map(escape, [*report.conditions(measurement), printable(f.command)]))
     rows = [
         (_bandwidth_plot, [report.bandwidth_sheet]),
         (_latency_plot, [report.latency_sheet]),
@@ -144,27 +193,27 @@ def _section(place: int, measurement: Measurement) -> str:
         f"{''.join(_table(sheet(f)) for sheet in sheets)}</div></div>"
         for plot, sheets in rows
     )
+    picture = moments = ""
+    if measurement.overview:
+        picture = _image("jpeg", measurement.overview, "The picture as it was received")
+        moments = _moments(measurement.moments)
     return (
-        f'<section id="run{place}"><div class="summary"><div><h2>{escape(report.title(f))}</h2>'
-        f'<p class="note">{conditions}</p>{_headlines(f)}{verdict}</div>'
-        f"{_image('jpeg', measurement.overview, 'The picture as it was received')}</div>{panels}"
-        f'<div class="moments">{"".join(map(_moment, measurement.moments))}<p class="note">'
-        "Each row shows the part of the frame where streamer's error is largest. "
-        "The PSNR is the whole frame's.</p></div></section>"
+        f'<section id="run{f.run}"><div class="summary"><div><h2>{escape(video_name(f.video))}</h2>'
+        f'<p class="note">{conditions}</p>{_headlines(f)}{verdict}</div>{picture}</div>'
+        f"{panels}{moments}</section>"
     )
 
 
-def _contents(measurements: Sequence[Measurement]) -> str:
-    rows = ""
-    for place, f in enumerate(map(summarize, measurements)):
-        values = f.wire_kbps, f.x264_wire_kbps, f.latency_p95_ms, f.freezes
-        rows += f'<tr><td><a href="#run{place}">{escape(report.title(f))}, {f.profile}</a></td>'
-        rows += "".join(f"<td>{number(value)}</td>" for value in values) + "</tr>"
-    headings = "Run", "wire kbit/s", "x264's", "p95 ms", "freezes"
-    return f"<nav><table><tr>{''.join(f'<th>{h}</th>' for h in headings)}</tr>{rows}</table></nav>"
+def _contents(results: Results) -> str:
+    links = [f"#run{runs[0].run}" for _, runs in results.combinations]
+    return f"<nav>{_table(report.summary_sheet(results), links)}</nav>"
 
 
-def as_page(measurements: Sequence[Measurement]) -> str:
+def as_page(results: Results) -> str:
+    sections = [
+        *map(_curves, results.curves),
+        *map(_section, results.measurements, results.figures),
+    ]
     style = files("streamer.bench").joinpath("page.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -172,6 +221,6 @@ def as_page(measurements: Sequence[Measurement]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
         f"<title>streamer bench</title><style>{style}</style></head>"
         "<body><h1>streamer <span>bench</span></h1>"
-        f"{_contents(measurements) if len(measurements) > 1 else ''}"
-        f"{''.join(_section(*each) for each in enumerate(measurements))}{METHOD}</body></html>\n"
+        f"{_contents(results) if len(results.figures) > 1 else ''}"
+        f"{''.join(sections)}{METHOD}</body></html>\n"
     )

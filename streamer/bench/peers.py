@@ -1,45 +1,29 @@
-"""What x264 and JPEG spend on the same frames, for the same quality."""
+"""The other encoders: how each is set up, and how frames go through it and back."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import replace
+import os
+from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import av
 import numpy as np
 
 from codec import Frame
-from codec.frame import padded_to_even
-from streamer.bench.judging import Score
+from codec.analysis.ratecontrol import DEFAULT_QUALITY
+from codec.frame import Plane, padded_to_even
 from streamer.media.pictures import fill
-from streamer.media.timeline import FALLBACK_RATE
 
-MAX_TRIALS = 6  # Each codes all the frames.
-# In dB.
-USUAL_PSNR = 38.0
-SSIM_MARGIN = 23.0  # Roughly PSNR less SSIM.
-MATCH = 0.03  # A trial this close is taken as it is.
-BRACKET = 1.5  # Between two trials this far apart, the logarithm of the size is nearly straight.
-
-# A peer's wire is the leanest that is encrypted: SRTP, with no extensions and no parity.
-RTP_PAYLOAD = 1200  # Bytes.
-RTP_OVERHEAD = 20 + 8 + 12 + 10  # IPv4, UDP, RTP, and SRTP's tag.
-
-_START_CODE, _SEI = b"\0\0\1", 6
-
-
-class Trial(NamedTuple):
-    frame_bytes: float  # The mean.
-    psnr: float
-    ssim: float
-    pictures: dict[int, Frame]
-    packets: float = 1.0  # Of RTP, in the mean frame.
-
-    def wire_bytes(self, loss: float) -> float:
-        """Of the mean frame, if each lost packet is sent again and nothing else is."""
-        return (self.frame_bytes + RTP_OVERHEAD * self.packets) / (1 - loss)
+SSIM_MARGIN = 23.0  # Roughly PSNR less SSIM, in dB.
+DECIBELS_PER_QUALITY = 0.36
+LOOK_AHEAD_LOSS = 3.0  # The dB that a short look-ahead takes off what a CRF gives.
+# A fixed camera's first picture is seen for long, so it is coded more finely, as our base is.
+FINE_KEY_FRAME = "ipratio=2.8"
+MOST_B_FRAMES = 3
+LEAST_LOOK_AHEAD, MOST_LOOK_AHEAD = 4, 60  # Frames.
 
 
 def by_psnr(psnr: float, ssim: float) -> float:
@@ -52,170 +36,174 @@ def by_ssim(psnr: float, ssim: float) -> float:
 
 
 class Peer(NamedTuple):
-    """A codec with one setting, which is higher for a coarser picture."""
+    """A codec with one setting, which is higher for a coarser picture.
 
+    Its `options` give it one thread, one key frame and no frame delay, as our own stream has.
+    A *tuning* is more parameters for the encoder, which may change that.
+    """
+
+    key: str  # For `--peer`, and before the names of its figures.
     name: str
     encoder: str
     decoder: str
-    pixel_format: str
-    options: Callable[[float], dict[str, str]]
+    options: Callable[[float, str], dict[str, str]]  # For a setting and a tuning.
     finest: float
     coarsest: float
     guess: Callable[[float, float], float]  # From a setting, the one that gains so many dB.
-    usual: float  # A setting that gives about USUAL_PSNR.
+    usual: float  # A setting that gives about the picture of our default quality.
     digits: int  # Of a setting, after the point.
-    lossless: float | None
+    lossless: float | None = None
+    tunings: Callable[[int], list[str]] = lambda delay: [""]
+    """Those that are worth trying, if it may hold a frame back by so many."""
     measure: Callable[[float, float], float] = by_psnr  # What it is tuned for, and judged by.
+    pixel_format: str = "yuv420p"
+
+    def first_guess(self, quality: float, tuning: str) -> float:
+        """The setting from which to search for the picture of one of our qualities."""
+        gain = DECIBELS_PER_QUALITY * (quality - DEFAULT_QUALITY)
+        return self.guess(self.usual, gain + LOOK_AHEAD_LOSS * ("mbtree" in tuning))
 
 
-def _x264_options(tuning: str, crf: float) -> dict[str, str]:
-    """One key frame and one thread are x264's cheapest, and are what our own stream has."""
+def _joined(*parameters: str) -> str:
+    return ":".join(filter(None, parameters))
+
+
+def x264_options(preset: str, tune: str, crf: float, tuning: str) -> dict[str, str]:
     return {
-        "preset": "veryfast",
-        "tune": f"{tuning},zerolatency",
+        "preset": preset,
+        "tune": f"{tune},zerolatency",
         "crf": f"{crf:g}",
-        "x264-params": "keyint=infinite",
+        "x264-params": _joined("keyint=infinite", tuning),
     }
 
 
+def _x264_tunings(delay: int) -> list[str]:
+    """A short look-ahead often costs bytes, so B-frames are tried without it too."""
+    # B-frames wait one frame more than their number, or two if they form a pyramid.
+    is_pyramid = delay >= MOST_B_FRAMES + 2
+    ahead = min(delay - (2 if is_pyramid else 1), MOST_LOOK_AHEAD)
+    if ahead < 1:
+        return [FINE_KEY_FRAME]
+    b_frames = f"bframes={min(ahead, MOST_B_FRAMES)}:b-pyramid={'normal' if is_pyramid else 'none'}"
+    tunings = [_joined(b_frames, FINE_KEY_FRAME)]
+    if ahead >= LEAST_LOOK_AHEAD:
+        tunings.append(_joined(b_frames, f"rc-lookahead={ahead}:mbtree=1"))
+    return tunings
+
+
+def _x265_options(crf: float, tuning: str) -> dict[str, str]:
+    plain = "keyint=-1:pools=none:aq-mode=0:psy-rd=0:info=0:log-level=none"
+    return {
+        "preset": "veryfast",
+        "tune": "zerolatency",
+        "crf": f"{crf:g}",
+        "x265-params": _joined(plain, tuning),
+    }
+
+
+def _av1_options(crf: float, tuning: str) -> dict[str, str]:
+    plain = "keyint=9999:pred-struct=1:lp=1"
+    return {"preset": "7", "crf": f"{crf:g}", "svtav1-params": _joined(plain, tuning)}
+
+
 X264 = Peer(
+    key="x264",
     name="x264",
     encoder="libx264",
     decoder="h264",
-    pixel_format="yuv420p",
-    options=partial(_x264_options, "psnr"),
+    options=partial(x264_options, "veryfast", "psnr"),
     finest=1,
     coarsest=51,
     guess=lambda crf, gain: crf - gain / 0.6,
     usual=26,
     digits=1,
     lossless=0,
+    tunings=_x264_tunings,
 )
 X264_SSIM = X264._replace(
+    key="x264_for_ssim",
     name="x264 for SSIM",
-    options=partial(_x264_options, "ssim"),
+    options=partial(x264_options, "veryfast", "ssim"),
     guess=lambda crf, gain: crf - gain / 0.45,
     measure=by_ssim,
 )
-# The samples go in unconverted, so that a change of range adds no error.
+X265 = X264._replace(
+    key="x265",
+    name="x265",
+    encoder="libx265",
+    decoder="hevc",
+    options=_x265_options,
+    lossless=None,
+    tunings=lambda delay: [FINE_KEY_FRAME],
+)
+AV1 = Peer(
+    key="av1",
+    name="SVT-AV1",
+    encoder="libsvtav1",
+    decoder="libdav1d",
+    options=_av1_options,
+    finest=1,
+    coarsest=63,
+    guess=lambda crf, gain: crf - gain / 0.27,
+    usual=44,
+    digits=0,
+)
 JPEG = Peer(
+    key="jpeg",
     name="JPEG",
     encoder="mjpeg",
     decoder="mjpeg",
-    pixel_format="yuvj420p",
-    options=lambda q: {"qmin": f"{q:g}", "qmax": f"{q:g}", "huffman": "optimal"},
+    options=lambda q, tuning: {"qmin": f"{q:g}", "qmax": f"{q:g}", "huffman": "optimal"},
     finest=1,
     coarsest=31,
     guess=lambda q, gain: q * 2 ** (-gain / 4.5),
-    usual=6,
+    usual=3,
     digits=0,
-    lossless=None,
+    pixel_format="yuvj420p",  # The samples go in unconverted, so a change of range adds no error.
 )
+PEERS = {peer.key: peer for peer in (X264, X264_SSIM, X265, AV1, JPEG)}
 
 
-class _Coder:
-    """A peer's encoder and decoder, for frames of one size. Neither holds a frame back."""
-
-    def __init__(self, peer: Peer, setting: float, first: Frame) -> None:
-        self.shape = first.y.shape
-        self._peer, self._count = peer, 0
-        encoder = av.CodecContext.create(peer.encoder, "w")
-        decoder = av.CodecContext.create(peer.decoder, "r")
-        assert isinstance(encoder, av.VideoCodecContext)
-        assert isinstance(decoder, av.VideoCodecContext)
-        encoder.height, encoder.width = (2 * side for side in first.u.shape)  # Even, for H.264.
-        encoder.framerate = rate = Fraction(first.format.frame_rate or FALLBACK_RATE)
-        encoder.pix_fmt, encoder.time_base = peer.pixel_format, 1 / rate
-        encoder.options = dict(peer.options(setting))
-        encoder.thread_count = decoder.thread_count = 1
-        self._encoder, self._decoder = encoder, decoder
-
-    def code(self, frame: Frame) -> tuple[int, Frame]:
-        """The bytes that the frame takes, and the frame as it is decoded."""
-        y = padded_to_even(frame.y)
-        picture = av.VideoFrame(y.shape[1], y.shape[0], self._peer.pixel_format)
-        picture.pts, self._count = self._count, self._count + 1
-        (packet,) = self._encoder.encode(fill(picture, [y, frame.u, frame.v]))
-        (decoded,) = self._decoder.decode(packet)
-        y, u, v = (
-            np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)[:, : like.shape[1]]
-            for plane, like in zip(decoded.planes, (frame.y, frame.u, frame.v), strict=True)
-        )
-        size = packet.size
-        if self._peer.decoder == "h264" and self._count == 1:  # Its note of options is no picture.
-            units = bytes(packet).split(_START_CODE)[1:]
-            size -= sum(len(_START_CODE + unit) for unit in units if unit[0] & 31 == _SEI)
-        return size, replace(frame, y=y[: frame.height], u=u, v=v)
+def open_encoder(
+    peer: Peer, options: dict[str, str], first: Frame, rate: Fraction
+) -> av.VideoCodecContext:
+    os.environ.setdefault("SVT_LOG", "0")
+    encoder = av.CodecContext.create(peer.encoder, "w")
+    assert isinstance(encoder, av.VideoCodecContext)
+    encoder.height, encoder.width = (2 * side for side in first.u.shape)  # Even, for H.264.
+    encoder.pix_fmt, encoder.framerate, encoder.time_base = peer.pixel_format, rate, 1 / rate
+    encoder.thread_count, encoder.bit_rate, encoder.options = 1, 0, dict(options)
+    encoder.open()
+    if peer.encoder == AV1.encoder:
+        _drop_real_time_priority()
+    return encoder
 
 
-def try_setting(
-    peer: Peer,
-    setting: float,
-    frames: Iterable[tuple[int, Frame]],
-    sampled: Collection[int],
-    kept: Collection[int],
-) -> Trial:
-    """Code numbered frames. SSIM is taken on the `sampled` ones, and the `kept` are returned."""
-    score, total, packets, pictures, coder = Score(sampled), 0, 0, {}, None
-    for number, frame in frames:
-        if coder is None or coder.shape != frame.y.shape:
-            coder = _Coder(peer, setting, frame)
-        size, copy = coder.code(frame)
-        total, packets = total + size, packets + math.ceil(size / RTP_PAYLOAD)
-        score.add(number, frame, copy)
-        if number in kept:
-            pictures[number] = copy
-    count = len(score.errors)
-    return Trial(total / count, score.psnr, score.ssim, pictures, packets / count)
+def _drop_real_time_priority() -> None:
+    """SVT-AV1 takes it if it may, and then starves every other program."""
+    for task in Path("/proc/self/task").glob("*"):
+        with suppress(OSError):
+            os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
 
 
-def match(peer: Peer, target: float, attempt: Callable[[float], Trial]) -> Trial:
-    """The peer where its measure has this value, interpolated between two trials.
-
-    If that is out of reach, the nearest trial. The pictures are the nearest's in any case.
-    """
-    if target == math.inf:
-        return attempt(peer.finest if peer.lossless is None else peer.lossless)
-    trials: dict[float, Trial] = {}
-    excess: dict[float, float] = {}  # Of each setting's quality over the target, in dB.
-    setting = _allowed(peer, peer.guess(peer.usual, target - USUAL_PSNR))
-    while setting not in trials and len(trials) < MAX_TRIALS:
-        trials[setting] = trial = attempt(setting)
-        excess[setting] = peer.measure(trial.psnr, trial.ssim) - target
-        if abs(excess[setting]) <= MATCH:
-            return trial
-        fine = max((s for s in trials if excess[s] > 0), default=None)
-        coarse = min((s for s in trials if excess[s] < 0), default=None)
-        if fine is None or coarse is None:
-            # Aim past the mark, and further each time, so that the next trial is on its other side.
-            gain = min(max(-excess[setting], -USUAL_PSNR), USUAL_PSNR)
-            gain += math.copysign(BRACKET / 4 * len(trials) ** 2, gain)
-            least = setting - math.copysign(10**-peer.digits, gain)
-            setting = _allowed(peer, (min if gain > 0 else max)(least, peer.guess(setting, gain)))
-        elif excess[fine] - excess[coarse] <= BRACKET:
-            break
-        else:
-            share = excess[coarse] / (excess[coarse] - excess[fine]) or 0.5
-            setting = _allowed(peer, coarse + share * (fine - coarse))
-    return _interpolate([(excess[setting], trial) for setting, trial in trials.items()])
+def open_decoder(peer: Peer) -> av.VideoCodecContext:
+    decoder = av.CodecContext.create(peer.decoder, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = 1
+    return decoder
 
 
-def _allowed(peer: Peer, setting: float) -> float:
-    return round(min(max(setting, peer.finest), peer.coarsest), peer.digits)
+def as_picture(peer: Peer, frame: Frame, pts: int) -> av.VideoFrame:
+    y = padded_to_even(frame.y)
+    picture = av.VideoFrame(y.shape[1], y.shape[0], peer.pixel_format)
+    picture.pts = pts
+    return fill(picture, [y, frame.u, frame.v])
 
 
-def _interpolate(trials: list[tuple[float, Trial]]) -> Trial:
-    """Each comes with its excess over the target."""
-    trials = sorted(trials, key=lambda pair: (abs(pair[0]), pair[1].frame_bytes))
-    under, below = next((pair for pair in trials if pair[0] < 0), trials[0])
-    over, above = next((pair for pair in trials if pair[0] > 0), trials[0])
-    if not under < 0 < over < math.inf:
-        return trials[0][1]
-    share = under / (under - over)
-    return Trial(
-        below.frame_bytes * (above.frame_bytes / below.frame_bytes) ** share,
-        below.psnr + share * (above.psnr - below.psnr),
-        1 - (1 - below.ssim) * ((1 - above.ssim) / (1 - below.ssim or 1)) ** share,
-        trials[0][1].pictures,
-        below.packets + share * (above.packets - below.packets),
-    )
+def planes_of(picture: av.VideoFrame, like: Frame) -> list[Plane]:
+    """Views of a decoded picture, without its padding."""
+    shapes = like.y.shape, like.u.shape, like.v.shape
+    return [
+        np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)[:rows, :columns]
+        for plane, (rows, columns) in zip(picture.planes, shapes, strict=True)
+    ]

@@ -1,4 +1,4 @@
-"""Plots over time, as inline SVG. The labels are HTML, so they keep their size on a phone."""
+"""Plots, as inline SVG. The labels are HTML, so they keep their size on a phone."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -24,14 +24,14 @@ def _tick_step(span: float) -> float:
 
 
 class Plot:
-    """Shows `seconds` across, and at least from `low` to `high` upwards."""
+    """Shows from 0 to `across` in this `unit`, and at least from `low` to `high` upwards."""
 
-    def __init__(self, seconds: float, low: float, high: float) -> None:
+    def __init__(self, across: float, low: float, high: float, unit: str = "s") -> None:
         step = _tick_step(max(high - low, 1))
         first = math.floor(low / step)
         last = max(math.ceil(high / step), first + 1)
         self._levels = [step * level for level in range(first, last + 1)]
-        self._seconds = seconds
+        self._across, self._unit = across, unit
         self._shapes: list[str] = []
         self._legend: list[str] = []
 
@@ -69,6 +69,13 @@ class Plot:
         )
         self._name(trace.name, trace.colour, "line")
 
+    def curve(self, name: str, colour: str, points: Iterable[tuple[float, float]]) -> None:
+        places = [f"{SIDE * x / self._across:.1f} {self._y(y):.1f}" for x, y in points]
+        stroke, dots = f'stroke="var(--{colour})"', "".join(f"M{place}h0" for place in places)
+        self._shapes.append(f'<path class="line" {stroke} d="M{"L".join(places)}"/>')
+        self._shapes.append(f'<path class="dots" {stroke} d="{dots}"/>')
+        self._name(name, colour, "line")
+
     def limit(self, name: str, value: float) -> None:
         """Drawn only if it lies in the plot."""
         if value <= self._levels[-1]:
@@ -76,7 +83,7 @@ class Plot:
             self._name(name, "ink", "limit")
 
     def shade(self, freezes: Iterable[Freeze]) -> None:
-        scale = SIDE / self._seconds
+        scale = SIDE / self._across
         if bands := "".join(
             f"M{start * scale:.1f} 0V{SIDE}H{min((start + seconds) * scale, SIDE):.1f}V0z"
             for start, seconds in freezes
@@ -85,12 +92,12 @@ class Plot:
             self._name("freeze", "freeze")
 
     def html(self, caption: str) -> str:
-        step = _tick_step(self._seconds)
-        times = [step * tick for tick in range(int(self._seconds / step) + 1)]
+        step = _tick_step(self._across)
+        marks = [step * tick for tick in range(int(self._across / step) + 1)]
         grid = "".join(f"M0 {self._y(level):.1f}H{SIDE}" for level in self._levels)
         labels = [
             *(f'<b style="top:{self._y(v) / SIDE:.1%}">{v:,g}</b>' for v in self._levels),
-            *(f'<u style="left:{t / self._seconds:.1%}">{t:g} s</u>' for t in times),
+            *(f'<u style="left:{x / self._across:.1%}">{x:,g} {self._unit}</u>' for x in marks),
         ]
         return (
             f'<figure class="plot"><figcaption>{caption}</figcaption><div>'

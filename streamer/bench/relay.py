@@ -8,10 +8,9 @@ from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
-from random import Random
 from typing import Self
 
-from streamer.bench.channel import Channel, NetworkPath
+from streamer.bench.channel import Channel, NetworkPath, both_ways
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.background import Background
 from streamer.link.transport.connection import IPV4_HEADERS, pause
@@ -39,8 +38,7 @@ class Relay:
         self.path = path or NetworkPath()
         self.forward_bytes = self.return_bytes = 0
         self._target, self._tap = target, tap
-        self._forward = Channel(self.path, Random(2 * seed))
-        self._return = Channel(self.path.way_back, Random(2 * seed + 1))
+        self._forward, self._return = both_ways(self.path, seed)
         self._outward: dict[Address, socket.socket] = {}
         # The order breaks ties, which a path that never reorders has many of.
         self._flying: list[tuple[float, int, Callable[[], object]]] = []

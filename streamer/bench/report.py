@@ -1,11 +1,8 @@
-"""Figures as tables for people, and as JSON and CSV."""
+"""Figures as tables for people. The terminal and the page show the same ones."""
 
-import csv
-import io
-import json
-from collections.abc import Sequence
-from dataclasses import asdict, astuple, fields
-from pathlib import Path
+import math
+from collections.abc import Iterable
+from statistics import fmean
 from typing import NamedTuple
 
 from rich import box
@@ -13,15 +10,19 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from streamer.bench.curves import Curves
 from streamer.bench.distant import Distant
-from streamer.bench.figures import Figures, summarize
+from streamer.bench.figures import Figures, PeerFigures
 from streamer.bench.measuring import Measurement
+from streamer.bench.peers import PEERS, X264, X264_SSIM
 from streamer.bench.profiles import describe
+from streamer.bench.results import Results, spread, summarize, video_name
+from streamer.bench.verdict import frozen
 from streamer.link.protocol.bundling import STILL_WAIT
 from streamer.text import printable
 
-LONG_START = 0.1  # A share of the run.
-FORMULA_STARTS = ("=", "+", "-", "@")
+LARGE_BASE = 0.25  # A share of the wire.
+TABLE_WIDTH = 56
 
 
 class Sheet(NamedTuple):
@@ -36,15 +37,17 @@ def number(value: float | None, digits: int = 0) -> str:
     return "-" if value is None else f"{value:,.{digits}f}"
 
 
-def title(figures: Figures) -> str:
-    return printable(figures.video if "://" in figures.video else Path(figures.video).name)
-
-
 def conditions(measurement: Measurement) -> list[str]:
-    (profile, path, settings, _), run = measurement.setup, measurement.run
-    sender = ["{}x{}".format(*run.size), f"{run.seconds:.1f} s", f"preset {settings.preset}"]
-    if settings.quality is not None:
-        sender.append(f"quality {settings.quality:g}")
+    (profile, path, settings, *_), run = measurement.setup, measurement.run
+    sender = [
+        "{}x{}".format(*run.size),
+        f"{run.footage_seconds:.1f} s",
+        f"preset {settings.preset}",
+    ]
+    if settings.encoder_quality is not None:
+        sender.append(f"quality {settings.encoder_quality:g}")
+    if settings.fps is not None:
+        sender.append(f"at most {settings.fps:g} frames/s")
     if settings.bitrate is not None:
         sender.append(f"capped at {settings.bitrate / 1000:,.0f} kbit/s")
     if settings.half_size:
@@ -69,8 +72,8 @@ def bandwidth_sheet(f: Figures) -> Sheet:
     rows = [[name, number(kbps, 1), f"{kbps / f.wire_kbps:.0%}"] for name, kbps in parts.items()]
     note = f"The receiver sent {f.return_kbps:,.1f} kbit/s back. "
     note += f"Both ways together make {f.gb_per_month:,.1f} GB a month."
-    if (start := (f.first_picture_ms or 0) / 1000 / f.seconds) > LONG_START:
-        note += f" The first picture took {start:.0%} of this run: a longer one gives truer rates."
+    if f.base_kbps > LARGE_BASE * f.wire_kbps:
+        note += " The base is a large part of this: longer footage gives truer rates."
     return Sheet(["Bandwidth", "kbit/s", "share"], rows, note)
 
 
@@ -96,73 +99,101 @@ def latency_sheet(f: Figures) -> Sheet:
 
 
 def continuity_sheet(f: Figures) -> Sheet:
-    none = "not known" if f.freezes is None else "none"
-    rows = [
-        ["frames shown", f"{f.frames_shown:,} of {f.frames:,}"],
-        ["freezes", f"{f.freezes}, {f.frozen_seconds:.1f} s in all" if f.freezes else none],
-        ["longest wait, ms", number(f.longest_wait_ms)],
-        ["picture's age, p95 ms", number(f.age_p95_ms)],
-    ]
-    return Sheet(["Continuity", ""], rows)
+    """With a column for each peer that crossed the link."""
+
+    def column(each: Figures | PeerFigures) -> list[str]:
+        freezes = "not known" if each.freezes is None else "none"
+        if each.freezes and each.frozen_seconds:
+            freezes = f"{each.freezes} ({frozen(each.frozen_seconds)})"
+        times = each.latency_p50_ms, each.latency_p95_ms, each.age_p95_ms, each.longest_wait_ms
+        return [*map(number, times), freezes]
+
+    names = "latency, p50 ms", "latency, p95 ms", "picture's age, p95 ms", "longest wait, ms"
+    peers = {
+        PEERS[key].name: column(peer)
+        for key, peer in f.peers.items()
+        if peer.freezes is not None and key != X264_SSIM.key
+    }
+    rows = zip([*names, "freezes"], column(f), *peers.values(), strict=True)
+    note = f"Streamer showed {f.frames_shown:,} of {f.frames:,} frames."
+    if peers:
+        note += " The others' figures come from a model of RTP over the same link."
+    return Sheet(["Delay", "streamer", *peers], list(map(list, rows)), note)
 
 
 def quality_sheet(f: Figures) -> Sheet:
-    for_ssim = f.x264_for_ssim_psnr_db, f.x264_for_ssim_ssim
-    codecs = [
-        ("streamer", f.wire_kbps, f.payload_kbps, f.psnr_db, f.ssim),
-        ("x264 for PSNR", f.x264_wire_kbps, f.x264_kbps, f.x264_psnr_db, f.x264_ssim),
-        ("x264 for SSIM", f.x264_for_ssim_wire_kbps, f.x264_for_ssim_kbps, *for_ssim),
-        ("JPEG", f.jpeg_wire_kbps, f.jpeg_kbps, f.jpeg_psnr_db, f.jpeg_ssim),
-    ]
+    def row(name: str, payload: float, each: Figures | PeerFigures) -> list[str]:
+        psnr = number(each.psnr_db, 1) if each.psnr_db else "exact"
+        return [name, number(each.wire_kbps, 1), number(payload, 1), psnr, number(each.ssim, 3)]
+
+    rows = [row(PEERS[key].name, peer.kbps, peer) for key, peer in f.peers.items()]
+    headings = ["kbit/s", "wire", "payload", "PSNR dB", "SSIM"]
+    return Sheet(headings, [row("streamer", f.payload_kbps, f), *rows])
+
+
+def _mean(values: Iterable[float | None], digits: int, absent: str = "-") -> str:
+    if not (known := [value for value in values if value is not None]):
+        return absent
+    deviation = spread(known)
+    return number(fmean(known), digits) + ("" if deviation is None else f"±{deviation:.{digits}f}")
+
+
+def summary_sheet(results: Results) -> Sheet:
+    """A row for each combination."""
+    asked = X264.key, *results.measurements[0].setup.peers
+    keys = [key for key in asked if any(key in f.peers for f in results.figures)]
+    rows = []
+    for title, runs in results.combinations:
+        row = [title, _mean((f.psnr_db for f in runs), 1, "exact")]
+        row.append(_mean((100 * f.frames_shown // f.frames for f in runs), 0))
+        row += _mean((f.wire_kbps for f in runs), 1), _mean((f.latency_p95_ms for f in runs), 0)
+        for peers in ([f.peers[key] for f in runs if key in f.peers] for key in keys):
+            row.append(_mean((peer.wire_kbps for peer in peers), 1))
+            row.append(_mean((peer.latency_p95_ms for peer in peers), 0))
+        rows.append(row)
+    headings = ["Run", "PSNR dB", "shown %", "wire kbit/s", "p95 ms"]
+    headings += [f"{key} {figure}" for key in keys for figure in ("kbit/s", "p95 ms")]
+    repeats = max(len(runs) for _, runs in results.combinations)
+    note = f"Each is the mean of {repeats} runs, ± their standard deviation." if repeats > 1 else ""
+    return Sheet(headings, rows, note)
+
+
+def bd_rate_sheet(curves: Curves) -> Sheet:
     rows = [
-        [
-            name,
-            number(wire, 1),
-            number(kbps, 1),
-            number(psnr, 1) if psnr else "exact",
-            number(ssim, 3),
-        ]
-        for name, wire, kbps, psnr, ssim in codecs
-        if kbps is not None
+        [peer.name, *("-" if math.isnan(r) else f"{r:+.1f}%" for r in curves.bd_rates(peer))]
+        for peer in map(PEERS.__getitem__, curves.peers)
     ]
-    return Sheet(["kbit/s", "wire", "payload", "PSNR dB", "SSIM"], rows)
+    note = "Below zero, streamer needs fewer bytes for the same quality."
+    return Sheet(["BD-rate against", "payload", "wire"], rows, note)
+
+
+def _table(sheet: Sheet) -> list[RenderableType]:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, min_width=TABLE_WIDTH)
+    for place, heading in enumerate(sheet.headings):
+        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+    for row in sheet.rows:
+        table.add_row(*map(Text, row))
+    return ["", table, *([Text(sheet.note, "dim")] if sheet.note else [])]
 
 
 def as_table(measurement: Measurement) -> RenderableType:
     figures = summarize(measurement)
     parts: list[RenderableType] = [
-        Text(title(figures), "bold"),
+        Text(video_name(figures.video), "bold"),
         *map(Text, conditions(measurement)),
     ]
     for make in (bandwidth_sheet, latency_sheet, continuity_sheet, quality_sheet):
-        headings, rows, note = make(figures)
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, width=56)
-        for place, heading in enumerate(headings):
-            table.add_column(heading, justify="right" if place else "left")
-        for row in rows:
-            table.add_row(*row)
-        parts += ["", table, *([Text(note, "dim")] if note else [])]
+        parts += _table(make(figures))
     if figures.verdict:
         parts += ["", Text(figures.verdict)]
     return Group(*parts)
 
 
-def as_json(measurements: Sequence[Measurement]) -> str:
-    return json.dumps([asdict(summarize(each)) for each in measurements], indent=2) + "\n"
-
-
-def _cell(value: object) -> object:
-    """A spreadsheet would run a name that looks like a formula."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) else text
-
-
-def as_csv(measurements: Sequence[Measurement]) -> str:
-    """Text is always quoted, for spreadsheets that split at semicolons."""
-    text = io.StringIO()
-    csv.writer(text).writerow(field.name for field in fields(Figures))
-    rows = (map(_cell, astuple(summarize(each))) for each in measurements)
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
-    return text.getvalue()
+def as_summary(results: Results) -> RenderableType:
+    sheet = summary_sheet(results)
+    # A heading of two lines leaves the figures their room on a narrow terminal.
+    parts = _table(sheet._replace(headings=[h.replace(" ", "\n", 1) for h in sheet.headings]))
+    for curves in results.curves:
+        if curves.peers:
+            parts += ["", Text(curves.title, "bold"), *_table(bd_rate_sheet(curves))[1:]]
+    return Group(*parts)

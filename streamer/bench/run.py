@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from codec import Frame
+from codec.analysis.ratecontrol import DEFAULT_QUALITY
 from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import NetworkPath
@@ -44,6 +45,7 @@ class Showing(NamedTuple):
     number: int  # Of the frame, in the footage.
     at: float  # NaN if a distant receiver did not say.
     stages: Stages | None  # None for the first frame, and for those that the sender held back.
+    size: int = 0  # Bytes of the codec's packet.
 
 
 @dataclass
@@ -51,7 +53,8 @@ class Run:
     """Times are seconds since the first frame was offered."""
 
     size: tuple[int, int] = (0, 0)  # Of the last frame.
-    seconds: float = 0.0  # Until the last frame has had its time on show.
+    interval: float = 0.0  # The mean between the footage's frames.
+    ended_at: float = 0.0  # When the last frame has had its time on show.
     timestamps: list[float] = field(default_factory=list)  # Of each frame in the footage,
     offers: list[float] = field(default_factory=list)  # and when the sender was given it.
     showings: list[Showing] = field(default_factory=list)
@@ -60,6 +63,13 @@ class Run:
     return_bytes: int = 0
     payload_bytes: int = 0  # Of the codec's packets that reached the decoder.
     loss: float = 0.0  # The share of datagrams.
+    quality: float = DEFAULT_QUALITY  # As the sender was coding at the end.
+    least_delay: float = 0.0  # One way, as measured on a real link.
+
+    @property
+    def footage_seconds(self) -> float:
+        """What rates are taken over. The run lasts longer, by its waits."""
+        return len(self.timestamps) * self.interval
 
     def number_at(self, timestamp: float) -> int:
         return bisect_left(self.timestamps, timestamp - TIMESTAMP_ERROR)
@@ -83,7 +93,11 @@ class Witness:
         run.offers.append(self.now())
         run.timestamps.append(frame.timestamp)
         run.size = frame.width, frame.height
-        run.seconds = run.offers[-1] + 1 / float(frame.format.frame_rate or FALLBACK_RATE)
+        if (span := frame.timestamp - run.timestamps[0]) > 0:
+            run.interval = span / (len(run.timestamps) - 1)
+        else:
+            run.interval = 1 / float(frame.format.frame_rate or FALLBACK_RATE)
+        run.ended_at = run.offers[-1] + run.interval
 
     def send(self, frames: Iterable[Frame], sender: SendPipeline) -> None:
         """At their own rate, as `streamer send` sends a file."""
@@ -95,6 +109,7 @@ class Witness:
                     _await_first_picture(sender.dialer)
             with suppress(StreamerError):  # A tail that never arrives is a result: a freeze.
                 sender.dialer.flush(PATIENCE)
+        self.run.quality = sender.dialer.outbound.fidelity.quality
 
 
 class _Sink(Witness):
@@ -121,7 +136,7 @@ class _Sink(Witness):
             sent = self._ready_at - run.offers[number]
             coding = min(timing.coding, sent)  # It travels rounded to the millisecond.
             stages = Stages(coding, sent - coding, now - self._ready_at)
-        run.showings.append(Showing(number, now, stages))
+        run.showings.append(Showing(number, now, stages, len(packet)))
 
     def close(self, ended: bool) -> None:
         pass
@@ -130,6 +145,7 @@ class _Sink(Witness):
 def run_link(
     frames: Iterable[Frame],
     path: NetworkPath,
+    seed: int,
     settings: SenderSettings,
     deliveries: Spool[Delivery],
 ) -> Run:
@@ -148,12 +164,12 @@ def run_link(
 
     with (
         ReceivePipeline(key, receiving, witness, observe=witness.observe) as receiver,
-        Relay(receiver.listener.address, path, tap=note_traffic) as relay,
+        Relay(receiver.listener.address, path, seed, note_traffic) as relay,
     ):
         sender = SendPipeline(relay.address, key.camera("bench"), settings)
         witness.send(frames, sender)
     receiver.listener.wait()
-    run.seconds = max(run.seconds, run.showings[-1].at)
+    run.ended_at = max(run.ended_at, run.showings[-1].at)
     run.wire, run.return_bytes, run.loss = traffic(), relay.return_bytes, path.loss
     return run
 

@@ -1,9 +1,11 @@
 """A list on disk, so that memory does not grow with the footage."""
 
+import os
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import pairwise
 from typing import Generic, Self, TypeVar
 
 from streamer.errors import StreamerError
@@ -12,11 +14,11 @@ T = TypeVar("T")
 
 
 class Spool(Generic[T]):
-    """Filled first, then read any number of times. Its file has no name: nobody else writes it."""
+    """Filled first, then read by any threads. Its file has no name: nobody else writes it."""
 
     def __enter__(self) -> Self:
         self._file = tempfile.TemporaryFile()
-        self._count = 0
+        self._offsets = [0]  # Of each item, and of the end.
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -24,7 +26,7 @@ class Spool(Generic[T]):
             self._file.close()
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._offsets) - 1
 
     def extend(self, items: Iterable[T]) -> None:
         for item in items:
@@ -35,9 +37,8 @@ class Spool(Generic[T]):
                 raise StreamerError(
                     f"cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}"
                 ) from None
-            self._count += 1
+            self._offsets.append(self._file.tell())
 
     def __iter__(self) -> Iterator[T]:
-        self._file.seek(0)
-        for _ in range(self._count):
-            yield pickle.load(self._file)
+        for start, end in pairwise(self._offsets):
+            yield pickle.loads(os.pread(self._file.fileno(), end - start, start))

@@ -60,7 +60,7 @@ def time_run(run: Run) -> Timing:
     current = np.maximum.accumulate(current)
 
     is_cut_short = numbers[-1] < len(offers) - 1
-    waits = np.diff(np.append(current, max(run.seconds, current[-1])) if is_cut_short else current)
+    waits = np.diff(np.append(current, max(run.ended_at, current[-1])) if is_cut_short else current)
     intervals = np.diff(run.timestamps)[numbers[: len(waits)]]
     frozen = waits - intervals > np.maximum(FREEZE_INTERVALS * intervals, FREEZE_SECONDS)
     freezes = [Freeze(float(current[i]), float(waits[i])) for i in np.flatnonzero(frozen)]

@@ -1,71 +1,44 @@
 """`streamer bench`: bandwidth, latency and quality through the whole link."""
 
-import logging
-import math
-import os
-import re
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.bench.channel import NetworkPath
 from streamer.bench.profiles import PROFILES
-from streamer.cli.console import progress, say
+from streamer.cli.bench_options import (
+    MAX_QUEUE,
+    MAX_SEED,
+    MORE_PEERS,
+    parse_delay,
+    parse_link_rate,
+    parse_loss,
+    parse_outage,
+    parse_peer,
+    parse_profile,
+    parse_seconds,
+    swept,
+)
 from streamer.cli.key import KeyFile
 from streamer.cli.options import (
-    Bitrate,
     HalfSize,
     Json,
-    Latency,
     Overwrite,
-    Preset,
-    Quality,
+    Size,
     Threads,
-    parse_bitrate,
     parse_duration,
+    parse_latency,
+    parse_preset,
+    parse_quality,
     parse_short_time,
 )
-from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
     from streamer.bench.distant import Distant
-    from streamer.bench.measuring import Measurement
-    from streamer.media.target import Target
 
-MAX_DELAY = 1.0  # Seconds. With much more, a sender redials before its handshake is answered.
-MAX_QUEUE = 10.0
-MAX_LOSS = 0.5
-_NUMBER = r"(\d+\.?\d*|\.\d+) *"
-
-
-def parse_profile(text: str) -> str:
-    if (name := text.lower()) not in PROFILES:
-        raise typer.BadParameter(f"{text!r} is not one of {', '.join(PROFILES)}")
-    return name
-
-
-def parse_delay(text: str) -> float:
-    return parse_short_time(text, MAX_DELAY)
-
-
-def parse_outage(text: str) -> tuple[float, float]:
-    start, comma, length = text.partition(",")
-    if not comma or not (seconds := parse_duration(length)):
-        raise typer.BadParameter(f"{text!r} is not a start and a length, such as 10s,3s")
-    return parse_duration(start), seconds
-
-
-def parse_loss(text: str) -> float:
-    """A share, from 5%. A bare 0.5 could be meant either way."""
-    match = re.fullmatch(_NUMBER + "(%?)", text.strip())
-    if not match or (float(match[1]) and not match[2]):
-        raise typer.BadParameter(f"{text!r} is not a percentage such as 5%")
-    if (loss := float(match[1]) / 100) > MAX_LOSS:
-        raise typer.BadParameter(f"{text!r} is more than {MAX_LOSS:.0%}")
-    return loss
+VIDEO_SECONDS, SCENE_SECONDS = 30.0, 16.0
+MOST_IN_FULL = 2  # Runs. A larger sweep prints only its summary.
 
 
 def bench(
@@ -82,28 +55,23 @@ def bench(
             help=f"The link: {', '.join(PROFILES)}. Repeat it to try several. Default: clean.",
         ),
     ] = None,
-    link_rate: Annotated[
-        float | None,
-        typer.Option(
-            "--link-rate", parser=parse_bitrate, metavar="RATE", help="The link's rate, as in 256k."
-        ),
+    link_rates: Annotated[
+        list[Any] | None,
+        swept(parse_link_rate, "RATE", "The link's rate, as in 256k.", "--link-rate"),
     ] = None,
-    delay: Annotated[
-        float | None,
-        typer.Option(
-            "--delay", parser=parse_delay, metavar="TIME", help="Its delay each way, as in 50ms."
-        ),
+    delays: Annotated[
+        list[Any] | None, swept(parse_delay, "TIME", "Its delay each way, as in 50ms.", "--delay")
     ] = None,
-    loss: Annotated[
-        float | None,
-        typer.Option(
-            "--loss", parser=parse_loss, metavar="PERCENT", help="Its loss each way, as in 5%."
-        ),
+    losses: Annotated[
+        list[Any] | None, swept(parse_loss, "PERCENT", "Its loss each way, as in 5%.", "--loss")
     ] = None,
     jitter: Annotated[
         float | None,
         typer.Option(
-            "--jitter", parser=parse_delay, metavar="TIME", help="The most that is added to that."
+            "--jitter",
+            parser=parse_delay,
+            metavar="TIME",
+            help="The most that is added to its delay.",
         ),
     ] = None,
     queue: Annotated[
@@ -145,20 +113,66 @@ def bench(
         typer.Option("--name", metavar="NAME", help="The camera's name there. Default: bench."),
     ] = None,
     key_file: KeyFile = None,
-    bitrate: Bitrate = None,
-    latency: Latency = None,
-    quality: Quality = None,
-    preset: Preset = "default",
+    bitrates: Annotated[
+        list[Any] | None,
+        swept(parse_link_rate, "RATE", "The sender's cap, as in 600k.", "--bitrate", "-b"),
+    ] = None,
+    latencies: Annotated[
+        list[Any] | None,
+        swept(parse_latency, "TIME", "Its latency budget, as in 500ms. 0 is none.", "--latency"),
+    ] = None,
+    qualities: Annotated[
+        list[Any] | None,
+        swept(
+            parse_quality,
+            "Q",
+            "Its quality, from 0 to 100. Three or more give curves and BD-rates. "
+            "Default: 55, or the best that fits --bitrate.",
+            "--quality",
+            "-q",
+        ),
+    ] = None,
+    presets: Annotated[
+        list[Any] | None,
+        swept(parse_preset, "NAME", "Its preset: default, fast, polyadic or paper.", "--preset"),
+    ] = None,
     half_size: HalfSize = False,
+    size: Size = None,
+    fps: Annotated[
+        float | None,
+        typer.Option("--fps", metavar="RATE", help="Send at most this many frames a second."),
+    ] = None,
     seconds: Annotated[
-        float,
+        float | None,
         typer.Option(
             "--seconds",
-            parser=lambda value: parse_duration(str(value)),
+            parser=parse_seconds,
             metavar="S",
-            help="Send at most this much of each video.",
+            help=f"Send at most this much of each video. Default: {VIDEO_SECONDS:g}, "
+            f"or {SCENE_SECONDS:g} of the generated scene.",
         ),
-    ] = 30,
+    ] = None,
+    repeat: Annotated[
+        int,
+        typer.Option(
+            "--repeat", min=1, metavar="N", help="Make each run N times, with the next seeds."
+        ),
+    ] = 1,
+    seed: Annotated[
+        int,
+        typer.Option(
+            "--seed", min=0, max=MAX_SEED, metavar="N", help="For the link's losses and jitter."
+        ),
+    ] = 0,
+    peers: Annotated[
+        list[Any] | None,
+        typer.Option(
+            "--peer",
+            parser=lambda text: [parse_peer(word.strip()) for word in text.split(",")],
+            metavar="NAME",
+            help=f"Compare with {' or '.join(MORE_PEERS)} too. Repeatable.",
+        ),
+    ] = None,
     no_compare: Annotated[
         bool, typer.Option("--no-compare", help="Leave out x264 and JPEG, which take a while.")
     ] = False,
@@ -168,6 +182,12 @@ def bench(
             "--output", "-o", metavar="FILE", help="Also write a .html, .csv or .json. Repeatable."
         ),
     ] = None,
+    frames: Annotated[
+        str | None,
+        typer.Option(
+            "--frames", metavar="FILE.csv", help="Write a row for each frame of each run."
+        ),
+    ] = None,
     overwrite: Overwrite = False,
     json: Json = False,
     threads: Threads = 1,
@@ -175,88 +195,76 @@ def bench(
     """Measure bandwidth, latency and quality through a link, beside x264 and JPEG.
 
     A real sender and a real receiver run on this machine, and each video is sent at its own frame
-    rate. The link's options replace the values of the profile. With --to, the link is real, and so
-    is the receiver at its other end.
+    rate. The link's options replace the values of the profile. Lists are swept: each combination
+    of their values is a run. With --to, the link is real, and so is the receiver at its other end.
 
     Examples:
       streamer bench yard.mp4 --profile mobile --bitrate 300k -o report.html
       streamer bench yard.mp4 --link-rate 256k --delay 80ms --loss 3%
+      streamer bench yard.mp4 --quality 35,45,55,65 --loss 0%,5% --repeat 3 -o runs.csv
       streamer bench yard.mp4 --to receiver.example:9797 --quality 45
     """
-    from rich.console import Console
-
     from streamer.bench.footage import open_footage
-    from streamer.bench.measuring import Setup, measure
-    from streamer.bench.report import as_json, as_table
+    from streamer.bench.sweep import Sweep
     from streamer.bench.trace import read_trace
-    from streamer.link.protocol.terms import MIN_CAP
-    from streamer.sender.settings import SenderSettings
+    from streamer.cli.bench_outputs import ReportFiles
+    from streamer.cli.bench_runs import run_all
 
-    if not seconds > 0:
-        raise typer.BadParameter("it must be more than 0", param_hint="--seconds")
-    for flag, rate in (("--link-rate", link_rate), ("--bitrate", bitrate)):
-        if rate is not None and rate < MIN_CAP:
-            raise typer.BadParameter(f"the least is {MIN_CAP // 1000}k", param_hint=flag)
-    targets = _check_outputs(outputs or [], videos or [], overwrite)
-    settings = SenderSettings(
-        bitrate=bitrate,
-        quality=quality,
-        preset=preset,
-        half_size=half_size,
-        threads=threads,
-        latency=latency,
-    )
-    if (trace is None and trace_skip is not None) or (trace and link_rate):
+    if (trace is None and trace_skip is not None) or (trace and link_rates):
         raise typer.BadParameter(
             "--trace takes the place of --link-rate, and --trace-skip needs it"
         )
-    given: dict[str, Any] = {
-        "rate": link_rate,
-        "delay": delay,
-        "loss": loss,
-        "jitter": jitter,
-        "queue": queue,
-    }
-    given |= {
-        "outages": outages and tuple(outages),
-        "trace": trace and read_trace(trace, trace_skip or 0),
-    }
-    changes = {field: value for field, value in given.items() if value not in (None, [])}
-    if to is not None and (changes or profiles):
+    if peers and no_compare:
+        raise typer.BadParameter("--no-compare leaves out every peer", param_hint="--peer")
+    link = _lists(
+        {"rate": link_rates, "delay": delays, "loss": losses},
+        jitter=jitter,
+        queue=queue,
+        outages=tuple(outages) if outages else None,
+        trace=trace and read_trace(trace, trace_skip or 0),
+    )
+    sender = _lists(
+        {"preset": presets, "bitrate": bitrates, "latency": latencies, "quality": qualities},
+        half_size=half_size or None,
+        size=size,
+        fps=fps,
+        threads=threads if threads > 1 else None,
+    )
+    if to is not None and (link or profiles or seed):
         raise typer.BadParameter("a real link cannot be emulated too", param_hint="--to")
     if to is None and (name is not None or key_file):
         raise typer.BadParameter("--name and --key-file need --to")
-    paths = (
-        {"real": _distant(to, name, key_file)} if to is not None else _emulated(profiles, changes)
+    sweep = Sweep(
+        profiles=list(dict.fromkeys(profiles or [])),
+        link=link,
+        sender=sender,
+        distant=None if to is None else _distant(to, name, key_file),
+        seconds=seconds or (VIDEO_SECONDS if videos else SCENE_SECONDS),
+        compare=not no_compare,
+        peers=[key for key in MORE_PEERS if any(key in each for each in peers or [])],
+        seed=seed,
+        repeat=repeat,
     )
-    setups = [Setup(label, path, settings, not no_compare) for label, path in paths.items()]
-
-    _warn_once()
-    console, done = Console(highlight=False), []
+    names: list[str | None] = [*videos] if videos else [None]
+    try:
+        setups = sweep.setups(len(names))
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    inputs = [str(each) for each in (*names, trace) if each]
+    files = ReportFiles(outputs or [], frames, inputs, overwrite)
+    is_swept = repeat > 1 or any(len(values) > 1 for values in (link | sender).values())
+    is_brief = is_swept and len(names) * len(setups) > MOST_IN_FULL
     with ExitStack() as stack:
         # All are opened first, so that a wrong name is found before any run.
-        names: list[str | None] = [*videos] if videos else [None]
-        clips = [stack.enter_context(open_footage(each, seconds)) for each in names]
-        try:
-            for clip in clips:
-                for setup in setups:
-                    done.append(measure(clip, setup, progress))
-                    if not json:
-                        console.print(*["\n"] * (len(done) > 1), as_table(done[-1]))
-        finally:  # Runs that finished outlive a failure, or Ctrl-C, in a later one.
-            if done:
-                if json:
-                    print(as_json(done), end="")
-                _write(targets, done)
+        settings = setups[0].settings
+        clips = [stack.enter_context(open_footage(n, sweep.seconds, settings)) for n in names]
+        run_all(clips, setups, files, json=json, brief=is_brief)
 
 
-def _emulated(profiles: list[str] | None, changes: dict[str, Any]) -> dict[str, NetworkPath]:
-    paths = {}
-    for name in profiles or ["clean"]:
-        path = replace(PROFILES[name], **changes)
-        path = replace(path, rate=math.inf) if path.trace else path
-        paths[name if path == PROFILES[name] else f"custom {name}" if profiles else "custom"] = path
-    return paths
+def _lists(lists: dict[str, list[Any] | None], **single: Any) -> dict[str, list[Any]]:
+    """The values to try, of the options that were given."""
+    given = {name: values for name, values in lists.items() if values}
+    return given | {name: [value] for name, value in single.items() if value is not None}
 
 
 def _distant(address: str, name: str | None, key_file: Path | None) -> "Distant":
@@ -268,53 +276,3 @@ def _distant(address: str, name: str | None, key_file: Path | None) -> "Distant"
     key = load_key(key_file)
     default = "bench" if isinstance(key, Key) else None
     return Distant(Address.parse(address), sender_key(key, default if name is None else name))
-
-
-def _warn_once() -> None:
-    """A damaged video is read several times, and would be reported each time."""
-    seen: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        known = record.getMessage() in seen
-        seen.add(record.getMessage())
-        return not known
-
-    for handler in logging.getLogger("streamer").handlers:
-        handler.addFilter(is_new)
-
-
-def _check_outputs(names: list[str], videos: list[str], overwrite: bool) -> dict[str, "Target"]:
-    from streamer.media.outputs import refuse_same_file
-    from streamer.media.target import Target
-
-    targets: dict[str, Target] = {}
-    for name in names:
-        if Path(name).suffix.lower() not in (".html", ".csv", ".json"):
-            raise StreamerError(
-                f"cannot tell what to write to {name}: "
-                "give a name that ends in .html, .csv or .json"
-            )
-        if os.path.realpath(name) in map(os.path.realpath, targets):
-            raise StreamerError(f"{name} is given twice as an output")
-        for video in videos:
-            refuse_same_file(video, name)
-        targets[name] = Target(name, overwrite)
-    return targets
-
-
-def _write(targets: dict[str, "Target"], measurements: list["Measurement"]) -> None:
-    from streamer.bench.page import as_page
-    from streamer.bench.report import as_csv, as_json
-
-    formats, failed = {".html": as_page, ".csv": as_csv, ".json": as_json}, False
-    for name, target in targets.items():
-        text = formats[Path(name).suffix.lower()](measurements)
-        try:
-            with target.naming_errors(), closing(target):
-                target.write(text.encode())
-            say(f"wrote {name}")
-        except StreamerError as error:
-            say(f"error: {error}")
-            failed = True
-    if failed:
-        raise typer.Exit(1)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from streamer.text import printable
 
@@ -44,7 +44,17 @@ class SayHandler(logging.Handler):
         self.say(f"{record.levelname.lower()}: {record.getMessage()}")
 
 
-def progress(iterable: Iterable[T], total: int | None, label: str) -> Iterator[T]:
+class Whole(NamedTuple):
+    """A longer job, of which a progress bar shows one step. It gets a bar above that."""
+
+    label: str
+    done: int
+    total: int
+
+
+def progress(
+    iterable: Iterable[T], total: int | None, label: str, whole: Whole | None = None
+) -> Iterator[T]:
     """Yield the items, with a progress bar if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield from iterable
@@ -62,6 +72,8 @@ def progress(iterable: Iterable[T], total: int | None, label: str) -> Iterator[T
         transient=True,
         redirect_stdout=False,
     ) as bar:
+        if whole:
+            bar.add_task(whole.label, total=whole.total, completed=whole.done)
         task = bar.add_task(printable(label), total=total)
         for item in iterable:
             yield item

@@ -47,7 +47,7 @@ def parse_short_time(text: str, longest: float) -> float:
     return seconds
 
 
-def _parse_latency(text: str) -> float:
+def parse_latency(text: str) -> float:
     if text.strip().isdigit() and int(text[:9]):  # Seconds would be as likely as milliseconds.
         raise typer.BadParameter(f"{text!r} needs a unit: write 500ms or 2s")
     return parse_short_time(text, MAX_LATENCY)
@@ -66,6 +66,14 @@ def parse_quality(text: str) -> float:
     except ValueError:
         pass
     raise typer.BadParameter(f"{text!r} is not a number from 0 to 100")
+
+
+def _parse_picture_size(text: str) -> tuple[int | None, int | None]:
+    match = re.fullmatch(r"(\d{1,6})?(?: ?[x\u00d7:] ?(\d{1,6})?)?", text.strip().lower())
+    if not match or not any(match.groups()):
+        raise typer.BadParameter(f"{text!r} is not a size: write 640x360, 640 or x360")
+    width, height = (None if side is None else int(side) for side in match.groups())
+    return width, height
 
 
 def _parse_source_option(text: str) -> tuple[str, str]:
@@ -120,7 +128,7 @@ Latency = Annotated[
     float | None,
     typer.Option(
         "--latency",
-        parser=_parse_latency,
+        parser=parse_latency,
         metavar="TIME",
         help="How much later than the path's own delay a picture may be, such as 500ms. "
         "The link then sends fewer bytes. Default: as little as it can.",
@@ -132,8 +140,17 @@ Preset = Annotated[
         "--preset",
         parser=parse_preset,
         metavar="NAME",
-        help="'default'; 'fast', which gives up some compression for speed; "
-        "or 'paper', the published method.",
+        help="'default'; 'fast', which gives up some compression for speed; 'polyadic', with the "
+        "finest HH subband in polyadic code; or 'paper', combined fractal coding alone.",
+    ),
+]
+Size = Annotated[
+    Any,
+    typer.Option(
+        "--size",
+        parser=_parse_picture_size,
+        metavar="WxH",
+        help="Scale, after any crop. 640 or x360 keeps the shape.",
     ),
 ]
 Base = Annotated[

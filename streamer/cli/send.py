@@ -17,6 +17,7 @@ from streamer.cli.options import (
     Log,
     Preset,
     Quality,
+    Size,
     SourceOptions,
     Threads,
     parse_bytes,
@@ -31,14 +32,6 @@ def _parse_region(text: str) -> tuple[int, int, int, int]:
     if not match:
         raise typer.BadParameter(f"{text!r} is not a region: write LEFT,TOP,WIDTH,HEIGHT in pixels")
     return int(match[1]), int(match[2]), int(match[3]), int(match[4])
-
-
-def _parse_size(text: str) -> tuple[int | None, int | None]:
-    match = re.fullmatch(r"(\d{1,6})?(?: ?[x\u00d7:] ?(\d{1,6})?)?", text.strip().lower())
-    if not match or not any(match.groups()):
-        raise typer.BadParameter(f"{text!r} is not a size: write 640x360, 640 or x360")
-    width, height = (None if side is None else int(side) for side in match.groups())
-    return width, height
 
 
 def _region_option(name: str, help: str) -> Any:
@@ -130,15 +123,7 @@ def send(
         ),
     ] = None,
     crop: Annotated[Any, _region_option("--crop", "Send only this region of the source.")] = None,
-    size: Annotated[
-        Any,
-        typer.Option(
-            "--size",
-            parser=_parse_size,
-            metavar="WxH",
-            help="Scale, after any crop. 640 or x360 keeps the shape.",
-        ),
-    ] = None,
+    size: Size = None,
     ignore: Annotated[
         list[Any] | None,
         _region_option("--ignore", "Refresh this region only once a minute. May be repeated."),

@@ -16,7 +16,8 @@ STRIP_ROWS = 64  # SSIM's arrays then stay in the cache, whatever the picture's 
 def squared_error(original: Plane, copy: Plane) -> float:
     """The mean."""
     difference = np.subtract(original, copy, dtype=np.int16)
-    return float(np.einsum("ij,ij", difference, difference, dtype=np.int64)) / difference.size
+    squares = np.square(difference, out=difference).view(np.uint16)  # None passes 255 squared.
+    return int(squares.sum(axis=1, dtype=np.uint32).sum()) / squares.size
 
 
 def psnr(squared_error: float) -> float:
@@ -45,19 +46,19 @@ def ssim_and_psnr(pairs: Iterable[tuple[Plane, Plane]]) -> tuple[float, float]:
 
 
 def _window_scores(original: Plane, copy: Plane) -> NDArray[np.float64]:
-    a, b = original.astype(np.int32), copy.astype(np.int32)
-    mean_a, mean_b = _window_means(a), _window_means(b)
-    product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
-    unbiased = WINDOW**2 / (WINDOW**2 - 1)
-    covariance = unbiased * (_window_means(a * b) - product)
-    variances = unbiased * (_window_means(a * a + b * b) - squares)
-    return (2 * product + C1) * (2 * covariance + C2) / ((squares + C1) * (variances + C2))
+    """The usual formula, multiplied through so that its terms are whole numbers until the end."""
+    a, b, area = original.astype(np.int32), copy.astype(np.int32), WINDOW**2
+    sum_a, sum_b = _window_sums(a), _window_sums(b)
+    product, squares = 2 * sum_a * sum_b, sum_a**2 + sum_b**2
+    covariance = 2 * area * _window_sums(a * b) - product
+    variances = area * _window_sums(a * a + b * b) - squares
+    c1, c2 = C1 * area**2, C2 * area * (area - 1)
+    return (product + c1) * (covariance + c2) / ((squares + c1) * (variances + c2))
 
 
-def _window_means(values: NDArray[np.int32]) -> NDArray[np.float64]:
-    for _ in range(2):
-        sums = values[: len(values) - WINDOW + 1].copy()
-        for shift in range(1, WINDOW):
-            sums += values[shift : shift + len(sums)]
-        values = sums.T
-    return values / WINDOW**2
+def _window_sums(values: NDArray[np.int32]) -> NDArray[np.int32]:
+    for _ in range(2):  # Down the columns, and then along the rows.
+        twos = values[:-1] + values[1:]
+        fours = twos[:-2] + twos[2:]
+        values = (fours[:-3] + twos[4:-1] + values[6:]).T
+    return values

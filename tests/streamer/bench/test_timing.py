@@ -17,7 +17,7 @@ def run_of(late, frames=100, interval=0.04):
         stages = Stages(0.01, latency - 0.015, 0.005) if latency > 0 else None
         showings.append(Showing(number, offers[number] + abs(latency), stages))
     seconds = max(offers[-1] + interval, showings[-1].at)
-    return Run(seconds=seconds, timestamps=timestamps, offers=offers, showings=showings)
+    return Run(ended_at=seconds, timestamps=timestamps, offers=offers, showings=showings)
 
 
 def steady(*numbers):
