@@ -10,7 +10,7 @@ from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
     from streamer.archive.api import Recording
-    from streamer.link.protocol.statistics import Statistics
+    from streamer.link.video.statistics import Statistics
     from streamer.media.received_frame import ReceivedFrame
     from streamer.receiver.api import Receiver
     from streamer.sender.api import Sender
@@ -23,7 +23,7 @@ _HOMES = {
     "Receiver": "receiver.api",
     "Recording": "archive.api",
     "Sender": "sender.api",
-    "Statistics": "link.protocol.statistics",
+    "Statistics": "link.video.statistics",
 }
 
 if not TYPE_CHECKING:

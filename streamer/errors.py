@@ -11,3 +11,7 @@ class SilenceError(StreamerError, TimeoutError):
 
 class RefusedError(Exception):
     """A receiver has no use for a camera that connects. The sender is shown the message."""
+
+
+class UnreadableError(StreamerError):
+    """The system cannot read a file now. That says nothing about what the file holds."""

@@ -6,9 +6,11 @@ from queue import Queue
 from codec.bitstream.packet import read_header
 from codec.rewinding import RewindingEncoder
 from streamer.link.transport.address import Address, bind
-from streamer.link.transport.dialer import Dialer
+from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
+from streamer.link.transport.uplink import Uplink
+from streamer.link.video.outbound import Outbound
 from streamer.media.scene import generated_scene
 
 KEY = Key.generate()
@@ -33,8 +35,12 @@ def listen(albums, port=0, host="127.0.0.1", **options):
     return Listener(udp, KEY, lambda name: albums.setdefault(name, Album()), **options)
 
 
-def dial(address, key=None, **options):
-    return Dialer(address, key or KEY.camera("yard"), RewindingEncoder(), **options)
+def dial(address, key=None, encoder=None, cap=None, notify=lambda line: None, cache=None):
+    key = key or KEY.camera("yard")
+    checkpoints = cache and CheckpointCache(cache, "sender", key.pin, key.name)
+    keep = checkpoints and checkpoints.save
+    outbound = Outbound(encoder or RewindingEncoder(), cap, name=key.name, keep=keep)
+    return Uplink(address, key, outbound, notify, checkpoints)
 
 
 def deliver(dialer, frame):

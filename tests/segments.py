@@ -4,8 +4,8 @@ import numpy as np
 from footage import coded
 
 from codec import Frame, VideoFormat
+from streamer.link.wire.side_data import SideData, pack_mask, side_of, with_side
 from streamer.recording import Outputs
-from streamer.side_data import SideData, pack_mask, side_of, with_side
 
 EPOCH = 1_900_000_000  # 2030-03-17 17:46:40 UTC.
 MOVING = pack_mask(np.eye(3, 4, dtype=bool))

@@ -18,13 +18,13 @@ from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
 from codec.rewinding import RewindingEncoder
 from streamer.bench.channel import Channel, NetworkPath
-from streamer.link.protocol.budget import Budget
-from streamer.link.protocol.control import LINK_LEVEL
-from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, Letter, parse_datagram
-from streamer.link.protocol.inbound import Inbound
-from streamer.link.protocol.outbound import Outbound
-from streamer.link.protocol.playout import Playout
-from streamer.link.protocol.talk import Peer
+from streamer.link.delivery.budget import Budget
+from streamer.link.video.inbound import Inbound
+from streamer.link.video.outbound import Outbound
+from streamer.link.video.playout import Playout
+from streamer.link.wire.capabilities import Peer
+from streamer.link.wire.control import LINK_LEVEL
+from streamer.link.wire.datagrams import DATAGRAM_OVERHEAD, parse_datagram
 
 CODING_TIME, DECODING_TIME = 0.008, 0.003
 REDIAL_TIME = 1.5
@@ -61,6 +61,7 @@ class Simulation:
     latency: float = 0.0
     level: int = LINK_LEVEL  # The receiver's.
     spending: object = None
+    observe: object = None
 
     def __post_init__(self):
         random = Random(self.seed)
@@ -159,12 +160,26 @@ class Simulation:
 
     def _start_sender(self):
         self.encoder = RewindingEncoder(self.quality)
-        keep = _keeper(self._sender_cache)
-        more = self.degradation, Budget(self.latency), self.spending
-        self.outbound = Outbound(self.encoder, self.cap, keep, "", *more)
+        self.outbound = Outbound(
+            self.encoder,
+            self.cap,
+            keep=_keeper(self._sender_cache),
+            degradation=self.degradation,
+            budget=Budget(self.latency),
+            spending=self.spending,
+            services=self._sender_services(),
+            observe=self.observe,
+        )
+
+    def _sender_services(self):
+        return None
+
+    def _receiver_services(self):
+        return None
 
     def _start_receiver(self, checkpoint=None):
-        self.inbound, self._delivery = Inbound(Budget(self.latency * bool(self.level))), None
+        budget = Budget(self.latency * bool(self.level))
+        self.inbound, self._delivery = Inbound(budget, services=self._receiver_services()), None
         self._playout = Playout(OpenDecoder(), self, [checkpoint], _keeper(self._receiver_cache))
 
     def _redial(self):
@@ -179,11 +194,11 @@ class Simulation:
             common = [picture for picture in self._sender_cache if picture.digest in theirs]
             checkpoint = common[-1] if common else None
             self._start_receiver(checkpoint)
-            self.outbound.restart(self.now, checkpoint, can_resize=True, peer=self._peer())
+            self.outbound.restart(self._peer(), self.now, checkpoint, can_resize=True)
             self._connected = True
 
     def _peer(self):
-        return Peer(self.level, b"")
+        return Peer.of(self.level, b"")
 
     def _carry(self, datagram, channel, log, receive):
         log.append((self.now, len(datagram) + DATAGRAM_OVERHEAD))
@@ -213,17 +228,14 @@ class Simulation:
         self.inbound.receive(message, self._clock())
 
     def _to_sender(self, message):
-        if isinstance(message, Letter):
-            self.outbound.read_letter(message)
-        else:
-            self.outbound.receive(message, self.now)
+        self.outbound.receive(message, self.now)
 
     def _step_receiver(self):
         if self._delivery is None and (delivery := self.inbound.take(self._clock())):
             self._delivery = delivery
             self.at(self.now + self.decoding_time, self._decode, delivery)
         now = self._clock()
-        for datagram in filter(None, [self.inbound.report(now), *self.inbound.letters(True, now)]):
+        for datagram in filter(None, [self.inbound.report(now), *self.inbound.chunks(True, now)]):
             self._carry(datagram, self.back, self.back_wire, self._to_sender)
 
     def _decode(self, delivery):

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -38,6 +39,12 @@ def streamer(folders):
 
 
 ENDS = "sender receiver site bench methods"
+ABOVE = f"services viewer {ENDS}"
+PROTOCOL = streamer("link.wire link.delivery link.video")
+# All of the link but a frame's side data, which recordings hold too.
+LINK = " ".join(m for m in MODULES if m.startswith("streamer.link.") and m.count(".") == 3).replace(
+    "streamer.link.wire.side_data", ""
+)
 CODERS = "codec.encoder codec.decoder codec.rewinding codec.open_decoder"
 
 
@@ -49,12 +56,16 @@ CODERS = "codec.encoder codec.decoder codec.rewinding codec.open_decoder"
         ("codec.methods", f"codec.reconstruction codec.analysis {CODERS}"),
         ("codec.reconstruction", f"codec.analysis {CODERS}"),
         ("codec.decoder codec.open_decoder", "codec.analysis codec.encoder"),
-        ("streamer.link", "av " + streamer(f"media recording archive viewer {ENDS}")),
-        ("streamer.link.protocol", "streamer.link.transport asyncio socket time aioquic.quic"),
-        ("streamer.media", "aioquic " + streamer(f"link recording archive viewer {ENDS}")),
-        ("streamer.recording", streamer(f"link archive viewer {ENDS}")),
-        ("streamer.archive", streamer(f"link recording viewer {ENDS}")),
-        ("streamer.viewer", streamer(f"recording {ENDS}")),
+        ("streamer.runtime", "av aioquic " + streamer(f"link media recording archive {ABOVE}")),
+        ("streamer.link", "av " + streamer(f"media recording archive {ABOVE}")),
+        (PROTOCOL, "streamer.link.transport asyncio socket time aioquic.quic"),
+        ("streamer.link.wire", streamer("link.delivery link.video")),
+        ("streamer.link.delivery", "streamer.link.video"),
+        ("streamer.media", f"aioquic {LINK} " + streamer(f"recording archive {ABOVE}")),
+        ("streamer.recording", streamer(f"link archive {ABOVE}")),
+        ("streamer.archive", f"{LINK} " + streamer(f"recording {ABOVE}")),
+        ("streamer.services", "asyncio socket " + streamer(f"link.transport viewer {ENDS}")),
+        ("streamer.viewer", streamer(f"recording services.backfill {ENDS}")),
         ("streamer.sender", streamer("receiver site viewer bench methods")),
         ("streamer.site", streamer("receiver viewer bench methods")),
         ("streamer.receiver", streamer("sender bench methods")),
@@ -87,7 +98,7 @@ def test_code_for_one_machine_is_in_one_header():
 @pytest.mark.parametrize(
     ("part", "builder"),
     [
-        ("Dialer", "sender"),
+        ("Uplink", "sender"),
         ("Listener", "receiver"),
         ("Outputs", "receiver"),
         ("Viewer", "receiver"),
@@ -98,6 +109,18 @@ def test_each_end_is_built_in_one_place(part, builder):
         name for name, path in MODULES.items() if re.search(rf"= {part}\(", path.read_text())
     ]
     assert builders == [f"streamer.{builder}.pipeline"]
+
+
+def test_threads_are_started_in_one_place():
+    starts = re.compile(r"\bThread\(|ThreadPoolExecutor\(|to_thread\(|run_in_executor\(None")
+    starters = [name for name, path in MODULES.items() if starts.search(path.read_text())]
+    assert starters == ["streamer.runtime.threads"]
+
+
+def test_no_folder_is_crowded_and_few_modules_lie_loose():
+    counts = Counter(path.parent for path in MODULES.values() if path.stem != "__init__")
+    assert counts[ROOT / "streamer"] == 2
+    assert {folder for folder, count in counts.items() if count > 23} == set()
 
 
 def test_only_the_entry_point_imports_the_commands():

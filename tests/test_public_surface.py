@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import codec
 import streamer
-from streamer.bench.figures import COLUMNS
+from streamer.bench.reports.figures import COLUMNS
 from streamer.cli.app import build_app
 from streamer.methods import studies
 from streamer.methods.studies.report import Row

@@ -11,13 +11,13 @@ from codec.analysis.motion_detection import MotionDetector
 from codec.open_decoder import OpenDecoder
 from streamer.archive.dates import local
 from streamer.archive.history import History, Part
-from streamer.archive.reading import Reader
+from streamer.archive.reading import PartReader
 from streamer.archive.selection import choose_camera, choose_parts, open_library
-from streamer.cache import cache_folder
 from streamer.errors import StreamerError
+from streamer.link.wire.side_data import side_of, with_motion
 from streamer.media.received_frame import ReceivedFrame
 from streamer.media.weights import read_weights
-from streamer.side_data import side_of, with_motion
+from streamer.runtime.cache import cache_folder
 
 
 class Recording:
@@ -77,7 +77,7 @@ class Recording:
         return choose_camera(self._library, self._camera)
 
     def _frames(self, name: str, parts: list[Part]) -> Iterator[ReceivedFrame]:
-        reader, detector, last = Reader([], self._threads), MotionDetector(), None
+        reader, detector, last = PartReader([], self._threads), MotionDetector(), None
         for frame, _, decoder in reader.read(parts):
             changed = decoder.changed if decoder is last else np.ones_like(decoder.changed)
             frame, last = with_motion(frame, side_of(frame), detector), decoder

@@ -8,8 +8,8 @@ from dateutil import parser
 
 from streamer.errors import StreamerError
 from streamer.media.timeline import LAST_DATE
-from streamer.spans import Span
-from streamer.text import parse_duration
+from streamer.runtime.spans import Span
+from streamer.runtime.text import parse_duration
 
 MAX_TEXT = 100
 _CLOCK = re.compile(r"\d\d?(:\d\d){1,2}(\.\d+)?|\d\d?(:\d\d){0,2} ?[ap]\.?m\.?", re.IGNORECASE)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from streamer.archive.journal import Journal
 from streamer.media.fsv.scanner import EVENT_PAUSE, OLDER_GAP
 from streamer.media.fsv.summary import Entry, Run
-from streamer.spans import GAP, Span, extend, gaps_among, intersect, subtract, union
+from streamer.runtime.spans import GAP, Span, extend, gaps_among, intersect, subtract, union
 
 # In seconds.
 CLOCK_SET = 10.0  # A larger change is a clock being set, and the later word holds for the reel.
@@ -51,7 +51,8 @@ class Part(NamedTuple):
 class Gap(NamedTuple):
     start: float
     end: float
-    is_lost: bool  # The camera was asked, and no longer had it.
+    is_lost: bool  # The card that was to hold it has said that it does not.
+    is_final: bool  # It will never be filled: it is lost, or no card was recording then.
 
 
 class History:
@@ -63,19 +64,26 @@ class History:
             reels[take.run.reel or (f"@{clock}" if take.run.is_dated else f"#{index}")].append(
                 (take, clock)
             )
+        self._runs = {reel: [take.run for take, _ in takes] for reel, takes in reels.items()}
         parted = ((reel, _parts(reel, takes)) for reel, takes in reels.items())
         self.reels = dict(sorted(parted, key=lambda pair: pair[1][0].dates[0]))
         self.parts = [part for parts in self.reels.values() for part in parts]
 
-    def covered(self, reel: str, *, closely: bool = False) -> list[Span]:
+    def covered(self, reel: str) -> list[Span]:
         """In timestamps."""
-        parts = (p for p in self.reels.get(reel, ()) if p.take.run.is_closer or not closely)
-        return union(((part.start, part.end) for part in parts), GAP)
+        return union(((part.start, part.end) for part in self.reels.get(reel, ())), GAP)
 
     def idle_in(self, reel: str) -> list[Span]:
-        """In timestamps."""
-        runs = {id(part.take.run): part.take.run for part in self.reels.get(reel, ())}
-        return union((span for run in runs.values() for span in run.idle), GAP)
+        """In timestamps. A run counts even if a closer look has replaced all its frames."""
+        spans = [span for run in self._runs.get(reel, ()) for span in run.idle]
+        if (log := self.journal.reels.get(reel)) and (parts := self.reels.get(reel)):
+            spans += intersect(log.idle, [(parts[0].start, inf)])
+        return union(spans, GAP)
+
+    def live_end(self, reel: str) -> float:
+        """The timestamp at which the reel ends here, but for closer looks."""
+        runs = (run for run in self._runs.get(reel, ()) if not run.is_closer)
+        return max((run.covered[-1][1] for run in runs), default=-inf)
 
     @cached_property
     def idle(self) -> list[Span]:
@@ -105,25 +113,57 @@ class History:
             tolerance = GAP if parts[0].take.run.reel else OLDER_GAP
             joints = (pair for pair in pairwise(parts) if pair[1].start - pair[0].end <= tolerance)
             spans += ((before.dates[1], after.dates[0]) for before, after in joints)
-        for reel, account in self.journal.reels.items():
+        for reel, log in self.journal.reels.items():
             if parts := self.reels.get(reel, []):
-                spans += self.dated(reel, intersect(account.spared, [(parts[0].start, inf)]))
+                spans += self.dated(reel, intersect(log.spared, [(parts[0].start, inf)]))
         return union(spans, GAP)
 
     @cached_property
     def gaps(self) -> list[Gap]:
         if not self.spans:
             return []
-        lost: list[Span] = []
-        for reel, account in self.journal.reels.items():
-            dates = self.dated(reel, account.lost)
+        lost, unrecorded = self._between_reels()
+        for reel, log in self.journal.reels.items():
+            dates = self.dated(reel, log.lost)
             lost += (span for span in dates if reel in self.reels or span[0] > self.spans[0][0])
         lost = gaps_among(subtract(union(lost), self.spans))
-        holes = ((before[1], after[0]) for before, after in pairwise(self.spans))
-        missing = gaps_among(subtract(holes, lost))
+        holes = [(before[1], after[0]) for before, after in pairwise(self.spans)]
+        holes = gaps_among(subtract(holes, union([*lost, *self._not_yet_told()])))
+        final = intersect(holes, union(unrecorded)) if self.journal.reels else holes
+        final = gaps_among(final)
         return sorted(
-            [*(Gap(*span, True) for span in lost), *(Gap(*span, False) for span in missing)]
+            [
+                *(Gap(*span, is_lost=True, is_final=True) for span in lost),
+                *(Gap(*span, is_lost=False, is_final=True) for span in final),
+                *(Gap(*span, False, False) for span in gaps_among(subtract(holes, final))),
+            ]
         )
+
+    def _between_reels(self) -> tuple[list[Span], list[Span]]:
+        """The dates before a card's reel: those it has forgotten, and those when it was off."""
+        dated = sorted(
+            ((log.extent[0] + log.clock, log.extent[1] + log.clock), reel)
+            for reel, log in self.journal.reels.items()
+            if log.extent
+        )
+        forgotten, unrecorded = [], []
+        end, card = self.spans[0][0], ""
+        for (start, last), reel in dated:
+            log = self.journal.reels[reel]
+            if log.follows_forgotten and card in ("", log.card):
+                forgotten.append((end, start))
+            elif card and card == log.card:
+                unrecorded.append((end - GAP, start + GAP))
+            if last > end:
+                end, card = last, log.card
+        return forgotten, unrecorded
+
+    def _not_yet_told(self) -> Iterator[Span]:
+        """A closer look may lie past an idle camera's last picture. What lies between is no gap."""
+        if self.parts and (last := self.parts[-1]).take.run.is_closer:
+            log, end = self.journal.reels.get(last.reel), self.live_end(last.reel)
+            if end > -inf and not (log and log.extent and log.extent[1] > last.end):
+                yield from self.dated(last.reel, [(end, last.start)])
 
     @cached_property
     def closer(self) -> list[Span]:

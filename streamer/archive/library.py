@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 from math import inf
 from mmap import mmap
 from pathlib import Path
@@ -14,13 +15,14 @@ from streamer.archive.history import History, Take
 from streamer.archive.index import Index, Known
 from streamer.archive.journal import Journal, places, read_journal
 from streamer.archive.listing import MAX_DEPTH, Listing, Stamp, guess_cameras
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, UnreadableError
 from streamer.media.fsv.playback import open_bytes
 from streamer.media.fsv.scanner import Scanner
 from streamer.media.fsv.summary import TAIL_BYTES, Summary, read_trailer, trailer_bytes
 
-GROWING = 64  # Of the files with no trailer, so many of the newest are watched, beside
-LATELY = 3600.0  # all that were written within these seconds of the newest.
+# A file with no trailer may be growing, or may have been cut by a crash. It is looked at each time
+# for so many seconds after it was seen to change. Of the others, so many are looked at in turn.
+LATELY, IN_TURN = 3600.0, 64
 AT_REST = 600.0  # Seconds, after which a file with no trailer goes into the index.
 
 
@@ -45,37 +47,45 @@ class Library:
         self.folder = self._listing.folder
         self._lock = threading.Lock()
         self._known: dict[str, Known] | None = None
-        self._stamps: dict[str, Stamp] = {}
+        self._filed: dict[str, set[str | None]] = {}  # The cameras of each file that was read.
+        self._unread: dict[str, Stamp] = {}
+        self._unreadable: dict[str, Stamp] = {}
+        self._changed_at: dict[str, float] = {}
         self._open: dict[str, Scanner | None] = {}  # The files that have no trailer.
         self._takes: defaultdict[str | None, dict[str, list[Take]]] = defaultdict(dict)
         self._guessed: dict[str, list[Take]] | None = None
         self._histories: dict[str, History] = {}
 
-    def refresh(self, seconds: float = inf) -> bool:
-        """Read what is new, the newest first. Returns whether there was time for all of it."""
-        deadline = time.monotonic() + seconds
+    def refresh(self, seconds: float = inf, *, thoroughly: bool = False) -> bool:
+        """Read what is new, the newest first. Returns whether there was time for all of it.
+
+        It costs in proportion to the folders and to what has changed, unless it looks `thoroughly`.
+        """
+        deadline = time.perf_counter() + seconds
         with self._lock:
-            if self._known is None:
-                self._known = self._index.read()
-            known, files = self._known, self._listing.files(self._watched())
-            for name in (self._stamps.keys() | known.keys()) - files.keys():
-                self._forget(name)
-                for table in known, self._stamps, self._open, self.faults:
-                    table.pop(name, None)
-            new = [name for name, stamp in files.items() if self._stamps.get(name) != stamp]
-            finished, self.unread = [], 0
-            for name in sorted(new, key=lambda name: -files[name][1]):
-                if known.get(name, ())[:2] != files[name]:
-                    if time.monotonic() > deadline:
-                        self.unread += 1
+            known = self._note_changes(thoroughly)
+            finished = []
+            for name, stamp in sorted(self._unread.items(), key=lambda pair: -pair[1][1]):
+                if known.get(name, ())[:2] != stamp:
+                    if time.perf_counter() > deadline:
                         continue
-                    known[name] = Known(*files[name], self._summarise(name, files[name][0]))
-                    is_at_rest = time.time() - files[name][1] / 1e9 > AT_REST
+                    known[name] = Known(*stamp, self._summarise(name, stamp))
+                    is_at_rest = time.time() - stamp[1] / 1e9 > AT_REST
                     if name not in self.faults and (name not in self._open or is_at_rest):
                         finished.append(name)
-                self._file(name, known[name])
+                self._file(name, known.pop(name) if name in self._unreadable else known[name])
+                del self._unread[name]
             self._index.add(finished, known)
+            self.unread = len(self._unread)
             return not self.unread
+
+    def raise_if_unreadable(self) -> None:
+        """If the last `refresh` could not see all that is there."""
+        with self._lock:
+            if error := self._listing.failure:
+                raise UnreadableError(f"cannot read {self.folder}: {error.strerror}")
+            for name in self._unreadable:
+                raise UnreadableError(self.faults[name])
 
     @property
     def cameras(self) -> list[str]:
@@ -100,16 +110,37 @@ class Library:
         with self._lock:
             self._histories.pop(camera, None)
 
-    def _watched(self) -> list[str]:
-        names = sorted(self._open, key=lambda name: -self._stamps[name][1])
-        since = self._stamps[names[0]][1] - LATELY * 1e9 if names else 0
-        for name in names[GROWING:]:
-            if self._stamps[name][1] < since:
-                del self._open[name]
-        return list(self._open)
+    def _note_changes(self, thoroughly: bool) -> dict[str, Known]:
+        now = time.monotonic()
+        changes = self._listing.changes(self._watched(now), thoroughly=thoroughly)
+        is_first = self._known is None
+        if self._known is None:
+            self._known = {n: each for n, each in self._index.read().items() if n in changes}
+        self._unread, self._unreadable = self._unread | self._unreadable, {}
+        for name, stamp in changes.items():
+            if stamp is None:
+                self._forget(name)
+                for table in self._known, self._unread, self._open, self._changed_at, self.faults:
+                    table.pop(name, None)
+            else:
+                self._unread[name] = stamp
+                if not is_first:
+                    self._changed_at[name] = now
+        return self._known
 
-    def _summarise(self, name: str, size: int) -> Summary:
-        path, scanner = self.folder / name, self._open.pop(name, None)
+    def _watched(self, now: float) -> list[str]:
+        self._changed_at = {
+            name: at
+            for name, at in self._changed_at.items()
+            if now < at + LATELY and (name in self._open or name in self._unread)
+        }
+        in_turn = list(islice(self._open, IN_TURN))
+        for name in in_turn:
+            self._open[name] = self._open.pop(name)
+        return [*self._changed_at, *in_turn]
+
+    def _summarise(self, name: str, stamp: Stamp) -> Summary:
+        path, scanner, size = self.folder / name, self._open.pop(name, None), stamp[0]
         self.faults.pop(name, None)
         with suppress(OSError), path.open("rb", buffering=0) as file:
             length = trailer_bytes(os.pread(file.fileno(), TAIL_BYTES, max(0, size - TAIL_BYTES)))
@@ -123,11 +154,13 @@ class Library:
                 data.close()
         except StreamerError as error:
             self.faults[name] = str(error)
+            if isinstance(error, UnreadableError):  # It is tried again the next time.
+                self._unreadable[name] = stamp
         return scanner.summary()
 
     def _file(self, name: str, known: Known) -> None:
         self._forget(name)
-        self._stamps[name] = known.size, known.modified_ns
+        self._filed[name] = {run.camera for run in known.summary.runs}
         if known.summary.size == known.size:  # No trailer follows, so it may yet grow.
             self._open.setdefault(name, None)
         for run in known.summary.runs:
@@ -136,9 +169,9 @@ class Library:
             self._outdate(run.camera)
 
     def _forget(self, name: str) -> None:
-        for camera, takes in self._takes.items() if name in self._stamps else ():
-            if takes.pop(name, None):
-                self._outdate(camera)
+        for camera in self._filed.pop(name, ()):
+            del self._takes[camera][name]
+            self._outdate(camera)
 
     def _outdate(self, camera: str | None) -> None:
         if camera is None:

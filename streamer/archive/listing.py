@@ -12,6 +12,7 @@ from urllib.parse import unquote
 from streamer.errors import StreamerError
 
 Stamp: TypeAlias = tuple[int, int]  # A file's size, and when it was modified.
+Changes: TypeAlias = dict[str, Stamp | None]  # None for a file that is gone.
 
 MAX_ENTRIES = 1_000_000  # Files and folders that are looked at.
 MAX_DEPTH = 16
@@ -25,6 +26,9 @@ class _Folder(NamedTuple):
     folders: list[str]
 
 
+_ABSENT = _Folder(None, {}, [])
+
+
 class Listing:
     """`fits` is asked about each path from the root. `root` may also be one file."""
 
@@ -36,34 +40,47 @@ class Listing:
         self._fits, self._depth = fits or (lambda path: path.lower().endswith(".fsv")), depth
         self._folders: dict[str, _Folder] = {}
         self._looked_at = 0
+        self.failure: OSError | None = None
+        """Why the root could not be listed the last time. Its files then count as gone."""
 
-    def files(self, growing: Collection[str]) -> dict[str, Stamp]:
-        """Those in `growing` are looked at again, since a folder does not show that they grow."""
-        files: dict[str, Stamp] = {}
+    def changes(self, growing: Collection[str], *, thoroughly: bool = False) -> Changes:
+        """Since the last call. A folder does not show that a file grows, so those in `growing`
+        are looked at again, or else `thoroughly` all of them."""
+        changes: Changes = {}
+        before, self._looked_at, self.failure = self._folders, 0, None
         if self._only is None:
-            self._looked_at, self._folders = 0, dict(self._walk("", self._depth))
-        for folder in self._folders.values():
-            files |= folder.files
-        for name in [self._only] if self._only else filter(files.__contains__, growing):
-            with suppress(OSError):
-                status = (self.folder / name).stat()
-                files[name] = status.st_size, status.st_mtime_ns
-                if holder := self._folders.get(name[: name.rfind("/") + 1]):
-                    holder.files[name] = files[name]
-        return files
+            self._folders = dict(self._walk("", self._depth, thoroughly))
+        else:
+            self._folders, growing = before or {"": _Folder(None, {}, [])}, [self._only]
+        for prefix in before.keys() | self._folders.keys():
+            old, new = (each.get(prefix, _ABSENT).files for each in (before, self._folders))
+            if old is not new:
+                changes |= dict.fromkeys(old.keys() - new.keys())
+                changes |= {name: stamp for name, stamp in new.items() if old.get(name) != stamp}
+        for name in growing:
+            files = self._folders.get(name[: name.rfind("/") + 1], _ABSENT).files
+            if name in files or self._only:
+                with suppress(OSError):
+                    status = os.stat(f"{self.folder}/{name}")  # noqa: PTH116 - pathlib is slower
+                    if (stamp := (status.st_size, status.st_mtime_ns)) != files.get(name):
+                        changes[name] = files[name] = stamp
+        return changes
 
-    def _walk(self, prefix: str, depth: int) -> Iterator[tuple[str, _Folder]]:
-        with suppress(OSError):
-            modified_ns, folder = (
-                (self.folder / prefix).stat().st_mtime_ns,
-                self._folders.get(prefix),
-            )
-            if folder is None or folder.modified_ns != modified_ns:
+    def _walk(self, prefix: str, depth: int, thoroughly: bool) -> Iterator[tuple[str, _Folder]]:
+        try:
+            modified_ns = os.stat(f"{self.folder}/{prefix}").st_mtime_ns  # noqa: PTH116
+            folder = self._folders.get(prefix)
+            if thoroughly or folder is None or folder.modified_ns != modified_ns:
                 is_settled = abs(time.time_ns() - modified_ns) > COARSEST_TIMES
                 folder = self._list(prefix, modified_ns if is_settled else None)
-            yield prefix, folder
-            for name in folder.folders if depth > 1 else ():
-                yield from self._walk(name, depth - 1)
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            self.failure = self.failure if prefix else error
+            return
+        yield prefix, folder
+        for name in folder.folders if depth > 1 else ():
+            yield from self._walk(name, depth - 1, thoroughly)
 
     def _list(self, prefix: str, modified_ns: int | None) -> _Folder:
         folder = _Folder(modified_ns, {}, [])

@@ -10,7 +10,7 @@ from streamer.errors import StreamerError
 from streamer.media.fsv.playback import Playback, Played
 from streamer.media.fsv.summary import Entry
 from streamer.media.timeline import Timeline
-from streamer.spans import Span
+from streamer.runtime.spans import Span
 
 SLACK = 5e-7  # Seconds: half of a timestamp's unit.
 
@@ -42,7 +42,7 @@ def entry_for(part: Part, rough: bool) -> Entry | None:
     return next(filter(fits, reversed(part.take.entries)), None)
 
 
-class Reader(NamedTuple):
+class PartReader(NamedTuple):
     """`rough` pictures may differ a little from the true ones, and are sought far more quickly."""
 
     faults: list[str]  # It adds what it could not read.
@@ -54,11 +54,12 @@ class Reader(NamedTuple):
         """Each frame has its part's clock."""
         for part in parts:
             try:
-                yield from self._read(part)
+                yield from self.read_part(part)
             except StreamerError as error:  # It may just have been removed to make room.
                 self.faults.append(str(error))
 
-    def _read(self, part: Part) -> Iterator[Played]:
+    def read_part(self, part: Part) -> Iterator[Played]:
+        """Raises StreamerError, after the last frame that could be read."""
         if (entry := entry_for(part, self.rough)) is None:
             return
         with Playback(part.take.folder / part.take.name, self.threads, copy=self.copy) as playback:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from streamer.archive.dates import local, show
-from streamer.archive.history import History
-from streamer.spans import Span
-from streamer.text import duration, printable
+from streamer.archive.history import Gap, History
+from streamer.runtime.spans import Span
+from streamer.runtime.text import duration, printable
 
 
 def as_json(history: History) -> dict[str, object]:
@@ -15,7 +15,10 @@ def as_json(history: History) -> dict[str, object]:
     return {
         "name": history.camera,
         "spans": spans(history.spans),
-        "gaps": [_span(gap.start, gap.end) | {"lost": gap.is_lost} for gap in history.gaps],
+        "gaps": [
+            _span(gap.start, gap.end) | {"lost": gap.is_lost, "final": gap.is_final}
+            for gap in history.gaps
+        ],
         "events": spans(history.events),
         "idle": spans(history.idle),
         "closer_looks": spans(history.closer),
@@ -30,12 +33,16 @@ def as_text(history: History) -> Iterator[str]:
         f"{_count(len(events), 'motion event')}. Times are {local(spans[-1][1]):%Z}"
     )
     rows = [(span, 0, "recorded") for span in spans]
-    rows += (((gap.start, gap.end), 0, "gap, lost" if gap.is_lost else "gap") for gap in gaps)
+    rows += (((gap.start, gap.end), 0, _gap_kind(gap)) for gap in gaps)
     rows += ((span, 1, "  closer look") for span in history.closer)
     rows += ((span, 1, "  idle") for span in history.idle)
     rows += ((span, 1, "  motion") for span in events)
     for (start, end), _, kind in sorted(rows, key=lambda row: (round(row[0][0], 3), row[1])):
         yield f"  {kind:<14}{show(start)} to {show(end)}  {duration(end - start)}"
+
+
+def _gap_kind(gap: Gap) -> str:
+    return "gap, lost" if gap.is_lost else "gap, final" if gap.is_final else "gap"
 
 
 def _span(start: float, end: float) -> dict[str, object]:

@@ -5,7 +5,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future
 from functools import partial
 from typing import NamedTuple
 
@@ -24,7 +24,8 @@ from streamer.bench.spool import Spool
 from streamer.bench.sweep import Setup
 from streamer.bench.timing import Timing, time_run
 from streamer.bench.trials import Trial, match, try_setting
-from streamer.link.protocol.budget import Budget
+from streamer.link.delivery.budget import Budget
+from streamer.runtime.threads import Worker
 
 MOST_THREADS = 4  # Each holds an encoder.
 
@@ -56,7 +57,7 @@ class Comparison:
         peers += [*(PEERS[key] for key in self._setup.peers), JPEG]
         interval = self._run.footage_seconds / len(self._score.errors)
         delay = frames_to_spare(self._budget, self._path, interval)
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS), "peer") as threads:
+        with Worker("peer", min(os.cpu_count() or 1, MOST_THREADS)) as threads:
             try:
                 searches = [
                     (peer, [threads.submit(self._search, peer, t) for t in peer.tunings(delay)])

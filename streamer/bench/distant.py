@@ -10,10 +10,10 @@ from codec.bitstream.header import MICROSECONDS
 from codec.bitstream.packet import read_header
 from streamer.bench.run import TRAFFIC_INTERVAL, Run, Showing, Stages, Witness
 from streamer.bench.spool import Spool
-from streamer.link.protocol.bundle import Bundle, Delivery
-from streamer.link.protocol.outbound import Confirmation, Outbound
 from streamer.link.transport.address import Address
 from streamer.link.transport.keys import CameraKey
+from streamer.link.video.outbound import Confirmation, Outbound
+from streamer.link.wire.bundle import Bundle, Delivery
 from streamer.sender.pipeline import SendPipeline
 from streamer.sender.settings import SenderSettings
 
@@ -76,12 +76,11 @@ def run_distant(
     deliveries: Spool[Delivery],
 ) -> Run:
     """Send frames, and spool what the receiver confirms."""
-    sender = SendPipeline(*receiver, settings)
-    outbound, sender.dialer.wants_times = sender.dialer.outbound, True
-    reports = _Reports(deliveries, outbound)
-    outbound.observe = reports.confirm
+    sender = SendPipeline(*receiver, settings, observe=lambda each: reports.confirm(each))
+    outbound = sender.camera.outbound
+    reports: _Reports = _Reports(deliveries, outbound)
     reports.send(frames, sender)
-    run, figures = reports.run, sender.dialer.statistics()
+    run, figures = reports.run, sender.uplink.statistics()
     run.ended_at = max([run.ended_at, *(each.at for each in run.showings[-1:] if each.at > 0)])
     run.wire, run.return_bytes = outbound.wire.traffic, figures.return_bytes
     run.loss = figures.lost_datagrams / max(figures.datagrams, 1)

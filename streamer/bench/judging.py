@@ -9,8 +9,8 @@ import numpy as np
 from codec import Frame
 from codec.methods.adrc import restore_size
 from codec.open_decoder import OpenDecoder
-from streamer.link.protocol.bundle import Delivery
-from streamer.link.protocol.playout import Playout
+from streamer.link.video.playout import Playout
+from streamer.link.wire.bundle import Delivery
 from streamer.media.metrics import psnr, squared_error, ssim
 
 SAMPLE_FRAMES = 48  # SSIM costs more than coding does, so it is taken on no more than these.

@@ -15,7 +15,7 @@ from streamer.bench.spool import Spool
 from streamer.bench.stills import Moment, details, overview
 from streamer.bench.sweep import Setup
 from streamer.bench.timing import Timing, time_run
-from streamer.link.protocol.bundle import Delivery
+from streamer.link.wire.bundle import Delivery
 
 
 class Measurement(NamedTuple):

@@ -8,9 +8,9 @@ from streamer.bench.channel import NetworkPath
 from streamer.bench.rtp import RtpLink
 from streamer.bench.run import Run, Showing, Stages
 from streamer.bench.trials import CodedFrame
-from streamer.link.protocol.budget import Budget
-from streamer.link.protocol.transmitter import Traffic
-from streamer.sender.pipeline import PATIENCE
+from streamer.link.delivery.budget import Budget
+from streamer.link.delivery.transmitter import Traffic
+from streamer.sender.pipeline import FLUSH_TIMEOUT
 
 FIRST_PICTURE_PATIENCE = 600.0  # Seconds.
 
@@ -40,7 +40,7 @@ def run_peer(
     ready = _ready_times(later, offers)
     for frame, at in zip(later, ready, strict=True):
         link.send(frame.size, at)
-    link.run(ours.ended_at + late + PATIENCE)
+    link.run(ours.ended_at + late + FLUSH_TIMEOUT)
 
     run = Run(ours.size, ours.interval, ours.ended_at + late, ours.timestamps, offers)
     run.showings = [Showing(0, first_at + frames[0].decoding, None)]

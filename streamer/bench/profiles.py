@@ -3,7 +3,7 @@
 import math
 
 from streamer.bench.channel import NetworkPath
-from streamer.text import printable
+from streamer.runtime.text import printable
 
 PROFILES = {
     "clean": NetworkPath(),

@@ -12,9 +12,9 @@ from typing import Self
 
 from streamer.bench.channel import Channel, NetworkPath, both_ways
 from streamer.link.transport.address import Address, bind
-from streamer.link.transport.background import Background
 from streamer.link.transport.connection import IPV4_HEADERS, pause
 from streamer.link.transport.port import MAX_DATAGRAM_BYTES
+from streamer.runtime.background import Background
 
 LOOPBACK = Address("127.0.0.1", 0)
 MAX_CLIENTS = 32  # A sender dials from a new socket each time. The longest silent makes room.

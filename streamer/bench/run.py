@@ -8,6 +8,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import NamedTuple, Self
 
 from codec import Frame
@@ -18,14 +19,14 @@ from streamer.bench.channel import NetworkPath
 from streamer.bench.relay import LOOPBACK, Relay
 from streamer.bench.spool import Spool
 from streamer.errors import StreamerError
-from streamer.link.protocol.bundle import Delivery
-from streamer.link.protocol.transmitter import Traffic
-from streamer.link.transport.dialer import Dialer
+from streamer.link.delivery.transmitter import Traffic
 from streamer.link.transport.keys import Key
+from streamer.link.transport.uplink import Uplink
+from streamer.link.wire.bundle import Delivery
 from streamer.media.timeline import FALLBACK_RATE
 from streamer.receiver.pipeline import ReceivePipeline
 from streamer.receiver.settings import ReceiverSettings
-from streamer.sender.pipeline import PATIENCE, SendPipeline
+from streamer.sender.pipeline import FLUSH_TIMEOUT, SendPipeline
 from streamer.sender.settings import SenderSettings
 
 # In seconds.
@@ -106,10 +107,10 @@ class Witness:
                 self.offer(frame)
                 sender.offer(frame)
                 if len(self.run.offers) == 1:
-                    _await_first_picture(sender.dialer)
+                    _await_first_picture(sender.uplink)
             with suppress(StreamerError):  # A tail that never arrives is a result: a freeze.
-                sender.dialer.flush(PATIENCE)
-        self.run.quality = sender.dialer.outbound.fidelity.quality
+                sender.uplink.flush(FLUSH_TIMEOUT)
+        self.run.quality = sender.uplink.outbound.fidelity.quality
 
 
 class _Sink(Witness):
@@ -151,32 +152,38 @@ def run_link(
 ) -> Run:
     """Send frames through an emulated path, and spool what arrives."""
     key, witness = Key.generate(), _Sink(deliveries)
-    run = witness.run
+    run, failures = witness.run, list[str]()
     receiving = ReceiverSettings(listen=str(LOOPBACK), threads=settings.threads)
 
     def traffic() -> Traffic:
         """The total is the relay's count. The sender only says what the bytes were for."""
-        told = replace(sender.dialer.outbound.wire.traffic, headers=0)
+        told = replace(sender.uplink.outbound.wire.traffic, headers=0)
         return replace(told, headers=max(0, relay.forward_bytes - told.total))
 
     def note_traffic(datagram: bytes) -> None:
         run.traffic[int(witness.now() / TRAFFIC_INTERVAL)] = traffic()
 
     with (
-        ReceivePipeline(key, receiving, witness, observe=witness.observe) as receiver,
+        ReceivePipeline(
+            key, receiving, witness, warn=failures.append, observe=witness.observe
+        ) as receiver,
         Relay(receiver.listener.address, path, seed, note_traffic) as relay,
     ):
         sender = SendPipeline(relay.address, key.camera("bench"), settings)
-        witness.send(frames, sender)
+        try:
+            witness.send(takewhile(lambda _: not failures, frames), sender)
+        finally:
+            if failures:  # As when there is no room for the packets.
+                raise StreamerError(failures[0])
     receiver.listener.wait()
     run.ended_at = max(run.ended_at, run.showings[-1].at)
     run.wire, run.return_bytes, run.loss = traffic(), relay.return_bytes, path.loss
     return run
 
 
-def _await_first_picture(dialer: Dialer) -> None:
+def _await_first_picture(uplink: Uplink) -> None:
     """A real sender would go on dialling for ever."""
     try:
-        dialer.flush(2 * PATIENCE)
+        uplink.flush(2 * FLUSH_TIMEOUT)
     except StreamerError as error:
         raise StreamerError(f"no picture got through this link ({error})") from None

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.errors import StreamerError
-from streamer.text_files import read_text
+from streamer.runtime.text_files import read_text
 
 TURN_BYTES = 1500
 MAX_FILE_BYTES = 32 << 20

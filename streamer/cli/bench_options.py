@@ -46,7 +46,7 @@ def parse_loss(text: str) -> float:
 
 
 def parse_link_rate(text: str) -> float:
-    from streamer.link.protocol.terms import MIN_CAP
+    from streamer.link.video.terms import MIN_CAP
 
     if (rate := parse_bitrate(text)) < MIN_CAP:
         raise typer.BadParameter(f"the least is {MIN_CAP // 1000}k")

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import typer
 
-from streamer.bench.export import as_csv, as_json, frames_as_csv
-from streamer.bench.page import as_page
-from streamer.bench.results import Results
+from streamer.bench.reports.export import as_csv, as_json, frames_as_csv
+from streamer.bench.reports.page import as_page
+from streamer.bench.reports.results import Results
 from streamer.cli.console import say
 from streamer.errors import StreamerError
-from streamer.media.outputs import refuse_same_file
-from streamer.media.target import Target
+from streamer.media.writers.outputs import refuse_same_file
+from streamer.media.writers.target import Target
 
 FORMATS = {".html": as_page, ".csv": as_csv, ".json": as_json}
 

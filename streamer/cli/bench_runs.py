@@ -10,11 +10,11 @@ from itertools import product
 
 from rich.console import Console
 
-from streamer.bench.export import as_json
 from streamer.bench.footage import Footage
 from streamer.bench.measuring import Measurement, measure
-from streamer.bench.report import as_summary, as_table
-from streamer.bench.results import Results
+from streamer.bench.reports.export import as_json
+from streamer.bench.reports.results import Results
+from streamer.bench.reports.tables import as_summary, as_table
 from streamer.bench.sweep import Setup
 from streamer.cli.bench_outputs import ReportFiles
 from streamer.cli.console import Whole, progress, say

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
-from streamer.text import printable
+from streamer.runtime.text import printable
 
 T = TypeVar("T")
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamer import text
 from streamer.cli.console import progress, say
 from streamer.cli.options import Camera, Overwrite, Recording, Threads, WeightsFile, parse_duration
 from streamer.errors import StreamerError
+from streamer.runtime import text
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -50,12 +50,12 @@ def decode(
       streamer decode rec visit.mp4 --camera yard --start 'yesterday 22:10' --duration 2m
       streamer decode yard.fsv - | ffplay -
     """
-    from streamer.archive.reading import Reader, by_date
+    from streamer.archive.reading import PartReader, by_date
     from streamer.media.fsv.playback import Playback
-    from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.tally import Tally
     from streamer.media.timeline import retimed
     from streamer.media.weights import read_weights
+    from streamer.media.writers.outputs import open_output, refuse_same_file
 
     def write(frames: "Iterable[tuple[float, Played]]", count: int | None) -> None:
         tally = Tally()
@@ -76,14 +76,14 @@ def decode(
         return
 
     from streamer.archive.selection import choose_camera, choose_parts, open_library
-    from streamer.cache import cache_folder
+    from streamer.runtime.cache import cache_folder
 
     if offset is None and start is not None:
         _check_start(start)
     library = open_library(path, cache_folder())
     parts, reader = (
         choose_parts(choose_camera(library, camera), start, duration),
-        Reader([], threads),
+        PartReader([], threads),
     )
     for part in parts:
         refuse_same_file(str(part.take.folder / part.take.name), target)

@@ -42,9 +42,9 @@ def encode(
     from codec.methods.adrc import halve_frame
     from codec.open_decoder import OpenDecoder
     from streamer.media.agreed import load_base
-    from streamer.media.outputs import open_output, refuse_same_file
     from streamer.media.sources.source import open_source
     from streamer.media.tally import Tally
+    from streamer.media.writers.outputs import open_output, refuse_same_file
 
     if "://" in target:  # Not quoted back: it may be the camera's URL, with its password.
         raise StreamerError("encode writes a file: the source comes first, and then OUT.fsv")

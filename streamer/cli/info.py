@@ -6,7 +6,7 @@ from pathlib import Path
 from streamer.cli.console import progress
 from streamer.cli.options import Camera, Json, Recording, Threads
 from streamer.errors import StreamerError
-from streamer.text import printable
+from streamer.runtime.text import printable
 
 
 def info(
@@ -27,7 +27,7 @@ def info(
 def _show_history(path: Path, camera: str | None, as_json: bool) -> None:
     from streamer.archive import report
     from streamer.archive.selection import choose_camera, open_library
-    from streamer.cache import cache_folder
+    from streamer.runtime.cache import cache_folder
 
     library = open_library(path, cache_folder())
     names = library.cameras if camera is None else [camera]

@@ -1,78 +1,35 @@
-"""One run of `send`, from the command line or from a site's file."""
+"""From the options of `send`, on the command line or in a site's file, to a sender's job."""
 
 import os
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from streamer.cache import cache_folder
 from streamer.cli.sources import mention_audio
-from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.address import Address
-from streamer.link.transport.keys import CameraKey, load_key, sender_key
-from streamer.media.agreed import load_base
-from streamer.sender.pipeline import SendPipeline
+from streamer.link.transport.keys import load_key, sender_key
+from streamer.link.video.statistics import Statistics
+from streamer.sender.job import Job
 from streamer.sender.settings import SenderSettings
 
 if TYPE_CHECKING:
-    from streamer.site.member import Member
+    from streamer.media.sources.source import Source
 
 
-class Job(NamedTuple):
-    """All that one `send` is to do."""
+@contextmanager
+def watching(
+    source: "Source", read: Callable[[], Statistics], *, log: Path | None, table: bool = True
+) -> Iterator[None]:
+    """Tells the user of the source, and shows and logs the link's figures."""
+    from streamer.cli.status import open_log, reporting
 
-    source: str
-    source_options: dict[str, str]
-    loop: bool
-    pace: bool
-    address: Address
-    key: CameraKey
-    settings: SenderSettings
-    log: Path | None
-
-    @property
-    def lacks_source(self) -> bool:
-        is_path = "://" not in self.source and not set(self.source) & set("*?%")
-        return is_path and not os.access(self.source, os.F_OK)
-
-    def check(self) -> None:
-        """Raise what `run` would, of all that needs no camera and no network."""
-        self.address.check_reachable()
-        load_base(self.settings.base)
-
-    def run(self, notify: Callable[[str], None], member: "Member | None" = None) -> Statistics:
-        """Until the source ends, or Ctrl-C. A site's `member` has the site's limits."""
-        account = member.account if member else None
-        sender = SendPipeline(
-            self.address, self.key, self.settings, notify, cache_folder(), account=account
-        )
-        sender.dialer.hold_hello()
-        with suppress(KeyboardInterrupt), ExitStack() as stack, sender:
-            if member:
-                member.attach(sender)
-            # These load during the handshake.
-            from streamer.cli.status import open_log, reporting
-            from streamer.media.sources.source import open_source
-
-            video = open_source(
-                self.source,
-                loop=self.loop,
-                options=self.source_options,
-                retry=True,
-                real_time=not self.pace,
-                fps=self.settings.fps,
-            )
-            mention_audio(stack.enter_context(video))
-            log = stack.enter_context(open_log(self.log))
-            stack.enter_context(
-                reporting(lambda: [sender.dialer.statistics()], log, table=not member)
-            )
-            sender.send_all(video, pace=self.pace)
-        return sender.dialer.statistics()
+    mention_audio(source)
+    with open_log(log) as figures, reporting(lambda: [read()], figures, table=table):
+        yield
 
 
 def job_of(options: Mapping[str, Any]) -> Job:

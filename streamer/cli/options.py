@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from streamer.link.protocol.budget import MAX_LATENCY
-from streamer.text import parse_duration as seconds_in
-from streamer.text import parse_size
+from streamer.link.wire.limits import MAX_LATENCY
+from streamer.runtime.text import parse_duration as seconds_in
+from streamer.runtime.text import parse_size
 
 MIN_BITRATE = 1e3  # Anything lower is a forgotten "k".
 # The codec's own limits. Importing it would slow `--help`, so a test holds them equal.

@@ -98,14 +98,12 @@ def receive(
       streamer receive --output '{name}/%Y%m%d-%H%M%S.fsv' --segment 10m --max-disk 20G
       streamer receive --output - | ffplay -
     """
-    from streamer.cache import cache_folder
     from streamer.cli.status import open_log, reporting, summary
     from streamer.link.transport.keys import load_receiver_key
     from streamer.receiver.pipeline import ReceivePipeline
     from streamer.receiver.settings import ReceiverSettings
+    from streamer.runtime.cache import cache_folder
 
-    if not targets and (segment is not None or max_disk is not None):
-        raise StreamerError("--segment and --max-disk need an --output that is a file")
     settings = ReceiverSettings(
         listen=listen,
         deny=denied or (),
@@ -139,5 +137,5 @@ def receive(
     for line in map(summary, listener.statistics()):
         say(line)
     say(f"{sum(camera.frames for camera in listener.statistics())} frames received")
-    if receiver.has_failed():
+    if receiver.has_failed:
         raise StreamerError("not every frame reached every output")

@@ -1,6 +1,7 @@
 """`streamer send`: a video to a receiver."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -146,11 +147,11 @@ def send(
     """
 
     options = dict(locals())
-    from streamer.cli.job import job_of
+    from streamer.cli.job import job_of, watching
 
     job = job_of(options)
     put_times_on_warnings()
-    figures = job.run(say_with_time)
+    figures = job.run(say_with_time, partial(watching, log=job.log))
     from streamer.cli.status import summary
 
     say(summary(figures))

@@ -16,8 +16,8 @@ from streamer.errors import StreamerError
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
-    from streamer.cli.job import Job
-    from streamer.link.protocol.sharing import Grant
+    from streamer.sender.job import Job
+    from streamer.site.sharing import Grant
 
 
 def site(
@@ -41,7 +41,7 @@ def site(
     """
     from streamer.cli.site_file import check_site
     from streamer.cli.status import open_log, reporting, summary
-    from streamer.link.transport.ledger import Ledger, state_folder
+    from streamer.services.data_plan.ledger import Ledger, state_folder
     from streamer.site.document import read_site
     from streamer.site.supervisor import Supervisor
 
@@ -67,10 +67,15 @@ def site(
 
 
 def _run(job: "Job", line: "Connection", grant: "Grant") -> None:
-    """One camera's process. The site stops it with SIGTERM, which it heeds once."""
+    """One camera's process. It heeds SIGTERM once, whether from the site or from outside."""
+    from streamer.cli.job import watching
     from streamer.site.member import Member
 
+    is_stopped = False
+
     def stop(*_: object) -> None:
+        nonlocal is_stopped
+        is_stopped = True  # The job returns after an interrupt just as it does at the source's end.
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         raise KeyboardInterrupt
 
@@ -79,14 +84,24 @@ def _run(job: "Job", line: "Connection", grant: "Grant") -> None:
 
     for number in signal.SIGINT, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, stop)
     show_warnings(tell)
     member = Member(line, grant)
     try:
         with suppress(KeyboardInterrupt):
-            job.run(tell, member)
+            try:
+                signal.signal(signal.SIGTERM, stop)
+                job.run(tell, partial(watching, log=job.log, table=False), member)
+            finally:
+                signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        member.source_has_ended = not is_stopped
     except (StreamerError, OSError) as error:
         tell(f"error: {error}")
         sys.exit(1)
     finally:
         member.report()
+    if is_stopped:
+        if member.has_failed:
+            sys.exit(1)
+        # Its files are closed. Dying of the signal now tells the site what stopped it.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)

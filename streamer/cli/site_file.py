@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import typer
 from typer.main import get_command
 
-from streamer.cli.job import Job, job_of
+from streamer.cli.job import job_of
 from streamer.cli.send import send
 from streamer.errors import StreamerError
-from streamer.link.protocol.plan import Plan
-from streamer.link.protocol.terms import MIN_CAP
+from streamer.link.video.terms import MIN_CAP
+from streamer.sender.job import Job
+from streamer.services.data_plan.plan import Plan
 from streamer.site.document import Setting, Table, expanded, hint
 
 OWN = "name", "source"  # Which each camera must give itself.

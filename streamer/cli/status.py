@@ -18,8 +18,9 @@ from rich.text import Text
 
 from streamer.cli.console import say_with_time
 from streamer.errors import StreamerError
-from streamer.link.protocol.statistics import Statistics
-from streamer.text import printable, size
+from streamer.link.video.statistics import Statistics
+from streamer.runtime.text import printable, size
+from streamer.runtime.threads import Task, describe
 
 INTERVAL = 1.0  # Seconds.
 LIMITS = {"plan": "data plan", "sender": "sender's CPU", "receiver": "receiver's CPU", None: "-"}
@@ -43,12 +44,15 @@ def reporting(
             if stopping:
                 return
 
+    def warn(error: BaseException) -> None:
+        say_with_time(f"warning: the live figures have stopped: {describe(error)}")
+
     with ExitStack() as stack:
         if table and sys.stderr.isatty():
             stack.enter_context(live)
-        thread = threading.Thread(target=report, name="status", daemon=True)
-        thread.start()
-        stack.callback(thread.join)
+        task = Task("status", report, warn)
+        task.start()
+        stack.callback(task.join)
         stack.callback(stop.set)
         yield
 

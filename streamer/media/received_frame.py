@@ -13,9 +13,9 @@ from codec.analysis.motion_detection import grown
 from codec.bitstream.header import CELL, MICROSECONDS
 from codec.colour import to_array, to_grey
 from codec.methods.adrc import Weights, restore_size
-from streamer.json_values import read_json
+from streamer.link.wire.side_data import MAX_METADATA_BYTES, read_mask, side_of
 from streamer.media.timeline import date_of
-from streamer.side_data import MAX_METADATA_BYTES, read_mask, side_of
+from streamer.runtime.json_values import read_json
 
 if TYPE_CHECKING:
     import av

@@ -17,8 +17,8 @@ from streamer.errors import StreamerError
 from streamer.media.orientation import Orientation
 from streamer.media.pictures import STAND_INS, from_av, to_av
 from streamer.media.sources.reader import Reader
-from streamer.media.target import Target
 from streamer.media.tone_map import HDR_TRANSFERS, tone_map
+from streamer.media.writers.target import Target
 
 # Rows, columns and channels. One channel is grey, three are RGB, and four are RGB and alpha.
 Pixels: TypeAlias = NDArray[np.uint8]

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
-from streamer.media.outputs import VIDEO_SUFFIXES, open_output, refuse_same_file
 from streamer.media.sources.source import Source, open_source
 from streamer.media.stills import STILL_SUFFIXES, Pixels, is_still, read_pictures, write_still
-from streamer.media.target import Target
+from streamer.media.writers.outputs import VIDEO_SUFFIXES, open_output, refuse_same_file
+from streamer.media.writers.target import Target
 
 
 def transform(

@@ -16,18 +16,19 @@ from typing import Any, Self
 from codec import AgreedBase
 from codec.frame import check_type
 from streamer.archive.dates import moment_of, parse_date
-from streamer.cache import cache_folder
-from streamer.endpoint import Endpoint
 from streamer.errors import StreamerError
-from streamer.link.protocol.mailbox import Tray
-from streamer.link.protocol.statistics import Statistics
-from streamer.link.protocol.talk import Wishes
 from streamer.link.transport.address import DEFAULT_PORT
 from streamer.link.transport.keys import given_key, receiver_key
+from streamer.link.video.statistics import Statistics
+from streamer.link.wire.records import RateRequest
 from streamer.media.received_frame import ReceivedFrame
 from streamer.receiver.inbox import Inbox
 from streamer.receiver.pipeline import ReceivePipeline
 from streamer.receiver.settings import ReceiverSettings
+from streamer.runtime.cache import cache_folder
+from streamer.runtime.endpoint import Endpoint
+from streamer.runtime.threads import Task
+from streamer.services.messages.queue import MessageQueue
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,8 @@ class Receiver(Endpoint):
             view=view,
             view_token=view_token,
         )
-        secret, self._inbox, self._tray = receiver_key(given_key(key)), Inbox(), Tray()
+        secret, self._inbox = receiver_key(given_key(key)), Inbox()
+        self._messages = MessageQueue(on_room=lambda name: self._listener.wake(name))
         self._pipeline = ReceivePipeline(
             secret,
             settings,
@@ -81,12 +83,11 @@ class Receiver(Endpoint):
             notify=log.info,
             warn=log.warning,
             cache=cache_folder(),
-            tray=self._tray,
+            queue=self._messages,
         )
-        self._listener = self._pipeline.listener
+        self._listener, self._services = self._pipeline.listener, self._pipeline.services
         self._listener.when_stopped(self._inbox.close)
-        self._listener.when_stopped(self._tray.close)
-        self._tray.on_room = self._listener.wake
+        self._listener.when_stopped(self._messages.close)
         self._process = os.getpid()
         atexit.register(self.close)  # So that outputs are finished.
 
@@ -94,7 +95,9 @@ class Receiver(Endpoint):
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        await asyncio.to_thread(self.close)
+        closing = Task("closing", self.close)
+        closing.start()
+        await asyncio.wrap_future(closing.outcome)
 
     @property
     def address(self) -> str:
@@ -124,12 +127,13 @@ class Receiver(Endpoint):
         camera cannot take messages.
         """
         self._check_process()
-        return self._pipeline.switchboard.post(name, value)
+        assert self._services.messages is not None
+        return self._services.messages.post(name, value)
 
     def read_message(self, timeout: float | None = None) -> tuple[str, Any]:
         """A camera's name, and its next value. Raises as `read` does."""
         self._check_process()
-        return self._tray.take(timeout)
+        return self._messages.take(timeout)
 
     def set_rate(
         self,
@@ -144,7 +148,7 @@ class Receiver(Endpoint):
         Its own cap, data plan and frame rate are never exceeded.
         """
         self._check_process()
-        self._pipeline.switchboard.set_wishes(name, Wishes(bitrate, quality, fps))
+        self._services.controls.request_rate(name, RateRequest(bitrate, quality, fps))
 
     def closer_look(self, name: str, start: datetime | str, duration: float) -> Future[None]:
         """Ask a camera for `duration` seconds of its own record, at that record's full quality.
@@ -153,11 +157,11 @@ class Receiver(Endpoint):
         The future resolves when they are there. It needs `outputs` of .fsv with `segment`.
         """
         self._check_process()
-        if self._pipeline.archivist is None:
+        if self._services.archive is None:
             raise StreamerError("a closer look needs an output of .fsv segments to be filed in")
         check_type("start", start, str if isinstance(start, str) else datetime)
         first = parse_date(start) if isinstance(start, str) else moment_of(start)
-        return self._pipeline.archivist.closer_look(name, (first, first + duration))
+        return self._services.archive.closer_look(name, (first, first + duration))
 
     def close(self) -> None:
         """Safe from any thread. Loops that are reading end."""
@@ -168,7 +172,7 @@ class Receiver(Endpoint):
     def read(self, timeout: float | None = None) -> ReceivedFrame:
         """Raises TimeoutError after `timeout` seconds, and EOFError once the receiver is closed."""
         self._check_process()
-        with self._pipeline.demand.held(None):
+        with self._services.demand.held(None):
             return self._read(timeout)
 
     def _read(self, timeout: float | None) -> ReceivedFrame:
@@ -206,7 +210,7 @@ class Receiver(Endpoint):
         await asyncio.sleep(0)  # A steady stream must not starve the loop's other tasks.
         try:
             self._check_process()
-            with self._pipeline.demand.held(None):
+            with self._services.demand.held(None):
                 while not (frame := self._take(wake)):
                     await posted.wait()
                     posted.clear()

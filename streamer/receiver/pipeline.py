@@ -1,5 +1,6 @@
 """The one way from the wire to all that wants pictures: receive, decode, fan out."""
 
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from contextlib import ExitStack
@@ -8,23 +9,20 @@ from typing import TYPE_CHECKING, Protocol
 
 from codec import Frame
 from codec.open_decoder import OpenDecoder
-from streamer.closing import Closing
-from streamer.demand import Demand
-from streamer.link.protocol.bundle import Delivery
-from streamer.link.protocol.mailbox import Tray
-from streamer.link.protocol.playout import Sink
-from streamer.link.protocol.talk import Parties, Party
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
+from streamer.link.video.playout import Sink
+from streamer.link.wire.bundle import Delivery
 from streamer.media.agreed import load_base
 from streamer.media.weights import read_weights
+from streamer.receiver.services import Services
 from streamer.receiver.settings import ReceiverSettings
-from streamer.receiver.switchboard import Switchboard
+from streamer.runtime.closing import Closing
+from streamer.services.messages.queue import MessageQueue
 
 if TYPE_CHECKING:
-    from streamer.receiver.archivist import Archivist
-
+    from streamer.recording import Outputs
 
 PARTING = 2.0  # Seconds that closing waits for messages to be delivered.
 
@@ -62,8 +60,9 @@ class _Fanout:
 class ReceivePipeline(Closing):
     """Runs from when it is made until it is closed. `outlet` is the caller's own.
 
-    `notify` gets the link's news, and `warn` the outputs' troubles. Checkpoints go in `cache`.
-    `observe` is given each bundle before it is decoded. Messages go in `tray`.
+    `notify` gets the link's news, and `warn` the troubles of outputs and sessions.
+    Checkpoints go in `cache`.
+    `observe` is given each bundle before it is decoded. Messages go in `queue`.
     """
 
     def __init__(
@@ -76,21 +75,19 @@ class ReceivePipeline(Closing):
         warn: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,
         observe: Callable[[Delivery], None] = lambda delivery: None,
-        tray: Tray | None = None,
+        queue: MessageQueue | None = None,
     ) -> None:
-        self.demand = Demand()
-        self.switchboard = Switchboard(self.demand, tray, lambda name: self.listener.wake(name))
         self.view_url: str | None = None
-        self.archivist: Archivist | None = None
         self.weights, base = read_weights(settings.weights), load_base(settings.base)
-        self._settings, self._outlets = settings, [outlet] if outlet else []
-        self.has_failed: Callable[[], bool] = lambda: False
-        """Whether an output has let the user down."""
+        self._settings, self._outlets, self._warn = settings, [outlet] if outlet else [], warn
+        self._has_lost_session = False
         with ExitStack() as stack:
-            if settings.outputs:
-                self._open_outputs(stack, key, warn, cache)
+            outputs = self._outputs = self._open_outputs(stack, key) if settings.outputs else None
+            files = outputs.archive if outputs else None
+            self.services = Services(self._wake, warn, files, queue, cache)
+            stack.callback(lambda: self.services.close(time.monotonic()))
             udp = stack.enter_context(bind(Address.parse(settings.listen)))
-            self.listener = Listener(
+            self.listener: Listener = Listener(
                 udp,
                 key,
                 self._open,
@@ -100,32 +97,39 @@ class ReceivePipeline(Closing):
                 cache,
                 settings.deny,
                 observe,
-                self._party,
+                self.services,
+                self._note_failure,
             )
-            self.demand.on_rise = self.listener.wake
-            stack.callback(self.switchboard.close)
+            if outputs and outputs.is_watched:
+                stack.enter_context(self.services.demand.held(None))
             if settings.view:
                 self._open_viewer(stack)
             stack.enter_context(self.listener)
             self._resources = stack.pop_all()
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether an output or a session has let the user down."""
+        return self._has_lost_session or bool(self._outputs and self._outputs.failed)
+
     def close(self) -> None:
-        wait(self.switchboard.undelivered(), PARTING)
+        if self.services.messages:
+            wait(self.services.messages.undelivered(), PARTING)
         self._resources.close()
+
+    def _wake(self, name: str | None) -> None:
+        self.listener.wake(name)
+
+    def _note_failure(self, line: str) -> None:
+        self._has_lost_session = True
+        self._warn(line)
 
     def _open(self, name: str) -> Sink:
         on_end = self.listener.stop if self._settings.once else lambda: None
         return _Fanout(name, self._outlets, on_end)
 
-    def _party(self, name: str) -> Party:
-        filler = self.archivist.party(name) if self.archivist else Party()
-        return Parties(self.switchboard.party(name), filler)
-
-    def _open_outputs(
-        self, stack: ExitStack, key: Key, warn: Callable[[str], None], cache: Path | None
-    ) -> None:
-        from streamer.media.outputs import refuse_same_file  # These load PyAV.
-        from streamer.receiver.archivist import Archivist
+    def _open_outputs(self, stack: ExitStack, key: Key) -> "Outputs":
+        from streamer.media.writers.outputs import refuse_same_file  # These load PyAV.
         from streamer.recording import Outputs
 
         settings, targets = self._settings, list(map(str, self._settings.outputs))
@@ -138,31 +142,27 @@ class ReceivePipeline(Closing):
             segment=settings.segment,
             max_disk=settings.max_disk,
             weights=self.weights,
-            notify=warn,
+            notify=self._warn,
             owner=key.pin(),
             alone=not (self._outlets or settings.view),
             stop=lambda: self.listener.stop(),
         )
         self._outlets.append(stack.enter_context(outputs))
-        self.has_failed = lambda: outputs.failed
-        if outputs.is_watched:
-            stack.enter_context(self.demand.held(None))
-        if outputs.archive:
-            archivist = Archivist(
-                outputs.archive, cache, warn, lambda name: self.listener.wake(name)
-            )
-            self.archivist = stack.enter_context(archivist)
+        return outputs
 
     def _open_viewer(self, stack: ExitStack) -> None:
         from streamer.viewer import Viewer, load_token
         from streamer.viewer.controls import Controls
 
         address, token = self._settings.view_address, load_token(self._settings.view_token)
-        controls = Controls(self.demand, self.switchboard.wishes, self.switchboard.set_wishes)
-        viewer = Viewer(
-            address, token, self.listener.statistics, self.weights, self.archivist, controls
+        demand, remote, archive = (
+            self.services.demand,
+            self.services.controls,
+            self.services.archive,
         )
-        if self.archivist:
-            self.archivist.warm_up()
+        controls = Controls(demand, remote.rate, remote.request_rate)
+        viewer = Viewer(address, token, self.listener.statistics, self.weights, archive, controls)
+        if archive:
+            archive.warm_up()
         self._outlets.append(stack.enter_context(viewer))
         self.view_url = viewer.url

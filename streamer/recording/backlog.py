@@ -35,7 +35,7 @@ class Backlog(Generic[T]):
         self.busy_since: float | None = None
         """When the consumer took the item that it is working on."""
         self._items: deque[_Waiting[T]] = deque()
-        self._size = self._taken = self._done = self._drainers = 0
+        self._size = self._taken = self._done = 0
         self._closed = False
         self._changed = threading.Condition()
 
@@ -51,8 +51,8 @@ class Backlog(Generic[T]):
             self._catch_up()
             self._changed.notify_all()
 
-    def take(self, gather: float = 0) -> T | None:
-        """Wait for the next item, until it is `gather` seconds old.
+    def take(self) -> T | None:
+        """Wait for the next item.
 
         There is none once the backlog is closed and empty.
         """
@@ -60,9 +60,6 @@ class Backlog(Generic[T]):
             self.busy_since, self._done = None, self._taken
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._items or self._closed)
-            if gather and self._items:
-                due = self._items[0].since + gather - time.monotonic()
-                self._changed.wait_for(lambda: self._closed or self._drainers, due)
             self._catch_up()
             self.busy_since = time.monotonic()
             return self._pop() if self._items else None
@@ -74,16 +71,9 @@ class Backlog(Generic[T]):
 
     def drain(self, timeout: float) -> bool:
         """Wait until the consumer is done with all that was put so far."""
-
-        def is_done() -> bool:
-            return self._done >= last
-
         with self._changed:
-            last, self._drainers = self._taken + len(self._items), self._drainers + 1
-            self._changed.notify_all()
-            is_drained = self._changed.wait_for(is_done, timeout)
-            self._drainers -= 1
-            return is_drained
+            last = self._taken + len(self._items)
+            return self._changed.wait_for(lambda: self._done >= last, timeout)
 
     def close(self) -> None:
         with self._changed:

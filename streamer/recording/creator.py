@@ -8,7 +8,7 @@ from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
-from streamer.durable import sync_folder
+from streamer.runtime.durable import sync_folder
 
 MAX_TRIES = 100
 DIGITS = 6  # Names sort by age for 19 years of ten-minute segments.

@@ -1,13 +1,12 @@
 """What a target stands for. Only an output's own thread opens and writes it, so it may block."""
 
 from datetime import datetime
-from math import inf
 from typing import Protocol
 
 from codec import Frame
-from streamer.media.h264_file import MAX_INDEXED_FRAMES
-from streamer.media.outputs import Output, suffix_of
-from streamer.media.target import Target
+from streamer.media.writers.h264_file import MAX_INDEXED_FRAMES
+from streamer.media.writers.outputs import Output, suffix_of
+from streamer.media.writers.target import Target
 
 INDEXED_FRAMES = 15_000  # For an MP4 that has no end in sight.
 
@@ -36,10 +35,6 @@ class Destination:
     takes_records = False
     can_retry = True
     segment: float | None = None
-    gather = 0.0
-    """Seconds for which records wait, to be written together."""
-    patience = inf
-    """Seconds for which records may wait, before new ones are left out."""
 
     @property
     def is_watched(self) -> bool:

@@ -10,22 +10,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from io import FileIO
-from math import inf
 from pathlib import Path
 
 from codec import Frame
 from streamer.errors import StreamerError
 from streamer.media.fsv.scanner import Scanner
-from streamer.media.outputs import RECORDING_SUFFIX, suffix_of
-from streamer.media.pattern import PathPattern
-from streamer.media.target import DiskFullError, Target, naming_errors
+from streamer.media.writers.outputs import RECORDING_SUFFIX, suffix_of
+from streamer.media.writers.pattern import PathPattern
+from streamer.media.writers.target import DiskFullError, Target, naming_errors
 from streamer.recording.creator import Creator, make_folder
 from streamer.recording.destination import Destination, OutputWriter, Writer
 from streamer.recording.quota import Quota, reserve
 from streamer.recording.segment_list import SegmentList
 
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
-CARD_SYNC_INTERVAL = 15.0  # Each sync wears a card.
 MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
 MAX_NAME_BYTES = 255
 
@@ -51,8 +49,6 @@ class File(OutputWriter):
     """A regular file. If it is a segment, it is noted in `segments`."""
 
     sync_interval = SYNC_INTERVAL
-    modified: float | None = None
-    """If set, it gets this time when it is closed, and the quota takes it to be so old."""
 
     def __init__(
         self, path: Path, file: FileIO, segments: SegmentList | None, quota: Quota | None
@@ -89,15 +85,19 @@ class File(OutputWriter):
             if self._scanner and self._has_frames:
                 with suppress(StreamerError):  # A reader can do without it.
                     super().write(self._scanner.summary().trailer())
-            if self.modified is not None:
-                with suppress(OSError, OverflowError, ValueError):
-                    os.utime(self._file.fileno(), (self.modified, self.modified))
             super().close()
         finally:
             self._settle()
 
+    def discard(self) -> None:
+        """Close it, and remove it."""
+        self._has_frames = False
+        self.close()
+
     def _settle(self) -> None:
         if not self._has_frames:
+            if self._quota:
+                self._quota.release(self._path)
             with suppress(OSError):
                 if os.path.samestat(self._path.lstat(), self._written):
                     self._path.unlink()
@@ -105,7 +105,8 @@ class File(OutputWriter):
             entry = self._segments.note(self._path, self._written, finished=True)
             if self._quota:
                 self._quota.release(self._path)
-                self._quota.add(self._segments, [entry] if entry else [])
+                if entry:
+                    self._quota.add_newest(self._segments, entry)
                 self._quota.trim()
 
 
@@ -159,16 +160,25 @@ class Files(Destination):
         with _making_room(self._quota, self._segments), naming_errors(wanted):
             if _is_pipe(wanted):
                 return OutputWriter(Target(str(wanted)), suffix_of(str(wanted)))
-            make_folder(self.pattern.root)
-            segments = self._open_list() if self.segment else None
-            disk = shutil.disk_usage(self.pattern.root)
-            if is_retry and disk.free < min(MIN_FREE_BYTES, reserve(disk.total) // 2):
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            segments = self._prepare(needs_room=is_retry)
             is_literal = not (self.per_camera or self.per_connection)
             path, file = self._creator.create(wanted, may_be_empty=is_literal)
             if path != wanted and not self.segment:
                 self._notify(f"{wanted} is taken, so {name!r} goes to {path}")
             return File(path, file, segments, self._quota)
+
+    def check_room(self) -> None:
+        """Raises StreamerError if a new file would have nowhere to go."""
+        with naming_errors(self.pattern.root):
+            self._prepare(needs_room=True)
+
+    def _prepare(self, *, needs_room: bool) -> SegmentList | None:
+        make_folder(self.pattern.root)
+        segments = self._open_list() if self.segment else None
+        disk = shutil.disk_usage(self.pattern.root)
+        if needs_room and disk.free < min(MIN_FREE_BYTES, reserve(disk.total) // 2):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return segments
 
     def _open_list(self) -> SegmentList:
         with self._lock:
@@ -186,7 +196,7 @@ class Files(Destination):
                             f"{self.pattern.root}: segments of this pattern from another "
                             "key, or another run"
                         )
-                    self._quota.add(self._segments, self._segments.entries())
+                    self._quota.add_list(self._segments)
                     for later in self._segments.later_lists():
                         self._notify(
                             f"{later} needs a newer streamer: {self._quota.option} neither counts "
@@ -200,28 +210,3 @@ class Files(Destination):
     def close(self) -> None:
         if self._segments:
             self._segments.close()
-
-
-class Card(Files):
-    """A camera's own folder, in few and large writes. Its owner cuts the segments."""
-
-    gather, patience = 1.0, 20.0
-
-    def __init__(self, folder: Path, size: int, notify: Callable[[str], None]) -> None:
-        target = f"{folder}".replace("%", "%%") + "/%Y%m%d-%H%M%S.fsv"
-        super().__init__(
-            target, Creator(False), inf, Quota(size, notify, "--keep-size", "raise it"), b"", notify
-        )
-        self.label = str(folder)
-
-    def _check(self, sample: Path) -> None:
-        """It may be put in later."""
-
-    def open(self, name: str, when: datetime, *, is_retry: bool) -> Writer:
-        file = super().open(name, when, is_retry=is_retry)
-        if isinstance(file, File) and self._segments:
-            file.sync_interval = CARD_SYNC_INTERVAL
-            # A board may boot with an earlier date. The oldest must still go first.
-            newest = max((each.modified_ns for each in self._segments.entries()), default=0) / 1e9
-            file.modified = newest + 2 if newest > time.time() + 2 else None
-        return file

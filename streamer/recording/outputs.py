@@ -8,15 +8,15 @@ from codec import Frame
 from codec.frame import same_pixels
 from codec.methods.adrc import Weights
 from codec.open_decoder import OpenDecoder
-from streamer.closing import Closing
 from streamer.errors import RefusedError, StreamerError
-from streamer.media.pattern import NAME, is_url
+from streamer.media.writers.pattern import NAME, is_url
 from streamer.recording.creator import Creator
 from streamer.recording.destination import Destination, StandardOutput
 from streamer.recording.files import Files
 from streamer.recording.quota import Quota
 from streamer.recording.republishing import Server
 from streamer.recording.worker import OutputWorker
+from streamer.runtime.closing import Closing
 
 
 class _Camera:
@@ -59,10 +59,6 @@ class Outputs(Closing):
         alone: bool = True,
         stop: Callable[[], None] = lambda: None,
     ) -> None:
-        if segment is not None and segment <= 0:
-            raise StreamerError("--segment must be longer than zero")
-        if max_disk is not None and segment is None:
-            raise StreamerError("--max-disk removes whole segments, so it needs --segment")
         creator = Creator(overwrite)
         quota = (
             None if max_disk is None else Quota(max_disk, notify, "--max-disk", "shorten --segment")

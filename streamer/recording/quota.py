@@ -3,12 +3,12 @@
 import shutil
 import threading
 import time
-from bisect import insort
 from collections import deque
 from collections.abc import Callable
+from heapq import merge
 from pathlib import Path
 
-from streamer.recording.segment_list import Entry, SegmentList
+from streamer.recording.segment_list import Segment, SegmentList
 
 RECOUNT_INTERVAL = 60.0  # Seconds for which a segment that the user took away may still count.
 MAX_RESERVE, RESERVE_SHARE = 64 << 20, 0.1
@@ -28,17 +28,23 @@ class Quota:
         self._cure = cure  # For a limit that is too small.
         self._limit, self._notify = limit, notify
         self._lock = threading.Lock()  # Never held while a disk is waited for.
-        self._finished: deque[tuple[Entry, SegmentList]] = deque()  # Oldest first.
+        self._finished: deque[tuple[Segment, SegmentList]] = deque()  # Oldest first.
         self._growing: dict[Path, int] = {}
         self._finished_bytes = 0
         self._counted_at = time.monotonic()
         self._said: set[str] = set()
 
-    def add(self, segments: SegmentList, entries: list[Entry]) -> None:
+    def add_list(self, segments: SegmentList) -> None:
+        """A list's own order holds, since clocks go wrong. Dates only weave several together."""
         with self._lock:
-            for entry in sorted(entries, key=lambda entry: entry.modified_ns):
-                insort(self._finished, (entry, segments), key=lambda pair: pair[0].modified_ns)
-                self._finished_bytes += entry.size
+            added = [(entry, segments) for entry in segments.entries()]
+            self._finished = deque(merge(self._finished, added, key=lambda p: p[0].modified_ns))
+            self._finished_bytes += sum(entry.size for entry, _ in added)
+
+    def add_newest(self, segments: SegmentList, entry: Segment) -> None:
+        with self._lock:
+            self._finished.append((entry, segments))
+            self._finished_bytes += entry.size
 
     def grow(self, segments: SegmentList, path: Path, size: int) -> None:
         with self._lock:
@@ -81,7 +87,7 @@ class Quota:
         if self._excess() > self._finished_bytes:
             self._say_once(f"the open segments alone exceed {self.option}: {self._cure}")
 
-    def _remove(self, entry: Entry, segments: SegmentList) -> None:
+    def _remove(self, entry: Segment, segments: SegmentList) -> None:
         try:
             segments.remove(entry)
         except OSError as error:
@@ -90,7 +96,7 @@ class Quota:
     def _excess(self) -> int:
         return self._finished_bytes + sum(self._growing.copy().values()) - self._limit
 
-    def _take_oldest(self) -> tuple[Entry, SegmentList] | None:
+    def _take_oldest(self) -> tuple[Segment, SegmentList] | None:
         with self._lock:
             # With nothing being written, the last segment is all that was recorded.
             if self._excess() <= 0 or len(self._finished) <= (0 if self._growing else 1):

@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from codec import Frame
-from streamer.media.pattern import UrlPattern
-from streamer.media.publisher import Publisher
+from streamer.media.writers.pattern import UrlPattern
+from streamer.media.writers.publisher import Publisher
 from streamer.recording.destination import Destination, Writer
 
 

@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from streamer.durable import sync, sync_folder
+from streamer.runtime.durable import sync, sync_folder
 
 PREFIX = ".streamer-segments"
 VERSION = 1  # In the file's name, so that no version reads another's.
@@ -22,7 +22,7 @@ HEAD_BYTES = 4096
 SPARE_LINES = 256  # Stale lines allowed beyond one for each entry.
 
 
-class Entry(NamedTuple):
+class Segment(NamedTuple):
     """A segment as it was last seen. One that is not finished may have grown since."""
 
     path: str  # From the list's folder.
@@ -33,17 +33,17 @@ class Entry(NamedTuple):
     head: str  # The digest of its first bytes.
 
 
-def _parse(lines: bytes) -> Iterator[Entry]:
+def _parse(lines: bytes) -> Iterator[Segment]:
     for line in lines.splitlines():
         with suppress(ValueError, TypeError, RecursionError):  # A line that a crash has torn.
-            entry = Entry(**json.loads(line))
+            entry = Segment(**json.loads(line))
             if tuple(map(type, entry)) == (str, bool, int, int, int, str) and entry.size > 0:
                 path, name = Path(entry.path), os.fsencode(entry.path)
                 if not path.is_absolute() and ".." not in path.parts and b"\0" not in name:
                     yield entry
 
 
-def _line(entry: Entry) -> bytes:
+def _line(entry: Segment) -> bytes:
     # The break comes first, to end a torn line.
     return b"\n" + json.dumps(entry._asdict()).encode()
 
@@ -68,20 +68,25 @@ class SegmentList:
         self.folder = folder
         self._lock = threading.Lock()
         self._owner = hashlib.sha256(owner).hexdigest()[:12]
-        self._file = self._claim()
+        self._path, self._file = self._claim()
         self.device = os.fstat(self._file.fileno()).st_dev
         self._entries = self._read(self._file)
         self._rewrite()
         sync_folder(folder)
 
-    def _claim(self) -> FileIO:
+    def _claim(self) -> tuple[Path, FileIO]:
         paths = (self.folder / f"{PREFIX}{VERSION}-{self._owner}-{slot}" for slot in count(1))
-        return next(filter(None, (_lock(path, os.O_CREAT) for path in paths)))
+        return next((path, file) for path in paths if (file := _lock(path, os.O_CREAT)))
 
-    def _read(self, file: FileIO) -> dict[str, Entry]:
+    def _read(self, file: FileIO) -> dict[str, Segment]:
         """The segments that are still there."""
+        listed: dict[str, Segment] = {}
+        for entry in _parse(file.readall()):
+            if not entry.finished:
+                listed.pop(entry.path, None)
+            listed[entry.path] = entry
         entries = {}
-        for entry in {entry.path: entry for entry in _parse(file.readall())}.values():
+        for entry in listed.values():
             if entry.finished:
                 if self.is_present(entry):
                     entries[entry.path] = entry
@@ -117,22 +122,25 @@ class SegmentList:
 
     @property
     def is_gone(self) -> bool:
-        """Whether its file was removed, or its disk taken away."""
+        """Whether its file was removed, or its disk taken away or swapped."""
         try:
-            return os.fstat(self._file.fileno()).st_nlink == 0 or not self.folder.exists()
+            return not os.path.samestat(os.fstat(self._file.fileno()), self._path.stat())
         except OSError:
             return True
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[Segment]:
+        """In the order in which they were begun, whatever their dates say."""
         with self._lock:
             return list(self._entries.values())
 
-    def note(self, path: Path, written: os.stat_result, *, finished: bool) -> Entry | None:
+    def note(self, path: Path, written: os.stat_result, *, finished: bool) -> Segment | None:
         """List a segment, unless the file at `path` is no longer the one that was `written`."""
         entry = self._look(str(path.relative_to(self.folder)), finished)
         if entry is None or not entry.size or entry.inode != written.st_ino:
             return None
         with self._lock:
+            if not finished:  # Its name may be that of a segment which has been removed.
+                self._entries.pop(entry.path, None)
             self._entries[entry.path] = entry
             self._lines += 1
             if self._is_behind or self._lines > 2 * len(self._entries) + SPARE_LINES:
@@ -141,14 +149,14 @@ class SegmentList:
                 self._write(_line(entry))
         return entry
 
-    def is_present(self, entry: Entry) -> bool:
+    def is_present(self, entry: Segment) -> bool:
         """A quick look that opens nothing."""
         try:
             return (self.folder / entry.path).lstat().st_mtime_ns == entry.modified_ns
         except OSError:
             return False
 
-    def is_intact(self, entry: Entry) -> bool:
+    def is_intact(self, entry: Segment) -> bool:
         """Whether the file is still the one that was written."""
         now = self._look(entry.path, entry.finished, min(entry.size, HEAD_BYTES))
         if now is None or now.head != entry.head:
@@ -157,7 +165,7 @@ class SegmentList:
             return (now.size, now.modified_ns) == (entry.size, entry.modified_ns)
         return now.inode == entry.inode
 
-    def remove(self, entry: Entry) -> None:
+    def remove(self, entry: Segment) -> None:
         """Delete a segment if it is intact, and the folders that this leaves empty."""
         with self._lock:  # Its line may stay for now: it will match no file.
             if self._entries.get(entry.path) == entry:
@@ -175,13 +183,13 @@ class SegmentList:
                     self._rewrite()
             self._lock.release()
 
-    def _look(self, name: str, finished: bool, head_bytes: int = HEAD_BYTES) -> Entry | None:
+    def _look(self, name: str, finished: bool, head_bytes: int = HEAD_BYTES) -> Segment | None:
         path = self.folder / name
         with suppress(OSError):
             if stat.S_ISREG((status := path.lstat()).st_mode):
                 with path.open("rb") as file:
                     head = hashlib.sha256(file.read(head_bytes)).hexdigest()[:16]
-                return Entry(
+                return Segment(
                     name, finished, status.st_size, status.st_mtime_ns, status.st_ino, head
                 )
         return None

@@ -1,6 +1,5 @@
 """One camera's way to one destination, with a thread of its own that may block or fail."""
 
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from streamer.media.fsv.recorder import Recorder
 from streamer.media.timeline import MIN_STEP, Timeline, retimed
 from streamer.recording.backlog import Backlog
 from streamer.recording.destination import Destination, Writer
+from streamer.runtime.threads import Task, describe
 
 # All in seconds.
 FIRST_RETRY, LAST_RETRY = 1.0, 10.0  # The wait doubles from the one to the other.
@@ -56,7 +56,7 @@ class OutputWorker:
         self._destination, self._weights = destination, weights
         self._notify, self._on_death = notify, on_death
         self._backlog: Backlog[tuple[_Piece, _Item | None]] = Backlog(
-            destination.patience if destination.takes_records else MAX_FRAME_WAIT
+            inf if destination.takes_records else MAX_FRAME_WAIT
         )
         self._lost = self._is_down = self._is_abandoned = self._said_slow = False
         self._retry_at, self._finished_at = -inf, inf
@@ -70,8 +70,8 @@ class OutputWorker:
         self._open: tuple[_Piece, Writer] | None = None
         self._working_since = 0.0
         self._retry_wait = 0.0  # Zero unless it is in trouble.
-        self._thread = threading.Thread(target=self._run, name="output", daemon=True)
-        self._thread.start()
+        self._task = Task("output", self._run, self._die)
+        self._task.start()
 
     @property
     def failed(self) -> bool:
@@ -84,12 +84,12 @@ class OutputWorker:
 
     @property
     def is_running(self) -> bool:
-        return self._thread.is_alive()
+        return self._task.is_running
 
     def write(
-        self, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int, now: float
-    ) -> bool:
-        """`size` is the memory that holding on to `frame` costs. Returns whether it was taken.
+        self, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int, now: float
+    ) -> None:
+        """`size` is the memory that holding on to `frame` costs.
 
         All outputs are given one monotonic `now`, so that they agree on the length of a gap.
         """
@@ -98,23 +98,21 @@ class OutputWorker:
             self._piece = self._next = None
         if self._piece is None:
             if now < self._retry_at:
-                return False
+                return
             self._piece, self._timeline = _Piece(self.camera), Timeline()
             self._cut_at = self._destination.segment or inf
         frame = self._retimed(frame, now)
         seconds = frame.timestamp + MIN_STEP
         if self._backlog.full:
             self._piece.recorder.skip()
-            self._next, self._lost, is_taken = None, True, False
-        else:
-            is_taken = seconds >= self._cut_at and self._cut(seconds, frame, packet, decoder, size)
-            is_taken = is_taken or self._offer(self._piece, frame, packet, decoder, size)
+            self._next, self._lost = None, True
+        elif seconds < self._cut_at or not self._cut(seconds, frame, packet, decoder, size):
+            self._offer(self._piece, frame, packet, decoder, size)
         if (self._backlog.full or self._backlog.dropped) and not self._said_slow:
             self._said_slow = True
             self._notify(
                 f"{self._destination.label} is too slow: it loses frames of {self.camera!r}"
             )
-        return is_taken
 
     def drain(self, timeout: float) -> bool:
         """Wait until all so far is written."""
@@ -129,7 +127,7 @@ class OutputWorker:
         return retimed(frame, self._timeline.place(frame.timestamp, frame.format.frame_rate))
 
     def _cut(
-        self, seconds: float, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int
+        self, seconds: float, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
     ) -> bool:
         """Begin the next segment. A frame that cannot begin one stays in the last."""
         assert self.camera is not None and self._destination.segment
@@ -141,7 +139,7 @@ class OutputWorker:
         return True
 
     def _offer(
-        self, piece: _Piece, frame: Frame, packet: bytes, decoder: OpenDecoder | None, size: int
+        self, piece: _Piece, frame: Frame, packet: bytes, decoder: OpenDecoder, size: int
     ) -> bool:
         if not self._destination.takes_records:
             self._backlog.put((piece, frame), size)
@@ -149,7 +147,7 @@ class OutputWorker:
         piece.recorder.label = Label(self.camera or piece.name)
         if records := piece.recorder.pack(frame, packet, decoder):
             self._backlog.put((piece, records), len(records))
-            if decoder and (sketch := piece.recorder.sketch(packet, decoder)):
+            if sketch := piece.recorder.sketch(packet, decoder):
                 self._backlog.put((piece, sketch), 9 * frame.y.size)
         return bool(records)
 
@@ -175,11 +173,11 @@ class OutputWorker:
                 self._lost |= not self._backlog.live
                 self._notify(f"{self._destination.label} is stuck, and is left as it is")
                 return
-            self._thread.join(POLL_INTERVAL)
+            self._task.join(POLL_INTERVAL)
 
     def _run(self) -> None:
         piece = None
-        while not self._is_abandoned and (work := self._backlog.take(self._destination.gather)):
+        while not self._is_abandoned and (work := self._backlog.take()):
             piece, item = work
             if item is None or (self._open and self._open[0] is not piece):
                 self._close()
@@ -238,7 +236,12 @@ class OutputWorker:
         if is_news:
             cause = str(error)
             if not isinstance(error, StreamerError):
-                cause = f"cannot write {self._destination.label}: {error!r}"
+                cause = f"cannot write {self._destination.label}: {describe(error)}"
             self._notify(f"{cause}; will keep trying for {piece.name!r}" if can_retry else cause)
         if not can_retry:
             self._on_death()
+
+    def _die(self, error: BaseException) -> None:
+        self._lost, self._retry_at = True, inf
+        self._notify(f"{self._destination.label} has stopped: {describe(error)}")
+        self._on_death()

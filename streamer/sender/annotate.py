@@ -5,7 +5,7 @@ from math import inf
 
 from codec import Frame
 from codec.analysis.motion_detection import Mask, MotionDetector
-from streamer.side_data import REEL_BYTES, SideData, SidedFrame, pack_mask, with_side
+from streamer.link.wire.side_data import REEL_BYTES, SideData, SidedFrame, pack_mask, with_side
 
 # A wait for a frame is a pause of the source past this many seconds, and so many of its intervals.
 PAUSE, PAUSE_INTERVALS = 2.0, 3
@@ -16,6 +16,10 @@ class Annotator:
         self._detector, self._reel = MotionDetector(), b""
         self._last, self._interval = inf, inf
         self._mask: tuple[Mask | None, bytes] = None, b""
+
+    def begin_reel(self) -> None:
+        """With the next frame, though its timestamp does not go back."""
+        self._last = inf
 
     def annotate(self, frame: Frame, excluded: Mask | None, metadata: bytes = b"") -> SidedFrame:
         interval, since = frame.timestamp - self._last, None

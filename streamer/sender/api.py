@@ -19,17 +19,17 @@ from numpy.typing import NDArray
 from codec import AgreedBase, Frame, VideoFormat
 from codec.colour import from_array
 from codec.frame import check_type
-from streamer.cache import cache_folder
-from streamer.endpoint import Endpoint
 from streamer.errors import StreamerError
-from streamer.json_values import pack_json
-from streamer.link.protocol.mailbox import Tray
-from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.address import Address
 from streamer.link.transport.keys import given_key, sender_key
+from streamer.link.video.statistics import Statistics
+from streamer.link.wire.side_data import MAX_METADATA_BYTES
+from streamer.runtime.cache import cache_folder
+from streamer.runtime.endpoint import Endpoint
+from streamer.runtime.json_values import pack_json
 from streamer.sender.pipeline import SendPipeline
 from streamer.sender.settings import Region, SenderSettings
-from streamer.side_data import MAX_METADATA_BYTES
+from streamer.services.messages.queue import MessageQueue
 
 if TYPE_CHECKING:
     import av
@@ -97,16 +97,20 @@ class Sender(Endpoint):
             keep_quality=keep_quality,
         )
         camera = sender_key(given_key(key), name)
-        self._tray = Tray()
+        self._messages = MessageQueue(on_room=lambda name: self._uplink.wake())
         self._pipeline = SendPipeline(
-            Address.parse(address), camera, settings, log.info, cache_folder(), self._tray
+            Address.parse(address),
+            camera,
+            settings,
+            log.info,
+            cache_folder(),
+            queue=self._messages,
+            dates_frames=True,
         )
-        self._dialer = self._pipeline.dialer
-        self._tray.on_room = lambda name: self._dialer.wake()
-        self._dialer.when_stopped(self._tray.close)
+        self._uplink = self._pipeline.uplink
+        self._uplink.when_stopped(self._messages.close)
         self._lock = threading.Lock()
         self._began: float | None = None
-        self._pipeline.dates_frames = True
         self._closed = False
         self._pipeline.__enter__()
         self._process = os.getpid()
@@ -119,12 +123,12 @@ class Sender(Endpoint):
     def connected(self) -> bool:
         """Whether the receiver is answering."""
         self._check_process()
-        return self._dialer.is_connected
+        return self._uplink.is_connected
 
     @property
     def bitrate(self) -> float | None:
         """The cap in bits a second, or None. Setting it takes effect with the next picture."""
-        return self._pipeline.settings.bitrate
+        return self._pipeline.camera.rate.settings.bitrate
 
     @bitrate.setter
     def bitrate(self, bitrate: float | None) -> None:
@@ -133,7 +137,7 @@ class Sender(Endpoint):
     @property
     def quality(self) -> float | None:
         """From 0 to 100, or None. Setting it takes effect with the next picture."""
-        return self._pipeline.settings.quality
+        return self._pipeline.camera.rate.settings.quality
 
     @quality.setter
     def quality(self, quality: float | None) -> None:
@@ -142,12 +146,11 @@ class Sender(Endpoint):
     def _set_rate(self, **change: float | None) -> None:
         if self._process is not None:  # A subclass may set either before it passes them on.
             self._check_process()
-            with self._lock:
-                self._pipeline.set_rate(**change)
+            self._pipeline.camera.rate.set_own(**change)
 
     def statistics(self) -> Statistics:
         self._check_process()
-        return self._dialer.statistics()
+        return self._uplink.statistics()
 
     def send(
         self,
@@ -186,7 +189,7 @@ class Sender(Endpoint):
         self._check_process()
         with self._lock:
             self._pipeline.release()
-        self._dialer.flush(math.inf if timeout is None else timeout)
+        self._uplink.flush(math.inf if timeout is None else timeout)
 
     def send_message(self, value: object) -> Future[None]:
         """Queue a JSON value for the receiver's program, which gets them in order and once.
@@ -195,17 +198,17 @@ class Sender(Endpoint):
         Raises StreamerError at once if the queue is full, or the receiver cannot take messages.
         """
         self._check_process()
-        self._dialer.check()
-        assert self._pipeline.mailbox is not None
-        return self._pipeline.mailbox.post(value)
+        self._uplink.check()
+        assert self._pipeline.camera.messages is not None
+        return self._pipeline.camera.messages.post(value)
 
     def read_message(self, timeout: float | None = None) -> Any:
         """The receiver's next value. TimeoutError after `timeout`, and EOFError once closed."""
         self._check_process()
         try:
-            return self._tray.take(timeout)[1]
+            return self._messages.take(timeout)[1]
         except EOFError:
-            self._dialer.check()
+            self._uplink.check()
             raise
 
     def close(self) -> None:

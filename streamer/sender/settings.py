@@ -10,9 +10,9 @@ from typing import TypeAlias
 from codec import AgreedBase
 from codec.analysis.ratecontrol import DEFAULT_QUALITY, check_quality
 from codec.frame import check_size, check_type
-from streamer.link.protocol.budget import MAX_LATENCY
-from streamer.link.protocol.plan import Plan
-from streamer.link.protocol.terms import checked_cap
+from streamer.link.video.terms import checked_cap
+from streamer.link.wire.limits import MAX_LATENCY
+from streamer.services.data_plan.plan import Plan
 
 Region: TypeAlias = tuple[int, int, int, int]
 """Left, top, width and height, in pixels of the source's first picture."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.errors import StreamerError
-from streamer.text_files import read_text
+from streamer.runtime.text_files import read_text
 
 MAX_BYTES, MAX_CAMERAS = 1 << 18, 64
 _VARIABLE = re.compile(r"\$(\$)(?=\{)|\$\{(\w+)\}")

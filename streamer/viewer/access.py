@@ -13,7 +13,7 @@ from aiohttp import web
 
 from streamer.errors import StreamerError
 from streamer.link.transport.address import Address
-from streamer.link.transport.secret_file import read_secret_file
+from streamer.runtime.secret_file import read_secret_file
 
 TOKEN_VARIABLE = "STREAMER_VIEW_TOKEN"
 MIN_TOKEN_LENGTH = 8

@@ -6,8 +6,8 @@ from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from streamer.errors import StreamerError
-from streamer.link.protocol.statistics import Statistics
-from streamer.link.protocol.talk import Wishes
+from streamer.link.video.statistics import Statistics
+from streamer.link.wire.records import RateRequest
 from streamer.viewer.controls import Controls
 from streamer.viewer.feed import Feed
 from streamer.viewer.metrics import CameraMetrics
@@ -41,9 +41,9 @@ class Api:
         return web.Response(text="ok\n")
 
     async def rate(self, request: web.Request) -> web.Response:
-        given = (number_of(request, n) if n in request.query else None for n in Wishes._fields)
+        given = (number_of(request, n) if n in request.query else None for n in RateRequest._fields)
         try:
-            self._controls.set_wishes(camera_of(request), Wishes(*given))
+            self._controls.request_rate(camera_of(request), RateRequest(*given))
         except (StreamerError, ValueError) as error:
             raise web.HTTPConflict(text=f"{error}\n") from None
         return web.Response(status=204)
@@ -56,7 +56,7 @@ class Api:
         if feed.shot is None:
             raise web.HTTPServiceUnavailable(text="The camera has sent no picture yet.\n")
         for camera in (each for each in self._statistics() if each.name == name):
-            feed.note(camera, self._controls.wishes(name).fps)
+            feed.note(camera, self._controls.rate(name).fps)
         if not (stale or feed.is_live):
             raise web.HTTPServiceUnavailable(
                 text="The picture is stale. Add &stale=ok to get it.\n"

@@ -18,8 +18,8 @@ from typing import NamedTuple, Protocol
 from codec import Frame
 from codec.frame import same_pixels
 from streamer.link.transport.connection import pause
-from streamer.media.fragments import Sample
 from streamer.media.stale import marked_stale
+from streamer.media.writers.fragments import Sample
 from streamer.viewer.feed import Feed, Shot
 
 LEAST_RATE, USUAL_RATE, MOST_RATE = 10, 30, 60  # Slots a second. The second is for an unknown rate.

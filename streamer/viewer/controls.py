@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from streamer.demand import Demand
 from streamer.errors import StreamerError
-from streamer.link.protocol.talk import Wishes
+from streamer.link.wire.records import RateRequest
+from streamer.services.demand.interest import Demand
 
 
 class Controls(NamedTuple):
     demand: Demand
-    wishes: Callable[[str], Wishes]
-    set_wishes: Callable[[str, Wishes], None]
+    rate: Callable[[str], RateRequest]
+    request_rate: Callable[[str, RateRequest], None]
 
 
 def no_controls() -> Controls:
-    def refuse(name: str, wishes: Wishes) -> None:
+    def refuse(name: str, rate: RateRequest) -> None:
         raise StreamerError("this viewer has no link to its cameras")
 
-    return Controls(Demand(), lambda name: Wishes(), refuse)
+    return Controls(Demand(), lambda name: RateRequest(), refuse)

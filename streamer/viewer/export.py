@@ -3,26 +3,26 @@
 import asyncio
 import time
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from aiohttp import web
 
 from codec.methods.adrc import Weights, restore_size
 from streamer.archive.history import Part
-from streamer.archive.reading import Reader, by_date
-from streamer.media.fragments import Mp4Fragments
+from streamer.archive.reading import PartReader, by_date
+from streamer.media.writers.fragments import Mp4Fragments
+from streamer.runtime.threads import Worker
 
 MAX_EXPORTS = 2
 LONGEST = 4 * 3600.0  # Seconds.
 CHUNK_BYTES, CHUNK_TIME = 256 << 10, 0.5
-PATIENCE = 60.0  # Seconds, for a reader to take a chunk.
+WRITE_TIMEOUT = 60.0  # Seconds, for a reader to take a chunk.
 
 
 def _chunks(parts: list[Part], weights: Weights | None) -> Generator[bytes]:
     video, data, due = None, bytearray(), 0.0
     try:
-        with closing(Reader([]).read(parts)) as frames:
+        with closing(PartReader([]).read(parts)) as frames:
             for seconds, played in by_date(frames):
                 frame = restore_size(played.frame, weights)
                 video = video or Mp4Fragments(frame)
@@ -40,7 +40,7 @@ class Exports:
 
     def __init__(self, weights: Weights | None) -> None:
         self._weights, self._count = weights, 0
-        self._worker = ThreadPoolExecutor(1, "viewer-export")
+        self._worker = Worker("viewer-export")
 
     async def send(
         self, request: web.Request, response: web.StreamResponse, parts: list[Part]
@@ -54,7 +54,7 @@ class Exports:
             while (
                 chunk := await loop.run_in_executor(self._worker, next, chunks, None)
             ) is not None:
-                await asyncio.wait_for(response.write(chunk), PATIENCE)
+                await asyncio.wait_for(response.write(chunk), WRITE_TIMEOUT)
         except (ConnectionError, TimeoutError):
             if request.transport:  # So that a part is not taken for the whole.
                 request.transport.abort()

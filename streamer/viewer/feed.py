@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from codec import Frame
 from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
-from streamer.link.protocol.statistics import Statistics
+from streamer.link.video.statistics import Statistics
+from streamer.link.wire.side_data import read_mask, side_of
 from streamer.media import stale
-from streamer.side_data import read_mask, side_of
 
 STEP_WEIGHT = 1 / 16
 

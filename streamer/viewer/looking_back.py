@@ -4,7 +4,7 @@ import asyncio
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Protocol
 
 from aiohttp import web
@@ -14,7 +14,8 @@ from streamer.archive.history import History
 from streamer.archive.library import Library
 from streamer.archive.reading import between
 from streamer.errors import StreamerError
-from streamer.spans import Span, intersect, union
+from streamer.runtime.spans import Span, intersect, union
+from streamer.runtime.threads import Worker
 from streamer.viewer.export import LONGEST, Exports
 from streamer.viewer.queries import camera_of, disposition, number_of
 from streamer.viewer.rendering import WIDTHS
@@ -38,7 +39,7 @@ class Archive(Protocol):
 class LookingBack:
     def __init__(self, archive: Archive | None, weights: Weights | None) -> None:
         self._archive = archive
-        self._reader = ThreadPoolExecutor(1, "viewer-index")
+        self._reader = Worker("viewer-index")
         # Apart, so that a click never waits for a row of thumbnails.
         self._player, self._thumbnails = Replay(weights), Replay(weights)
         self._exports = Exports(weights)
@@ -138,7 +139,8 @@ class LookingBack:
             "extent": extent,
             "end": end,
             "recorded": shown(spans),
-            "missing": shown([gap[:2] for gap in history.gaps if not gap.is_lost]),
+            "missing": shown([gap[:2] for gap in history.gaps if not gap.is_final]),
+            "final": shown([gap[:2] for gap in history.gaps if gap.is_final and not gap.is_lost]),
             "lost": shown([gap[:2] for gap in history.gaps if gap.is_lost]),
             "coming": shown(archive.coming(history.camera)),
             "idle": shown(history.idle),

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streamer.link.protocol.limits import Limit
-from streamer.link.protocol.statistics import Statistics
+from streamer.link.video.statistics import Statistics
+from streamer.link.wire.limits import Limit
 from streamer.viewer.feed import Feed, Shot
 
 _Reading = Callable[[Statistics], float | None]

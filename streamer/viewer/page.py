@@ -10,7 +10,7 @@ from aiohttp import web
 
 from streamer.viewer.access import Guard
 from streamer.viewer.connections import Connections
-from streamer.viewer.status import Status
+from streamer.viewer.status import StatusBoard
 from streamer.viewer.watcher import Watcher
 
 MAX_MESSAGE_BYTES = 4096  # Of a form, or of a page's request for a picture.
@@ -34,7 +34,7 @@ class Page:
         guard: Guard,
         connections: Connections,
         make_watcher: Callable[[web.WebSocketResponse], Watcher],
-        status: Status,
+        status: StatusBoard,
         watchers: set[Watcher],
     ) -> None:
         self._guard, self._connections, self._make_watcher = guard, connections, make_watcher

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from aiohttp import web
 
 from streamer.archive.dates import local
-from streamer.spans import seconds
+from streamer.runtime.spans import seconds
 from streamer.viewer.feed import Feed
 
 

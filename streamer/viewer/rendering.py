@@ -1,7 +1,6 @@
 """Turns a camera's newest shot into bytes for browsers, once for all of them."""
 
 import asyncio
-from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,6 +12,7 @@ from codec.bitstream.header import CELL
 from codec.bitstream.report import MODES
 from codec.frame import same_pixels
 from codec.methods.adrc import Weights
+from streamer.runtime.threads import Worker
 from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.jpeg import LIVE_QUANTISER, STILL_QUANTISER, JpegCoder, square_size
 
@@ -70,7 +70,7 @@ class Renderer:
 
     def __init__(self, weights: Weights | None) -> None:
         self._weights = weights
-        self._worker = ThreadPoolExecutor(1, "viewer-pictures")
+        self._worker = Worker("viewer-pictures")
         self._prints: WeakKeyDictionary[Feed, dict[tuple[Layer, int | None], _Print]]
         self._prints = WeakKeyDictionary()
 

@@ -2,14 +2,14 @@
 
 import asyncio
 from collections import OrderedDict
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from typing import NamedTuple
 
 from codec import Frame
 from codec.methods.adrc import Weights
 from streamer.archive.history import History, Part
-from streamer.archive.reading import Reader, entry_for
+from streamer.archive.reading import PartReader, entry_for
+from streamer.runtime.threads import Worker
 from streamer.viewer.jpeg import LIVE_QUANTISER, JpegCoder, square_size
 
 MAX_CURSORS = 4  # Each holds a decoder.
@@ -38,7 +38,10 @@ def part_at(history: History, date: float) -> Part | None:
 class _Cursor:
     def __init__(self, part: Part, timestamp: float) -> None:
         start = max(part.start, min(timestamp, part.end) - LEAD)
-        self.part, self._frames = part, Reader([], rough=True).read([part._replace(start=start)])
+        self.part, self._frames = (
+            part,
+            PartReader([], rough=True).read([part._replace(start=start)]),
+        )
         self._shown: Frame | None = None
         self._next: Frame | None = None
         self._reached = start
@@ -69,7 +72,7 @@ class Replay:
 
     def __init__(self, weights: Weights | None) -> None:
         self._coder = JpegCoder(LIVE_QUANTISER, weights)
-        self._worker = ThreadPoolExecutor(1, "viewer-replay")
+        self._worker = Worker("viewer-replay")
         self._cursors: list[_Cursor] = []  # The last used comes last.
         self._thumbnails: OrderedDict[tuple[str, float], Moment | None] = OrderedDict()
         self._waiting = 0

@@ -13,9 +13,9 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from codec.methods.adrc import Weights
-from streamer.link.protocol.statistics import Statistics
 from streamer.link.transport.address import Address
-from streamer.link.transport.background import Background
+from streamer.link.video.statistics import Statistics
+from streamer.runtime.background import Background
 from streamer.viewer.access import Guard, listen
 from streamer.viewer.api import Api
 from streamer.viewer.connections import Connections
@@ -25,7 +25,7 @@ from streamer.viewer.looking_back import Archive, LookingBack
 from streamer.viewer.page import Page
 from streamer.viewer.rendering import Renderer
 from streamer.viewer.routes import application
-from streamer.viewer.status import INTERVAL, Status
+from streamer.viewer.status import INTERVAL, StatusBoard
 from streamer.viewer.streams import Streams
 from streamer.viewer.watcher import Watcher
 
@@ -102,7 +102,7 @@ class Viewer:
 
     async def _run(self) -> None:
         feeds, controls, weights = self._feeds, self._controls, self._weights
-        guard, connections, status = Guard(self._token), Connections(), Status(feeds, controls)
+        guard, connections, status = Guard(self._token), Connections(), StatusBoard(feeds, controls)
         with (
             self._socket,
             closing(Renderer(weights)) as renderer,
@@ -133,7 +133,7 @@ class Viewer:
                 await runner.cleanup()
                 self._streams = None
 
-    async def _report(self, status: Status) -> None:
+    async def _report(self, status: StatusBoard) -> None:
         while not self._stop.is_set():
             cameras = self._statistics()
             self._forget_all_but({camera.name for camera in cameras})

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 
-from streamer.link.protocol.statistics import Statistics
+from streamer.link.video.statistics import Statistics
 from streamer.viewer.controls import Controls
 from streamer.viewer.feed import Feed
 from streamer.viewer.jpeg import square_size
@@ -18,7 +18,7 @@ MOTION_LINGER = 2
 POINTS = round(SPAN / INTERVAL)
 
 
-class Status:
+class StatusBoard:
     """Both messages are JSON. The past is kept here, so that a new page has full plots."""
 
     def __init__(self, feeds: Mapping[str, Feed], controls: Controls) -> None:
@@ -42,7 +42,7 @@ class Status:
 
     def _describe(self, camera: Statistics) -> dict[str, object]:
         feed = self._feeds[camera.name]
-        shot, wishes = feed.shot, self._controls.wishes(camera.name)
+        shot, wishes = feed.shot, self._controls.rate(camera.name)
         feed.note(camera, wishes.fps)
         return {
             "name": camera.name,

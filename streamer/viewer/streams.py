@@ -4,7 +4,6 @@ import asyncio
 import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum, auto
@@ -16,8 +15,9 @@ from codec import Frame
 from codec.analysis.ratecontrol import DEFAULT_QUALITY, step_for
 from codec.frame import same_pixels
 from codec.methods.adrc import Weights, restore_size
-from streamer.demand import Demand
-from streamer.media.fragments import LiveMp4, Sample, fragment
+from streamer.media.writers.fragments import LiveMp4, Sample, fragment
+from streamer.runtime.threads import Worker
+from streamer.services.demand.interest import Demand
 from streamer.viewer.broadcast import (
     Broadcast,
     Coder,
@@ -40,7 +40,7 @@ PAGE_MARGIN, PLAYER_MARGIN = 1, 5
 CRF_CHANGE, CRF_HOLD = 2.5, 60
 # In seconds.
 FIRST_PICTURE_WAIT, POLL_INTERVAL = 5.0, 0.05
-PATIENCE = 60.0  # For a player to take what it is sent.
+WRITE_TIMEOUT = 60.0  # For a player to take what it is sent.
 
 
 class Kind(Enum):
@@ -98,7 +98,7 @@ class Streams:
     ) -> None:
         self._feeds, self._connections, self._demand = feeds, connections, demand
         self._weights = weights
-        self._worker = ThreadPoolExecutor(THREADS, "viewer-streams")
+        self._worker = Worker("viewer-streams", THREADS)
         self.broadcasts: dict[tuple[Feed, Kind], Broadcast] = {}
 
     def close(self) -> None:
@@ -174,7 +174,7 @@ class Streams:
             while await reader.wake.wait() and not reader.is_over:
                 reader.wake.clear()
                 if slots := reader.take():
-                    await asyncio.wait_for(response.write(pack(broadcast, slots)), PATIENCE)
+                    await asyncio.wait_for(response.write(pack(broadcast, slots)), WRITE_TIMEOUT)
         if request.transport:
             request.transport.abort()
         return response

@@ -13,8 +13,8 @@ from enum import StrEnum
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from streamer.demand import Demand
-from streamer.media.fragments import fragment, media_type
+from streamer.media.writers.fragments import fragment, media_type
+from streamer.services.demand.interest import Demand
 from streamer.viewer.broadcast import Broadcast, Subscription
 from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.rendering import Layer, Overlay, Renderer, Rendering, View

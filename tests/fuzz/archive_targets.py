@@ -16,11 +16,11 @@ from streamer.archive import report
 from streamer.archive.dates import resolve_start
 from streamer.archive.journal import path_of
 from streamer.archive.library import Library
-from streamer.archive.reading import Reader
+from streamer.archive.reading import PartReader
 from streamer.errors import StreamerError
+from streamer.link.wire.side_data import NO_SIDE_DATA, SideData, SideWriter, read_side, with_side
 from streamer.media.fsv import layout
 from streamer.media.received_frame import ReceivedFrame
-from streamer.side_data import NO_SIDE_DATA, SideData, SideWriter, read_side, with_side
 
 ACCOUNT = {"clock": EPOCH, "settled": [[0, 9]], "lost": [[3, 4]], "spared": [[4, 5]], "looks": []}
 DATES = "2030-03-17 17:46:50", "17.3.2030 5:46 pm +01:00", "yesterday 22:00", "17:47", "90s"
@@ -80,7 +80,7 @@ def folders(random):
         for index in folder.glob("index-*") if random.random() < 0.3 else ():
             index.write_bytes(mutate_text(random, json.loads(index.read_bytes()), dumps))
         (library := Library(folder, folder)).refresh()
-        reader, frames = Reader([], rough=True), 0
+        reader, frames = PartReader([], rough=True), 0
         for history in map(library.history, library.cameras):
             assert list(report.as_text(history)) and json.dumps(report.as_json(history))
             frames += sum(1 for _ in reader.read(history.parts))

@@ -21,14 +21,14 @@ from codec.bitstream.agreed import read_agreed, write_agreed
 from streamer.bench.trace import Turns, read_trace
 from streamer.cli.site_file import check_site
 from streamer.errors import StreamerError
-from streamer.link.protocol.plan import Plan
 from streamer.link.transport.checkpoints import CheckpointCache
-from streamer.link.transport.ledger import Ledger
 from streamer.media.fsv import layout
 from streamer.media.fsv.playback import Playback
 from streamer.methods.training.folder import LEDGER, DamagedClassError, open_folder
 from streamer.methods.training.solver import SAMPLE_BYTES
 from streamer.recording.segment_list import SegmentList
+from streamer.services.data_plan.ledger import Ledger
+from streamer.services.data_plan.plan import Plan
 from streamer.site.document import parse_site
 
 

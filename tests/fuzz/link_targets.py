@@ -14,42 +14,42 @@ from simulation import Simulation
 from codec.open_decoder import OpenDecoder
 from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
-from streamer.link.protocol.bundle import Bundle, Delivery, Timing, pack_bundle, parse_bundle
-from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
-from streamer.link.protocol.datagrams import Forward, Letter, ProtocolError, Report, parse_datagram
-from streamer.link.protocol.lanes import Inlane, Outlane
-from streamer.link.protocol.mailbox import Mailbox, Tray
-from streamer.link.protocol.playout import Playout
-from streamer.link.protocol.talk import (
-    Answered,
-    Ask,
-    Done,
-    Holdings,
-    Kept,
+from streamer.link.delivery.lanes import LaneReader, LaneWriter
+from streamer.link.video.playout import Playout
+from streamer.link.wire.bundle import Bundle, Delivery, Timing, pack_bundle, parse_bundle
+from streamer.link.wire.control import ControlReader, End, Hello, Welcome, pack_control
+from streamer.link.wire.datagrams import Forward, ProtocolError, Report, ReturnChunk, parse_datagram
+from streamer.link.wire.records import (
+    BackfillDone,
+    Catalogue,
+    DemandUpdate,
+    FetchEnd,
+    FetchRequest,
+    KeptFrame,
     Message,
+    MessageAck,
+    RateRequest,
     Reel,
-    Taken,
-    Wanted,
-    Wishes,
-    pack_talk,
-    parse_talk,
+    pack_record,
+    parse_record,
 )
+from streamer.services.messages.channel import MessageChannel, MessageQueue
 
 MESSAGES = [
     Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,), 500, True, 1, ("keeps",)),
     Welcome(b"s" * 8, link=1, time=1_800_000_000),
     End(),
 ]
-TALK = [
-    Holdings((Reel("ab" * 8, 0, 9.5, 1.9e9),), True),
-    Ask(1, "ab" * 8, [(1, 2), (3, 4)], 100),
-    Kept(1, 0, b"packet"),
-    Answered(1, 4, [(1, 2)]),
-    Done(),
-    Wanted(True),
-    Wishes(3e5, 40, 2.5),
+SIGNALLING = [
+    Catalogue((Reel("ab" * 8, 0, 9.5, 1.9e9),), True),
+    FetchRequest(1, "ab" * 8, [(1, 2), (3, 4)], 100),
+    KeptFrame(1, 0, b"packet"),
+    FetchEnd(1, 4, [(1, 2)]),
+    BackfillDone(),
+    DemandUpdate(True),
+    RateRequest(3e5, 40, 2.5),
     Message(1, b'{"a":[1,"b"]}'),
-    Taken(1, True),
+    MessageAck(1, True),
 ]
 SIDES = [b"\x40one reel\x29\1\1\0\0\1", b"", b"\x1a[1]"]
 MOST_STEPS = 20_000  # Of a simulation. More, and an end is spinning.
@@ -78,18 +78,18 @@ def control_messages(random):
 
 def talk(random):
     """A lane's pieces, out of order, with a record of which the line or the bytes are damaged."""
-    line, _, data = pack_talk(random.choice(TALK)).partition(b"\n")
+    line, _, data = pack_record(random.choice(SIGNALLING)).partition(b"\n")
     if line.startswith(b"{"):
         line = mutate_text(random, json.loads(line), lambda v: json.dumps(v).encode())
-    outlane, inlane = Outlane(), Inlane()
+    outlane, inlane = LaneWriter(), LaneReader()
     outlane.put(random.choice((bytes, bytes, partial(mutate, random)))(line + b"\n" + data))
     pieces = [outlane.cut(9) for _ in range(-(-outlane.backlog // 9))]
     try:
         for _, number, piece in random.sample(2 * pieces, 2 * len(pieces)):
             piece = mutate(random, piece) if random.random() < 0.01 else piece
-            for said in map(parse_talk, inlane.receive(number, piece)):
-                assert said is None or parse_talk(pack_talk(said)) == said
-                Mailbox(Tray(), "", "", list).hear(said)
+            for said in map(parse_record, inlane.receive(number, piece)):
+                assert said is None or parse_record(pack_record(said)) == said
+                MessageChannel(MessageQueue(), "", "", list).hear(said)
     except ProtocolError:
         return False
     return True
@@ -149,7 +149,7 @@ class Lying(Simulation):
             message = parse_datagram(datagram)
         except ProtocolError:
             return  # A real end hangs up. This one stays, to hear the next lie.
-        if isinstance(message, Forward if is_forward else Report | Letter):
+        if isinstance(message, Forward if is_forward else Report | ReturnChunk):
             receive(message)
 
 

@@ -12,7 +12,7 @@ from simulation import Simulation, fingerprint
 from codec import Frame
 from codec.bitstream.packet import NUMBERS, read_header
 from streamer.bench.channel import NetworkPath
-from streamer.link.protocol.datagrams import TICK
+from streamer.link.wire.datagrams import TICK
 
 RATE = 25
 CLEAN = NetworkPath(rate=1e6, delay=0.02)
@@ -108,7 +108,7 @@ class Soak(Simulation):
         super()._start_sender()
         self._edge, self._eras = next(self._integers), {}
         self.encoder._number = NUMBERS - LEAD
-        self.outbound._serial = self.outbound.wire._sequence = self._edge - LEAD
+        self.outbound._in_flight.next_serial = self.outbound.wire._sequence = self._edge - LEAD
 
 
 def live_blocks():

@@ -21,15 +21,15 @@ from codec.bitstream.packet import MAX_PACKET_BYTES, PacketHeader, pack
 from codec.native import kernels
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.link.protocol.bundle import parse_bundle
-from streamer.link.protocol.datagrams import (
+from streamer.link.video.statistics import Meter
+from streamer.link.wire.bundle import parse_bundle
+from streamer.link.wire.datagrams import (
     MAX_PARTS,
     Fragment,
     ProtocolError,
     pack_datagram,
     parse_datagram,
 )
-from streamer.link.protocol.statistics import Meter
 from streamer.media.fsv import layout
 from streamer.media.fsv.playback import Playback
 

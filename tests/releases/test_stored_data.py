@@ -1,4 +1,4 @@
-"""The folder beside this file was written by the release that it is named for, and never changes.
+"""The folder 855fbd9 was written by the release that it is named for, and never changes.
 
 That release's sender sent in.y4m, a generated scene, to its receiver, with the keys there.
 """

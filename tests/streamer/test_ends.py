@@ -326,3 +326,41 @@ def test_a_receiver_can_serve_the_page():
             assert b'"yard"' in answer.read()
         with pytest.raises(HTTPError, match="401"):
             fetch(url)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"segment": 10, "max_disk": 5}, "need an --output"),
+        ({"outputs": ["a.fsv"], "segment": 0}, "longer than zero"),
+        ({"outputs": ["a.fsv"], "max_disk": 1}, "needs --segment"),
+    ],
+)
+def test_a_receiver_refuses_what_the_command_does(options, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(StreamerError, match=cause):
+        Receiver("127.0.0.1:0", **options)
+    assert not list(tmp_path.glob("*.fsv"))
+
+
+OUTLIVING = """
+import threading, time, urllib.request
+import numpy as np
+from streamer import Receiver, Sender
+
+def main():
+    threading.main_thread().join()
+    with Receiver("127.0.0.1:0", view="127.0.0.1:0") as receiver:
+        with Sender(receiver.address, name="yard") as sender:
+            sender.send(np.zeros((48, 64), np.uint8))
+            receiver.read(20)
+            url = receiver.view_url.rstrip("/") + "/still.jpg?camera=yard"
+            print(urllib.request.urlopen(url, timeout=20).read(2).hex())
+
+threading.Thread(target=main).start()
+"""
+
+
+def test_both_ends_and_the_viewer_work_after_the_main_thread_has_returned():
+    run = subprocess.run([sys.executable, "-c", OUTLIVING], capture_output=True, timeout=60)
+    assert (run.stdout.strip(), run.stderr) == (b"ffd8", b"")

@@ -14,7 +14,7 @@ from aioquic.quic.configuration import SMALLEST_MAX_DATAGRAM_SIZE, QuicConfigura
 from aioquic.quic.connection import NetworkAddress, QuicConnection
 from aioquic.quic.packet import is_long_header, pull_quic_header
 
-from streamer.link.protocol.pacer import TokenBucket
+from streamer.link.delivery.pacer import TokenBucket
 from streamer.link.transport.close_reasons import Reason
 from streamer.link.transport.connection import Connection
 from streamer.link.transport.knock import COME_IN, KNOCK

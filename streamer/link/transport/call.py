@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
-from streamer.link.protocol.control import Hello, Welcome
 from streamer.link.transport import quic_internals
 from streamer.link.transport.close_reasons import ClosedError, Reason
 from streamer.link.transport.connection import Connection, pause
@@ -13,6 +12,7 @@ from streamer.link.transport.knock import knock
 from streamer.link.transport.port import Route, check_any_sends, open_ports
 from streamer.link.transport.quic_settings import configure
 from streamer.link.transport.resolver import Resolver
+from streamer.link.wire.control import Hello, Welcome
 
 # In seconds. QUIC's own retries grow ever rarer, so a call that nothing answers is made afresh.
 RING_TIMEOUT = 2.5

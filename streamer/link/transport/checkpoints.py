@@ -15,8 +15,8 @@ from pathlib import Path
 
 from codec import AgreedBase, CodecError, Frame
 from codec.bitstream.agreed import read_agreed, write_agreed
-from streamer.closing import Closing
-from streamer.worker import Worker
+from streamer.runtime.closing import Closing
+from streamer.runtime.threads import Worker
 
 MAX_CACHE_BYTES = 256 << 20
 KEPT = 4  # For each camera. The newest may not have reached the other end.

@@ -23,6 +23,7 @@ class Reason(IntEnum):
     REPLACED = 3
     REFUSED = 4
     VIOLATION = 5
+    FAILED = 6  # The receiver met an error with this camera. It may pass.
 
 
 class ClosedError(Exception):

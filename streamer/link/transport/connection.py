@@ -12,17 +12,17 @@ from aioquic.quic import events
 from aioquic.quic.connection import NetworkAddress, QuicConnection
 from cryptography import x509
 
-from streamer.link.protocol.control import Control, ControlReader, pack_control
-from streamer.link.protocol.datagrams import (
+from streamer.link.transport import quic_internals
+from streamer.link.transport.address import Address
+from streamer.link.transport.close_reasons import ClosedError, Reason, explain
+from streamer.link.transport.port import Port, Route
+from streamer.link.wire.control import Control, ControlReader, pack_control
+from streamer.link.wire.datagrams import (
     DATAGRAM_OVERHEAD,
     Datagram,
     ProtocolError,
     parse_datagram,
 )
-from streamer.link.transport import quic_internals
-from streamer.link.transport.address import Address
-from streamer.link.transport.close_reasons import ClosedError, Reason, explain
-from streamer.link.transport.port import Port, Route
 
 CONTROL_STREAM = 0
 MAX_INBOX = 4096  # Messages. Beyond this, datagrams are lost as they would be in a full socket.

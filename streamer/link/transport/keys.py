@@ -16,8 +16,8 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from streamer.errors import StreamerError
-from streamer.link.protocol.control import NAME_RULE, is_name
-from streamer.link.transport.secret_file import read_secret_file
+from streamer.link.wire.control import NAME_RULE, is_name
+from streamer.runtime.secret_file import read_secret_file
 
 KEY_VARIABLE = "STREAMER_KEY"
 SECRET_BYTES = 16

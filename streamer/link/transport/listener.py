@@ -17,24 +17,26 @@ from codec.analysis.motion_detection import MotionDetector
 from codec.bitstream.header import ALL_TOOLS
 from codec.open_decoder import OpenDecoder
 from streamer.errors import RefusedError
-from streamer.link.protocol.budget import Budget
-from streamer.link.protocol.bundle import Delivery
-from streamer.link.protocol.control import LINK_LEVEL, Hello, Welcome, base_mismatch
-from streamer.link.protocol.inbound import Inbound
-from streamer.link.protocol.playout import Playout, Sink
-from streamer.link.protocol.statistics import Meter, Statistics
-from streamer.link.protocol.talk import Party, Peer
+from streamer.link.delivery.budget import Budget
+from streamer.link.delivery.service import ReceiverServices
 from streamer.link.transport.address import Address
 from streamer.link.transport.admission import Admission
-from streamer.link.transport.background import Background
 from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.close_reasons import OTHER_VERSION, ClosedError, Reason
-from streamer.link.transport.connection import Connection
+from streamer.link.transport.connection import Connection, pause
 from streamer.link.transport.keys import Key
 from streamer.link.transport.port import Port
 from streamer.link.transport.quic_settings import configure
 from streamer.link.transport.session import Session
-from streamer.text import duration
+from streamer.link.video.inbound import Inbound
+from streamer.link.video.playout import Playout, Sink
+from streamer.link.video.statistics import Meter, Statistics
+from streamer.link.wire.bundle import Delivery
+from streamer.link.wire.capabilities import Capability, Peer
+from streamer.link.wire.control import LINK_LEVEL, Hello, Welcome, base_mismatch
+from streamer.runtime.background import Background
+from streamer.runtime.text import duration
+from streamer.runtime.threads import describe
 
 # All in seconds.
 HELLO_TIMEOUT = 10.0
@@ -62,7 +64,7 @@ class Listener:
     run on the link's thread, so they must not block. `notify` gets lines for the user.
     `base` is the agreed picture, for the cameras that have it too. Checkpoints go in `cache`.
     `denied` names are refused. `observe` is given each bundle, on its camera's thread.
-    `party_for` gives what talks with a camera of that name.
+    An error in one camera's session ends only that session, and goes to `on_failure`.
     """
 
     def __init__(
@@ -76,23 +78,24 @@ class Listener:
         cache: Path | None = None,
         denied: Iterable[str] = (),
         observe: Callable[[Delivery], None] = lambda delivery: None,
-        party_for: Callable[[str], Party] = lambda name: Party(),
+        services: ReceiverServices | None = None,
+        on_failure: Callable[[str], None] | None = None,
     ) -> None:
         OpenDecoder(threads)  # Refuses a wrong number now, and not when a camera connects.
         self.address = Address.of(udp.getsockname())
         self._denied, self._observe = set(denied), observe
-        self._party_for, self._instance = party_for, secrets.token_bytes(8)
+        self._services, self._instance = services or ReceiverServices(), secrets.token_bytes(8)
+        self._on_failure = on_failure or notify
         self._meters: dict[str, Meter] = {}
         self._udp, self._key, self._open_sink = udp, key, open_sink
         self._threads, self._notify, self._base, self._cache = threads, notify, base, cache
         self._background = Background(self._run, "link")
-        self._stop = asyncio.Event()
+        self._wake, self._is_stopping = asyncio.Event(), False
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
         self._sessions: dict[str, Session] = {}
         self._places: dict[str, _Place] = {}
         self._replaced: deque[tuple[str, bytes]] = deque(maxlen=REPLACED_MEMORY)
         self._complained_at = -inf
-        self._failure: Exception | None = None
 
     def __enter__(self) -> Self:
         self._background.start()
@@ -103,7 +106,8 @@ class Listener:
         self._background.join()
 
     def stop(self) -> None:
-        self._background.call(self._stop.set)
+        self._is_stopping = True
+        self._background.call(self._wake.set)
 
     def deny(self, name: str) -> None:
         """Shut a camera out, now and from now on."""
@@ -116,9 +120,10 @@ class Listener:
         self._background.call(shut_out)
 
     def wake(self, name: str | None = None) -> None:
-        """The party of this camera, or of any, has something to say."""
+        """The services of this camera, or of any, have news."""
 
         def wake_sessions() -> None:
+            self._wake.set()
             for each, session in self._sessions.items():
                 if name in (None, each):
                     session.wake()
@@ -135,35 +140,39 @@ class Listener:
         self._background.outcome.add_done_callback(lambda _: action())
 
     def wait(self, timeout: float | None = None) -> None:
-        """Block until it has stopped and every sink is closed. Raises what a sink raised."""
+        """Block until it has stopped and every sink is closed."""
         self._background.outcome.result(timeout)
 
     async def _run(self) -> None:
         self._admission = Admission(configure(self._key), self._accept)
         port = Port(self._udp, self._admission)
-        await self._stop.wait()
-        for session in self._sessions.values():
-            session.end(Reason.LEAVING)
-        for connection in self._tasks:
-            connection.hang_up(Reason.LEAVING)
-        port.close()
-        await asyncio.gather(*self._tasks.values())
-        if self._failure:
-            raise self._failure
+        try:
+            while not self._is_stopping:
+                await pause(self._wake, self._services.advance(time.monotonic()))
+        finally:
+            for session in self._sessions.values():
+                session.end(Reason.LEAVING)
+            for connection in self._tasks:
+                connection.hang_up(Reason.LEAVING)
+            port.close()
+            await asyncio.gather(*self._tasks.values())
 
     def _accept(self, connection: Connection) -> None:
         self._tasks[connection] = asyncio.create_task(self._serve(connection))
 
     async def _serve(self, connection: Connection) -> None:
+        hello = None
         try:
             if hello := await self._admit(connection):
                 await self._seat(hello, connection)
         except RefusedError as error:
             connection.hang_up(Reason.REFUSED, str(error))
         except Exception as error:
-            connection.hang_up(Reason.LEAVING)
-            self._failure = self._failure or error
-            self._stop.set()
+            connection.hang_up(Reason.FAILED, describe(error))
+            if hello:
+                self._on_failure(f"the session of {hello.name!r} has failed: {describe(error)}")
+            else:
+                self._complain(f"cannot admit a sender at {connection.peer}: {describe(error)}")
         finally:
             del self._tasks[connection]
 
@@ -258,20 +267,36 @@ class Listener:
         except RefusedError as error:
             self._complain(f"refused {name!r} from {connection.peer}: {error}")
             raise
-        keep = store.save if store else lambda frame: None
-        pictures, detector = (self._base, checkpoint), None if hello.link else MotionDetector()
-        playout = Playout(OpenDecoder(self._threads), sink, pictures, keep, self._observe, detector)
-        meter = self._meter(name)
-        digest = checkpoint.digest if checkpoint else b""
-        inbound = Inbound(Budget(hello.latency_ms / 1000), hello.wants_times, self._party_for(name))
-        inbound.party.begin(Peer(hello.link, hello.stream, frozenset(hello.offers)))
-        session = Session(hello.stream, digest, playout, meter, self._notify, inbound)
-        self._sessions[name] = session
-        self._notify(f"{name!r} connected from {connection.peer}")
-        if mismatch := base_mismatch(hello.base, self._base_digest):
-            self._notify(f"{name!r}: {mismatch}")
-        self._welcome(session, connection)
+        has_ended = False
         try:
+            has_ended = await self._run_session(hello, connection, sink, store, checkpoint)
+        finally:
+            sink.close(ended=has_ended)
+
+    async def _run_session(
+        self,
+        hello: Hello,
+        connection: Connection,
+        sink: Sink,
+        store: CheckpointCache | None,
+        checkpoint: AgreedBase | None,
+    ) -> bool:
+        """Returns whether the sender has ended its stream."""
+        name, peer = hello.name, Peer.of(hello.link, hello.stream, hello.offers)
+        keep = store.save if store else lambda frame: None
+        detector = None if peer.can(Capability.SIDE_DATA) else MotionDetector()
+        pictures = self._base, checkpoint
+        playout = Playout(OpenDecoder(self._threads), sink, pictures, keep, self._observe, detector)
+        digest, services = checkpoint.digest if checkpoint else b"", self._services.for_camera(name)
+        inbound = Inbound(Budget(hello.latency_ms / 1000), hello.wants_times, services)
+        services.start_session(peer, time.monotonic())
+        session = Session(hello.stream, digest, playout, self._meter(name), self._notify, inbound)
+        self._sessions[name] = session
+        try:
+            self._notify(f"{name!r} connected from {connection.peer}")
+            if mismatch := base_mismatch(hello.base, self._base_digest):
+                self._notify(f"{name!r}: {mismatch}")
+            self._welcome(session, connection)
             closed = await session.run()
         finally:
             del self._sessions[name]
@@ -280,7 +305,7 @@ class Listener:
         if playout.rejection:
             self._notify(f"{name!r} sent what cannot be decoded: {playout.rejection}")
         self._notify(f"{name!r} {_farewell(closed, time.monotonic() - session.heard_at)}")
-        sink.close(ended=closed.reason == Reason.ENDED)
+        return closed.reason == Reason.ENDED
 
     def _meter(self, name: str) -> Meter:
         meters = self._meters.copy()  # Other threads read them.
@@ -299,7 +324,7 @@ class Listener:
         pictures = self._base_digest, session.checkpoint
         welcome = Welcome(session.identity, *pictures, int(ALL_TOOLS), True, LINK_LEVEL)
         welcome = replace(welcome, time=round(time.time()), instance=self._instance)
-        connection.send_control(replace(welcome, offers=tuple(sorted(session.party.offers))))
+        connection.send_control(replace(welcome, offers=tuple(sorted(session.services.offers))))
 
 
 def _farewell(closed: ClosedError, silence: float) -> str:

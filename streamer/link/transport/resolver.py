@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import zip_longest
 from math import inf
-from threading import Thread
 
 from streamer.link.transport.address import Address
 from streamer.link.transport.port import Route
+from streamer.runtime.threads import Task
 
 MAX_ROUTES = 4  # Of one host name, dialled at once.
 # Both in seconds.
 LOOK_UP_INTERVAL = 2.0  # For which an answer, or a failure, is used again.
-PATIENCE = 0.5  # With the name server, once there are earlier addresses to go on with.
+LOOK_UP_TIMEOUT = 0.5  # With the name server, once there are earlier addresses to go on with.
 
 
 class Resolver:
@@ -24,7 +24,7 @@ class Resolver:
         self._idle = asyncio.Event()
         self._idle.set()
         self._asked_at = -inf
-        self._error: OSError | None = None
+        self._task: Task | None = None
 
     async def routes(self) -> list[Route]:
         """Raises OSError only if the name has never been found."""
@@ -32,24 +32,24 @@ class Resolver:
         if self._idle.is_set() and loop.time() >= self._asked_at + LOOK_UP_INTERVAL:
             self._asked_at = loop.time()
             self._idle.clear()
-            # A look-up cannot be cancelled, and in an executor it would hold up the program's exit.
-            Thread(target=self._look_up, args=[loop], name="resolver", daemon=True).start()
+            # A look-up cannot be cancelled, so nothing waits for this thread to end.
+            self._task = Task("resolver", self._look_up)
+            self._task.outcome.add_done_callback(lambda _: self._wake(loop))
+            self._task.start()
         with suppress(TimeoutError):
-            async with asyncio.timeout(PATIENCE if self._routes else None):
+            async with asyncio.timeout(LOOK_UP_TIMEOUT if self._routes else None):
                 await self._idle.wait()
-        if self._error and not self._routes:
-            raise self._error.with_traceback(None)
+        if self._task and not self._routes and (error := self._task.outcome.exception(0)):
+            raise error.with_traceback(None)
         return self._routes
 
-    def _look_up(self, loop: asyncio.AbstractEventLoop) -> None:
-        try:
-            found = socket.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
-            self._routes = _choose(Route(name) for *_, name in found)
-        except OSError as error:
-            self._error = error
-        finally:
-            with suppress(RuntimeError):  # The link may have closed meanwhile.
-                loop.call_soon_threadsafe(self._idle.set)
+    def _look_up(self) -> None:
+        found = socket.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
+        self._routes = _choose(Route(name) for *_, name in found)
+
+    def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
+        with suppress(RuntimeError):  # The link may have closed meanwhile.
+            loop.call_soon_threadsafe(self._idle.set)
 
 
 def _choose(routes: Iterable[Route]) -> list[Route]:

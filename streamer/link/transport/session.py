@@ -6,18 +6,18 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from streamer.link.protocol.bundle import Timing
-from streamer.link.protocol.control import End
-from streamer.link.protocol.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
-from streamer.link.protocol.inbound import Inbound
-from streamer.link.protocol.playout import Playout
-from streamer.link.protocol.statistics import Meter, Totals
-from streamer.link.protocol.transmitter import HEARTBEAT
+from streamer.link.delivery.transmitter import HEARTBEAT
 from streamer.link.transport.close_reasons import ClosedError, Reason
 from streamer.link.transport.connection import Connection, pause
 from streamer.link.transport.quic_settings import IDLE_TIMEOUT
-from streamer.text import duration
-from streamer.worker import Worker
+from streamer.link.video.inbound import Inbound
+from streamer.link.video.playout import Playout
+from streamer.link.video.statistics import Meter, Totals
+from streamer.link.wire.bundle import Timing
+from streamer.link.wire.control import End
+from streamer.link.wire.datagrams import DATAGRAM_OVERHEAD, Forward, ProtocolError
+from streamer.runtime.text import duration
+from streamer.runtime.threads import Worker, describe
 
 SILENCE = 1.4  # Seconds past its heartbeat, after which a camera no longer counts as connected.
 MAX_CONNECTIONS = 3  # A sender that hears nothing dials again and keeps the first.
@@ -39,7 +39,7 @@ class Session:
         self.stream: Final = stream  # The sender's name for it.
         self.identity: Final = secrets.token_bytes(8)
         self.checkpoint: Final = checkpoint
-        self._inbound, self.party = inbound, inbound.party
+        self._inbound, self.services = inbound, inbound.services
         self._wire_bytes = self._return_bytes = 0
         self.closure: ClosedError | None = None
         self.heard_at = time.monotonic()
@@ -82,9 +82,12 @@ class Session:
                     await pause(self._wake, self._inbound.wake_at())
             except ProtocolError as error:
                 self.end(Reason.VIOLATION, str(error))
+            except Exception as error:
+                self.end(Reason.FAILED, describe(error))
+                raise
             finally:
                 self.end(Reason.LEAVING)
-                self.party.end()
+                self.services.end_session(time.monotonic())
                 await self._play_rest()
                 self._count()
         assert self.closure is not None
@@ -136,7 +139,7 @@ class Session:
             self._decoding.add_done_callback(lambda _: self._wake.set())
         now = loop.time()
         for datagram in filter(
-            None, [inbound.report(now), *inbound.letters(self.is_heard(now), now)]
+            None, [inbound.report(now), *inbound.chunks(self.is_heard(now), now)]
         ):
             self._charge(len(datagram) + DATAGRAM_OVERHEAD)
             self._connections[-1].send_datagram(datagram)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from codec.bitstream.fields import pack_unsigned
 from codec.bitstream.header import VERSION
-from streamer.spans import seconds
+from streamer.runtime.spans import seconds
 
 SIGNATURE = b"\x89FSV\r\n\x1a\n"
 

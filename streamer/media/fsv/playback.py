@@ -12,13 +12,13 @@ from codec.bitstream.agreed import read_agreed
 from codec.bitstream.state import State
 from codec.open_decoder import OpenDecoder
 from codec.sketch import read_sketch
-from streamer.closing import Closing
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, UnreadableError
+from streamer.link.wire.side_data import NO_SIDE_DATA, SideData, read_side, with_side
 from streamer.media.fsv import layout
 from streamer.media.fsv.summary import Entry, Run
 from streamer.media.timeline import FALLBACK_RATE, MIN_STEP, Timeline
-from streamer.side_data import NO_SIDE_DATA, SideData, read_side, with_side
-from streamer.spans import Span
+from streamer.runtime.closing import Closing
+from streamer.runtime.spans import Span
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def open_bytes(path: Path, *, copy: bool = False) -> bytes | mmap:
     except layout.LaterVersionError as error:
         raise StreamerError(f"{path} is {error}") from None
     except OSError as error:
-        raise StreamerError(f"cannot read {path}: {error.strerror}") from None
+        raise UnreadableError(f"cannot read {path}: {error.strerror}") from None
     raise StreamerError(f"{path} is not an .fsv recording")
 
 

@@ -10,9 +10,9 @@ from codec.bitstream.agreed import write_agreed
 from codec.bitstream.packet import PacketHeader, read_header
 from codec.open_decoder import OpenDecoder
 from codec.sketch import write_sketch
+from streamer.link.wire.side_data import SideWriter, side_of
 from streamer.media.fsv.layout import MAX_MICROSECONDS, Kind, Label, Mark, Note, Record
 from streamer.media.timeline import Timeline
-from streamer.side_data import SideWriter, side_of
 
 SNAPSHOT_SHARE = 0.1  # Bytes of snapshot that each byte of packet earns.
 # Decoding takes about a microsecond for each byte and for each cell that changes, and so many more

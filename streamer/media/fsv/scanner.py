@@ -12,11 +12,11 @@ from codec.bitstream.packet import read_header
 from codec.bitstream.snapshot import read_snapshot_head
 from codec.bitstream.state import MAX_HISTORY_STATES
 from codec.frame import MAX_SECONDS
+from streamer.link.wire.side_data import NO_SIDE_DATA, SideData, read_side
 from streamer.media.fsv import layout
 from streamer.media.fsv.layout import Kind, Label, Note
 from streamer.media.fsv.summary import Entry, Run, Summary
-from streamer.side_data import NO_SIDE_DATA, SideData, read_side
-from streamer.spans import GAP, INSTANT, extend
+from streamer.runtime.spans import GAP, INSTANT, extend
 
 # In seconds.
 OLDER_GAP = 3.0  # A sender of the first release does not say which frames it left out on purpose.
@@ -136,9 +136,11 @@ class Scanner:
         tolerance, end = GAP, round(timestamp + INSTANT, 6)
         if not run.reel:
             tolerance = max(OLDER_GAP, 3 / float(stream.format.frame_rate or 1))
+        # The frame at which either span starts may be missing itself, so it is left out of them.
         if side.idle:
-            extend(run.idle, *side.idle, GAP)
-        extend(run.covered, timestamp if side.since is None else side.since, end, tolerance)
+            extend(run.idle, min(round(side.idle[0] + INSTANT, 6), side.idle[1]), side.idle[1], GAP)
+        start = timestamp if side.since is None else min(round(side.since + INSTANT, 6), timestamp)
+        extend(run.covered, start, end, tolerance)
         if side.motion:
             extend(run.motion, timestamp, end, EVENT_PAUSE)
         elif self._moved and timestamp < self._timestamp + EVENT_PAUSE:

@@ -6,7 +6,7 @@ from mmap import mmap
 from typing import Any, NamedTuple
 
 from streamer.media.fsv import layout
-from streamer.spans import Span, parse_spans, seconds, whole_number
+from streamer.runtime.spans import Span, parse_spans, seconds, whole_number
 
 _LENGTH_BYTES = 4
 TAIL_BYTES = _LENGTH_BYTES + layout.CHECKSUM_BYTES

@@ -8,8 +8,11 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from functools import partial
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
+
+from streamer.runtime.threads import Task
 
 MAX_BYTES = 48 << 20  # That wait. Then the source must.
 UNIT_BYTES = 1024  # Charged for each unit, so that their number is bounded too.
@@ -53,15 +56,15 @@ class ReadAhead(Generic[T]):
     def __init__(self, units: Generator[Unit[T] | None]) -> None:
         self._waiting: list[Unit[T]] = []
         self._size = 0
-        self._ending: BaseException | None = None
         self._is_open = self._has_ended = self._is_closed = False
         self._changed = threading.Condition()
-        self._thread = threading.Thread(target=self._run, args=[units], name="source", daemon=True)
+        self._task = Task("source", partial(self._run, units))
+        self._task.outcome.add_done_callback(lambda _: self._note_end())
 
     def wait_until_open(self) -> None:
         """Start, and return once the generator has yielded, or raise what ended it before that."""
         with self._changed:
-            self._thread.start()
+            self._task.start()
             while not (self._is_open or self._has_ended):
                 self._changed.wait(SIGNAL_POLL)
         if not self._is_open:
@@ -88,8 +91,7 @@ class ReadAhead(Generic[T]):
 
     def raise_if_failed(self) -> None:
         """Raise what ended the source, if that was an error."""
-        if self._ending is not None:
-            raise self._ending
+        self._task.check()
 
     @property
     def is_full(self) -> bool:
@@ -106,17 +108,18 @@ class ReadAhead(Generic[T]):
         with self._changed:
             self._is_closed = True
             self._changed.notify_all()
-            if self._thread.ident and not self._changed.wait_for(lambda: self._has_ended, PARTING):
+            if self._task.is_running and not self._changed.wait_for(
+                lambda: self._has_ended, PARTING
+            ):
                 _until_exit.delay = _ExitDelay()
 
     def _run(self, units: Generator[Unit[T] | None]) -> None:
-        try:
-            with closing(units):
-                for unit in units:
-                    if not self._put(unit):
-                        break
-        except BaseException as error:
-            self._ending = error
+        with closing(units):
+            for unit in units:
+                if not self._put(unit):
+                    break
+
+    def _note_end(self) -> None:
         with self._changed:
             self._has_ended = True
             self._changed.notify_all()

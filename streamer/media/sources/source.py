@@ -10,13 +10,13 @@ from io import FileIO
 from itertools import chain
 
 from codec.frame import Frame
-from streamer.closing import Closing
 from streamer.errors import StreamerError
 from streamer.media.sources.byte_stream import ByteStream
 from streamer.media.sources.jitter_buffer import Intake, JitterBuffer
 from streamer.media.sources.read_ahead import ReadAhead, Unit
 from streamer.media.wall_clock import WallClock
-from streamer.media.y4m import SIGNATURE, read_y4m
+from streamer.media.writers.y4m import SIGNATURE, read_y4m
+from streamer.runtime.closing import Closing
 
 PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
 STANDARD_INPUT = "standard input"

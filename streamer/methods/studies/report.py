@@ -11,7 +11,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from streamer.text import printable
+from streamer.runtime.text import printable
 
 
 def column(heading: str, format: str = "") -> Any:

@@ -15,7 +15,7 @@ from streamer.methods.extras import needs_extra
 with needs_extra("train", "training"):
     import joblib
 
-PATIENCE = 10  # Seconds to wait for a scheduler, and then for its first worker.
+CONNECT_TIMEOUT = 10  # Seconds to wait for a scheduler, and then for its first worker.
 TASKS_PER_THREAD = 2  # One at work, and one on its way.
 
 Task = TypeVar("Task")
@@ -43,12 +43,12 @@ def on_cluster(
     for name in ("distributed", "distributed.client"):  # They log what they also raise.
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
-        client = distributed.Client(scheduler, timeout=PATIENCE)
+        client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT)
     except (OSError, ValueError) as error:
         raise StreamerError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=PATIENCE)
+            client.wait_for_workers(1, timeout=CONNECT_TIMEOUT)
             client.run(__import__, function.__module__)  # Or the first task would end a worker.
             futures = (client.submit(function, task, pure=False) for task in tasks)
             window = TASKS_PER_THREAD * sum(client.nthreads().values())

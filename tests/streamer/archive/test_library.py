@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from keeping import frames_of
+from deployment import frames_of
 from lossy import with_losses
 from scenes import passing_frames, psnr
 from segments import EPOCH, greys, record
 
 from streamer.archive.library import Library
 from streamer.archive.listing import guess_cameras
-from streamer.archive.reading import Reader, between
+from streamer.archive.reading import PartReader, between
 from streamer.media.fsv.playback import Playback
 from streamer.media.fsv.scanner import Scanner
 from streamer.recording import Outputs
@@ -90,7 +90,7 @@ def test_damage_costs_only_its_own_file(tmp_path):
     data = bytearray(paths[1].read_bytes())
     data[len(data) // 2] ^= 1
     paths[1].write_bytes(data)
-    reader = Reader([])
+    reader = PartReader([])
     assert 220 < sum(1 for _ in reader.read(history(tmp_path).parts)) < 280
     assert "is damaged" in reader.faults[0]
 
@@ -131,7 +131,7 @@ def test_a_seek_from_a_sketch_is_near_the_true_picture_despite_losses(tmp_path, 
     assert sum(entry.is_rough for entry in part.take.entries) > 3
     scores = []
     for true in frames_of(found.parts)[::6]:
-        reader, date = Reader([], rough=True), true.timestamp + part.clock
+        reader, date = PartReader([], rough=True), true.timestamp + part.clock
         *rough, _ = [*reader.read(between(found, (date - 1e-4, date + 0.3))), None]
         assert rough[0].frame.timestamp == true.timestamp and not reader.faults
         scores.append(psnr(rough[0].frame.y, true.y))

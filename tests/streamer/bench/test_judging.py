@@ -2,7 +2,7 @@ from footage import pixels
 
 from codec import Encoder
 from streamer.bench.judging import SAMPLE_FRAMES, replay, sample
-from streamer.link.protocol.bundle import Bundle, Delivery
+from streamer.link.wire.bundle import Bundle, Delivery
 from streamer.media.scene import generated_scene
 
 

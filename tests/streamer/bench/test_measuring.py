@@ -14,19 +14,19 @@ from rich.console import Console
 from codec import Frame
 from streamer.bench.channel import NetworkPath
 from streamer.bench.comparison import PeerResult
-from streamer.bench.export import FRAME_COLUMNS, as_csv, as_json, frames_as_csv
-from streamer.bench.figures import COLUMNS, Figures, PeerFigures
 from streamer.bench.footage import Footage
 from streamer.bench.judging import Score
 from streamer.bench.measuring import measure
-from streamer.bench.page import as_page
-from streamer.bench.report import as_summary, as_table
-from streamer.bench.results import Results, summarize
+from streamer.bench.reports.export import FRAME_COLUMNS, as_csv, as_json, frames_as_csv
+from streamer.bench.reports.figures import COLUMNS, Figures, PeerFigures
+from streamer.bench.reports.page import as_page
+from streamer.bench.reports.results import Results, summarize
+from streamer.bench.reports.tables import as_summary, as_table
 from streamer.bench.sweep import Setup
 from streamer.bench.timing import Freeze
 from streamer.bench.trials import Trial
 from streamer.errors import StreamerError
-from streamer.link.protocol.transmitter import Traffic
+from streamer.link.delivery.transmitter import Traffic
 from streamer.media.scene import generated_scene
 from streamer.sender.settings import SenderSettings
 
@@ -142,7 +142,7 @@ def test_frames_are_paired_rightly_when_some_are_dropped_and_the_size_changes():
 
 
 def test_a_dead_link_is_given_up(monkeypatch):
-    monkeypatch.setattr("streamer.bench.run.PATIENCE", 0.1)
+    monkeypatch.setattr("streamer.bench.run.FLUSH_TIMEOUT", 0.1)
     with pytest.raises(StreamerError, match="no picture got through"):
         measured(FRAMES, NetworkPath(loss=1))
 

@@ -11,7 +11,7 @@ from streamer.bench.rtp import RtpLink
 from streamer.bench.run import Run
 from streamer.bench.timing import time_run
 from streamer.bench.trials import CodedFrame
-from streamer.link.protocol.budget import Budget
+from streamer.link.delivery.budget import Budget
 
 PATH = NetworkPath(delay=0.05)
 

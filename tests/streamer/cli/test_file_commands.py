@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from footage import coded, pixels, plane_of, read_video
 
-from streamer.media.outputs import open_output
 from streamer.media.scene import generated_scene
+from streamer.media.writers.outputs import open_output
 
 SCENE = list(generated_scene(97, 55, 12))
 Y4M = b"YUV4MPEG2 W97 H55 F25:1\n" + b"".join(b"FRAME\n" + pixels(frame) for frame in SCENE)

@@ -24,7 +24,7 @@ def folder(tmp_path, monkeypatch):
 def test_info_lists_spans_gaps_and_events(folder, run_streamer):
     text = run_streamer("info", "rec").stdout.decode()
     assert "\x1b" not in text and "yard: 39.6 s recorded, 1 gap, 1 motion event" in text
-    assert "gap           2030-03-17 17:47:09 to 2030-03-17 17:47:20" in text
+    assert "gap, final    2030-03-17 17:47:09 to 2030-03-17 17:47:20" in text
     (yard,) = json.loads(run_streamer("info", "rec", "--json", "--camera", "yard").stdout)[
         "cameras"
     ]

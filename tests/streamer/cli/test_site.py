@@ -1,5 +1,11 @@
 import json
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -82,42 +88,101 @@ def test_the_manuals_example_is_sound(run_streamer, tmp_path):
     assert result.returncode == 0 and b"hunter2" not in result.stderr, result.stderr
 
 
-def test_cameras_share_one_cap_and_one_plan_and_a_dead_one_disturbs_no_other(
-    start, tmp_path, cache
-):
+def write_site(folder, receiver, top, *names):
+    """The cameras named busy and quiet have a source."""
     for name, frames in ("busy", hungry()[:50]), ("quiet", hungry()[:1]):
         video = b"".join(b"FRAME\n" + pixels(frame) for frame in frames)
-        (tmp_path / f"{name}.y4m").write_bytes(b"YUV4MPEG2 W160 H96 F25:1\n" + video)
-    cameras = "".join(f'[camera.{n}]\nsource = "{n}.y4m"\n' for n in ("busy", "quiet", "dead"))
+        (folder / f"{name}.y4m").write_bytes(b"YUV4MPEG2 W160 H96 F25:1\n" + video)
+    cameras = "".join(f'[camera.{name}]\nsource = "{name}.y4m"\n' for name in names)
+    (folder / "site.toml").write_text(f'receiver = "{receiver.address}"\n{top}\n{cameras}')
+
+
+@contextmanager
+def running_site(folder):
+    """In a process group of its own. What it says goes to errors.txt."""
+    command = [sys.executable, "-m", "streamer", "site", "site.toml"]
+    with (
+        (folder / "errors.txt").open("w") as errors,
+        subprocess.Popen(command, cwd=folder, stderr=errors, process_group=0) as site,
+    ):
+        try:
+            yield site
+        finally:
+            if site.poll() is None:
+                os.killpg(site.pid, signal.SIGKILL)
+
+
+def said(folder):
+    return (folder / "errors.txt").read_text()
+
+
+def frames_of(receiver, name):
+    figures = receiver.statistics().get(name)
+    return figures.frames if figures and figures.connected else 0
+
+
+def camera_of(site):
+    """The process ID of a site's only camera."""
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            is_ours = os.getpgid(int(folder.name)) == site.pid
+            if is_ours and b"spawn_main" in (folder / "cmdline").read_bytes():
+                return int(folder.name)
+    raise AssertionError("the site has no camera")
+
+
+def test_cameras_keep_to_one_cap_and_one_plan_and_a_dead_one_disturbs_no_other(tmp_path, cache):
+    """How they share the cap is tested in virtual time, with the supervisor."""
     with Receiver("127.0.0.1:0") as receiver:
-        top = f'receiver = "{receiver.address}"\nbitrate = "150k"\ndata-plan = "1T/month"\n'
-        (tmp_path / "site.toml").write_text(top + "loop = true\nquality = 60\n" + cameras)
-        site = start("site site.toml")
-
-        def sample(seconds):
-            until(lambda: {"busy", "quiet"} <= receiver.statistics().keys())
-            until(lambda: receiver.statistics()["busy"].seconds > seconds)
-            return receiver.statistics()
-
-        # The quiet camera first sharpens its picture, for longer on a slow machine.
-        after = sample(4)
-        for _ in range(6):
-            before, after = after, sample(after["busy"].seconds + 3)
-            seconds = after["busy"].seconds - before["busy"].seconds
-            busy, quiet = (
-                (after[n].wire_bytes - before[n].wire_bytes) * 8 / seconds
-                for n in ("busy", "quiet")
-            )
-            assert busy + quiet < 165e3
-            if busy > 80e3:
-                break
-        site.terminate()
-        errors = site.communicate(timeout=60)[1].decode()
-    assert busy > 80e3 and quiet > 0 and after["quiet"].frames > before["quiet"].frames
-    assert site.returncode == 0 and "'dead' has failed" in errors and "Traceback" not in errors
+        top = 'bitrate = "60k"\ndata-plan = "1T/month"\nloop = true\nquality = 60'
+        write_site(tmp_path, receiver, top, "busy", "quiet", "dead")
+        began = time.monotonic()
+        with running_site(tmp_path) as site:
+            until(lambda: "'dead' has failed" in said(tmp_path))
+            for name in "busy", "quiet":
+                enough = frames_of(receiver, name) + 20
+                until(lambda name=name, enough=enough: frames_of(receiver, name) > enough)
+            figures, seconds = receiver.statistics(), time.monotonic() - began
+            site.terminate()
+            assert site.wait(60) == 0 and "Traceback" not in said(tmp_path)
+    sent = figures["busy"].wire_bytes + figures["quiet"].wire_bytes
+    assert 8 * sent < 66e3 * seconds  # A slow machine only sends less.
     (account,) = cache.glob("plan-*.json")
-    used = json.loads(account.read_text())["used"]
-    assert (
-        used > after["busy"].wire_bytes + after["quiet"].wire_bytes
-        and after["busy"].plan_bytes == 1e12
-    )
+    assert json.loads(account.read_text())["used"] > sent and figures["busy"].plan_bytes == 1e12
+
+
+@pytest.mark.skipif(not Path("/proc/self").exists(), reason="it finds the camera through /proc")
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name)
+def test_a_sites_only_camera_is_started_again_after_it_is_killed(tmp_path, number):
+    with Receiver("127.0.0.1:0") as receiver:
+        write_site(tmp_path, receiver, "loop = true", "quiet")
+        with running_site(tmp_path) as site:
+            until(lambda: frames_of(receiver, "quiet"))
+            os.kill(camera_of(site), number)
+            news = f"'quiet' was stopped by {number.name}, and is tried again in 5 s\n"
+            until(lambda: news in said(tmp_path))
+            until(lambda: "'quiet': connected" in said(tmp_path).partition(news)[2])
+            site.terminate()
+            assert site.wait(60) == 0
+    assert said(tmp_path).count("tried again") == 1 and "Traceback" not in said(tmp_path)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT], ids=lambda each: each.name)
+def test_a_signal_to_the_whole_group_ends_the_cameras_cleanly_and_quietly(tmp_path, number):
+    with Receiver("127.0.0.1:0") as receiver:
+        write_site(tmp_path, receiver, "loop = true", "busy", "quiet")
+        with running_site(tmp_path) as site:
+            until(lambda: frames_of(receiver, "busy") and frames_of(receiver, "quiet"))
+            os.killpg(site.pid, number)
+            assert site.wait(60) == 0
+    assert not re.search("tried again|error|Traceback", said(tmp_path))
+
+
+@pytest.mark.parametrize(("names", "status"), [(["quiet"], 0), (["quiet", "dead"], 1)])
+def test_a_site_exits_when_its_sources_have_ended_or_failed(tmp_path, names, status):
+    with Receiver("127.0.0.1:0") as receiver:
+        write_site(tmp_path, receiver, "", *names)
+        with running_site(tmp_path) as site:
+            assert site.wait(60) == status
+    assert ("no camera is running: 'dead' failed" in said(tmp_path)) == bool(status)
+    assert not re.search("'quiet'.*tried again", said(tmp_path))

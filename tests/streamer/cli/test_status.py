@@ -13,7 +13,7 @@ from streamer import Receiver, Sender
 from streamer.cli.options import parse_bytes, parse_duration
 from streamer.cli.status import open_log, summary
 from streamer.errors import StreamerError
-from streamer.link.protocol.statistics import Meter
+from streamer.link.video.statistics import Meter
 
 FIGURES = Meter("yard").read(True, 0)
 

@@ -11,12 +11,12 @@ from ends import FRAMES, PATIENCE, deliver, dial, listen, until
 from codec import CodecError
 from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
-from streamer.link.protocol.control import ControlReader, End, Hello, Welcome, pack_control
 from streamer.link.transport import quic_settings
 from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.close_reasons import Reason
 from streamer.link.transport.keys import Key, parse_key
 from streamer.link.transport.knock import COME_IN, KNOCK
+from streamer.link.wire.control import ControlReader, End, Hello, Welcome, pack_control
 
 KEY = "000102030405060708090a0b0c0d0e0f"
 TOKEN = "824142dec583fcbb905db7399b4721bf"

@@ -3,7 +3,7 @@ import pytest
 from footage import plane_of, read_video, write_video
 
 from streamer.media.sources.source import open_source
-from streamer.media.y4m import read_y4m
+from streamer.media.writers.y4m import read_y4m
 
 
 def woven(index, first_row=0, width=128):

@@ -8,11 +8,11 @@ from footage import greys, plane_of, read_video, write_video
 from PIL import Image, ImageOps
 
 from codec import VideoFormat
-from streamer.media.outputs import open_output
 from streamer.media.pictures import fill, from_av
 from streamer.media.sources.base_picture import read_base
 from streamer.media.sources.source import open_source
 from streamer.media.stills import read_pictures, to_rgb
+from streamer.media.writers.outputs import open_output
 
 PQ, HLG = 16, 18
 QUARTERS = np.kron([[0, 80], [160, 240]], np.ones((16, 24))).astype(np.uint8)

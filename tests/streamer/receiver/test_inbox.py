@@ -8,8 +8,8 @@ from codec import Encoder
 from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
 from codec.rewinding import RewindingEncoder
-from streamer.link.protocol.bundle import Bundle, Delivery
-from streamer.link.protocol.playout import Playout
+from streamer.link.video.playout import Playout
+from streamer.link.wire.bundle import Bundle, Delivery
 from streamer.receiver import inbox as module
 from streamer.receiver.inbox import Inbox
 

@@ -17,7 +17,7 @@ from codec import VideoFormat
 from streamer.errors import RefusedError, StreamerError
 from streamer.media.fsv.playback import Playback
 from streamer.media.scene import generated_scene
-from streamer.media.target import Target
+from streamer.media.writers.target import Target
 from streamer.recording import Outputs, backlog
 from streamer.recording import worker as worker
 
@@ -136,8 +136,6 @@ def test_overwrite_spares_the_files_of_its_own_run(tmp_path):
         (["{name}.avi"], {}, "cannot tell"),
         (["{name}" + "x" * 300 + ".fsv"], {}, "too long"),
         (["{name}.fsv", "./{name}.fsv"], {}, "twice"),
-        (["a.fsv"], {"segment": 0}, "longer than zero"),
-        (["a.fsv"], {"max_disk": 1}, "needs --segment"),
         (["rtsp://127.0.0.1/a"], {"segment": 1}, "that is a file"),
     ],
 )

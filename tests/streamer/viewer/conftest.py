@@ -13,8 +13,8 @@ from selenium.webdriver.common.by import By
 
 from codec import Encoder
 from codec.open_decoder import OpenDecoder
-from streamer.link.protocol.statistics import Meter, Totals
 from streamer.link.transport.address import Address
+from streamer.link.video.statistics import Meter, Totals
 from streamer.viewer import Viewer
 
 

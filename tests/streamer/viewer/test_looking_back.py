@@ -69,9 +69,7 @@ def shown(browser):
 
 def test_click_to_play_over_a_gap_and_save_a_span(page, tmp_path):
     browser = page(1200, 800)
-    counts = [
-        len(browser.texts(f"#timeline .{kind}")) for kind in ("recorded", "missing", "motion")
-    ]
+    counts = [len(browser.texts(f"#timeline .{kind}")) for kind in ("recorded", "final", "motion")]
     assert counts == [2, 1, 3] and len(browser.texts("#events li")) == 3
     until(lambda: browser.find("#events img").get_property("naturalWidth"))
     bar = browser.find("#timeline")  # It shows the minute that ends at 49.8 s.

@@ -13,10 +13,10 @@ from scenes import passing_frames
 
 from codec import Frame
 from streamer import Receiver, Sender
-from streamer.link.protocol.datagrams import Status
-from streamer.link.protocol.limits import Limit
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.listener import Listener
+from streamer.link.wire.datagrams import Status
+from streamer.link.wire.limits import Limit
 from streamer.viewer import Viewer
 
 TOKEN = "correct-horse-battery"
@@ -97,7 +97,7 @@ def test_the_page_wakes_a_camera_and_changes_its_rate(browser):
         until(lambda: sender.send(grey(150, next(seconds) / 100)) or browser.shows(150))
         browser.find(".rates summary").click()
         browser.find("[name=bitrate]").send_keys("45\n")
-        until(lambda: sender._dialer.outbound.wire.path.cap == 45e3)
+        until(lambda: sender._pipeline.camera.outbound.wire.path.cap == 45e3)
 
 
 def test_an_idle_camera_is_not_stale(browser, site, monkeypatch):

@@ -14,12 +14,12 @@ from prometheus_client.parser import text_string_to_metric_families
 from scenes import passing_frames, psnr, still_frame
 from segments import MOVING
 
-from streamer.link.protocol.datagrams import Status
-from streamer.link.protocol.limits import Limit
-from streamer.link.protocol.plan import Usage
-from streamer.link.protocol.statistics import Totals
 from streamer.link.transport.address import Address
-from streamer.side_data import SideData, with_side
+from streamer.link.video.statistics import Totals
+from streamer.link.wire.datagrams import Status
+from streamer.link.wire.limits import Limit
+from streamer.link.wire.side_data import SideData, with_side
+from streamer.services.data_plan.plan import Usage
 from streamer.viewer import Viewer
 
 NAMES = ["..", "../../a/b", 'a"} 1 \\n{x="', "<b>&camera=x#%2F+", "庭 1"]

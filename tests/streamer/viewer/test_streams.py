@@ -17,8 +17,8 @@ from scenes import still_frame
 from simulation import noisy
 
 from codec import Frame
-from streamer.media.fragments import LiveMp4
 from streamer.media.stale import marked_stale
+from streamer.media.writers.fragments import LiveMp4
 
 TOKEN, KINDS = "correct-horse-battery", ["mp4", "mjpeg"]
 

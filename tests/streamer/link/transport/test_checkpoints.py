@@ -5,8 +5,8 @@ from ends import FRAMES, deliver, dial, error, listen
 
 from codec import AgreedBase
 from codec.bitstream.agreed import write_agreed
-from streamer.cache import cache_folder
 from streamer.link.transport.checkpoints import KEPT, CheckpointCache
+from streamer.runtime.cache import cache_folder
 
 SCENE = FRAMES[0]
 
@@ -40,7 +40,7 @@ def test_a_restarted_sender_pays_little(cache):
 
 
 def test_a_restarted_receiver_costs_little(cache, monkeypatch):
-    monkeypatch.setattr("streamer.link.protocol.checkpointing.FIRST_CHECKPOINT", 0)
+    monkeypatch.setattr("streamer.link.video.checkpointing.FIRST_CHECKPOINT", 0)
     with listen(before := {}, cache=cache) as first, dial(first.address, cache=cache) as dialer:
         for frame in FRAMES:
             deliver(dialer, frame)

@@ -12,14 +12,14 @@ from aioquic.tls import CipherSuite
 from ends import KEY
 
 from streamer.bench.channel import Channel, NetworkPath
-from streamer.link.protocol.control import Hello, Welcome
-from streamer.link.protocol.datagrams import Probe, pack_datagram
 from streamer.link.transport import connection as module
 from streamer.link.transport.close_reasons import ClosedError, Reason
 from streamer.link.transport.connection import Connection, pause, wire_size
 from streamer.link.transport.port import Route
 from streamer.link.transport.quic_internals import Client, unacknowledged
 from streamer.link.transport.quic_settings import configure
+from streamer.link.wire.control import Hello, Welcome
+from streamer.link.wire.datagrams import Probe, pack_datagram
 
 THIN = NetworkPath(128e3, 0.1)
 RECEIVER = Route(("192.0.2.1", 9797))
@@ -197,7 +197,7 @@ def test_a_stopped_control_stream_closes_only_its_connection():
     [
         (4, "庭" * 1000, Reason.REFUSED, "庭" * 133),
         (4, "a\x1b[2J\udcff", Reason.REFUSED, "a[2J?"),
-        (6, "come back at noon", Reason.UNKNOWN, "come back at noon"),
+        (7, "come back at noon", Reason.UNKNOWN, "come back at noon"),
     ],
     ids=["long", "unprintable", "a later version's"],
 )

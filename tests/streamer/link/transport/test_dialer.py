@@ -59,7 +59,7 @@ def test_a_receiver_that_is_gone_is_reported_and_sought():
             dialer.offer(frame)
         with pytest.raises(StreamerError, match="no answer"):
             dialer.flush(0.1)
-        assert dialer.outbound.counts.dropped >= 190
+        assert dialer.outbound.slot.dropped >= 190
         relay.path = NetworkPath()
         dialer.flush(PATIENCE)
         until(lambda: said[-1].startswith("connected"))
@@ -79,7 +79,7 @@ def test_a_second_connection_resumes_the_session(monkeypatch):
         dial(relay.address) as dialer,
     ):
         deliver(dialer, FRAMES[0])
-        dialer._call.connection.send_datagram = lambda data: None  # Only this one goes dead.
+        dialer._dialer.call.connection.send_datagram = lambda data: None  # Only this one goes dead.
         deliver(dialer, FRAMES[1])
     assert len(attached) >= 2
     assert len(set(attached)) == 1

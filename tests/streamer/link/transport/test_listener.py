@@ -14,10 +14,9 @@ from ends import FRAMES, KEY, PATIENCE, Album, deliver, dial, listen, until
 from codec.bitstream.agreed import AgreedBase
 from codec.rewinding import RewindingEncoder
 from streamer.errors import RefusedError, StreamerError
-from streamer.link.protocol.redundancy import _parity_share
+from streamer.link.delivery.redundancy import _parity_share
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.checkpoints import CheckpointCache
-from streamer.link.transport.dialer import Dialer
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
 
@@ -137,15 +136,30 @@ def test_a_refusal_reaches_the_sender():
         deliver(dialer, FRAMES[0])
 
 
-def test_a_failed_sink_stops_the_listener():
-    class Full(Album):
-        def write(self, frame, packet, decoder):
-            raise StreamerError("the disk is full")
+def test_an_error_in_one_session_is_named_and_harms_no_other_camera():
+    class FailsOnce(Album):
+        has_failed = False
 
-    with listen({"yard": Full()}) as listener, dial(listener.address) as dialer:
-        dialer.offer(FRAMES[0])
-        with pytest.raises(StreamerError, match="disk is full"):
-            listener.wait(PATIENCE)
+        def write(self, frame, packet, decoder):
+            if not self.has_failed:
+                self.has_failed = True
+                raise KeyError("a bug")
+            super().write(frame, packet, decoder)
+
+    albums, failures = {"yard": FailsOnce()}, Queue()
+    with (
+        listen(albums, on_failure=failures.put) as listener,
+        dial(listener.address, KEY.camera("gate")) as gate,
+        dial(listener.address) as yard,
+    ):
+        deliver(gate, FRAMES[0])
+        yard.offer(FRAMES[0])
+        failure = failures.get(timeout=PATIENCE)
+        assert "'yard'" in failure and "KeyError('a bug')" in failure
+        deliver(gate, FRAMES[1])
+        assert albums["gate"].endings.empty() and len(albums["gate"].frames) == 2
+        deliver(yard, FRAMES[1])  # It has dialled again.
+    assert albums["yard"].frames and failures.empty()
 
 
 @pytest.mark.parametrize(
@@ -162,7 +176,7 @@ def test_an_agreed_base_is_used_only_if_both_ends_have_it(ours, theirs, complain
     albums, said, heard = {}, [], []
     with listen(albums, notify=heard.append, base=theirs) as listener:
         encoder = RewindingEncoder(base=ours)
-        with Dialer(listener.address, KEY.camera("yard"), encoder, notify=said.append) as dialer:
+        with dial(listener.address, encoder=encoder, notify=said.append) as dialer:
             deliver(dialer, FRAMES[0])
     assert np.abs(albums["yard"].frames[0].y - FRAMES[0].y.astype(int)).mean() < 5
     assert (len(albums["yard"].packets[0]) < 100) == (complaint is None)

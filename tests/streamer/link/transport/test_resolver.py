@@ -39,7 +39,7 @@ def test_the_last_addresses_serve_while_the_name_server_fails_or_hangs(answers, 
             answers.put(answer)
             assert await hosts(resolver) == ["192.0.2.1"]
         assert await hosts(resolver) == ["192.0.2.1"]
-        monkeypatch.setattr(module, "PATIENCE", PATIENCE)
+        monkeypatch.setattr(module, "LOOK_UP_TIMEOUT", PATIENCE)
         answers.put(["192.0.2.2"])
         assert await hosts(resolver) == ["192.0.2.2"]
 

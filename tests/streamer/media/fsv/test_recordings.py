@@ -14,8 +14,8 @@ from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.fsv import layout, recorder
 from streamer.media.fsv.playback import Playback
-from streamer.media.outputs import open_output
 from streamer.media.scene import generated_scene
+from streamer.media.writers.outputs import open_output
 
 
 @pytest.fixture

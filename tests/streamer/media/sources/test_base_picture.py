@@ -13,8 +13,8 @@ from codec.open_decoder import OpenDecoder
 from streamer.errors import StreamerError
 from streamer.media.fsv import layout
 from streamer.media.fsv.playback import Playback
-from streamer.media.outputs import open_output
 from streamer.media.sources.base_picture import read_base
+from streamer.media.writers.outputs import open_output
 
 NOISE = np.random.default_rng(0).integers(256, size=(37, 51, 3), dtype=np.uint8)
 

@@ -1,0 +1,1 @@
+"""From measurements to figures, tables, files and the page."""

@@ -1,0 +1,1 @@
+"""Getting bytes across: recovery, parity, congestion, pacing and lanes. No I/O, and no clock."""

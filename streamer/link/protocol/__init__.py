@@ -1,1 +1,0 @@
-"""Messages, loss recovery, congestion and pacing. It does no I/O, and takes time as an argument."""

@@ -1,0 +1,1 @@
+"""Which frame is coded and shown when. No I/O, and no clock."""

@@ -1,0 +1,1 @@
+"""Where frames and bytes are written: files, pipes and servers."""

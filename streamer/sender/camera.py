@@ -1,0 +1,176 @@
+"""One camera's parts, wired together: all of a sender but its sockets and its link's thread."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from codec import Encoder, Frame
+from codec.methods.adrc import halve_frame
+from codec.rewinding import RewindingEncoder
+from streamer.link.delivery.budget import Budget
+from streamer.link.delivery.service import ServiceGroup
+from streamer.link.video.degradation import Degradation
+from streamer.link.video.encoder_control import Fidelity
+from streamer.link.video.outbound import Confirmation, Outbound
+from streamer.link.video.terms import Allowance
+from streamer.link.wire.side_data import SidedFrame, with_side
+from streamer.media.agreed import load_base
+from streamer.runtime.threads import MakeWorker, Worker
+from streamer.sender.annotate import Annotator
+from streamer.sender.dating import Dater
+from streamer.sender.preprocess import Preprocessor
+from streamer.sender.rate import Rate
+from streamer.sender.settings import KEEP_SIZE, SenderSettings
+from streamer.services.demand.gate import Gate
+from streamer.services.messages.channel import MessageChannel
+from streamer.services.messages.queue import MessageQueue
+
+if TYPE_CHECKING:
+    from streamer.services.backfill.recorder import CardRecorder
+    from streamer.services.backfill.server import BackfillServer
+
+log = logging.getLogger(__name__)
+
+
+class Driver(NamedTuple):
+    """What a camera needs of whatever drives its protocol. Any thread may call each."""
+
+    wake: Callable[[], None]
+    set_rate: Callable[[float | None, float | None], None]
+    is_connected: Callable[[], bool]
+    make_worker: MakeWorker = Worker
+
+
+class Camera:
+    """One thread at a time gives it frames. With a `queue` for those that come, it has `messages`.
+
+    With `dates_frames`, or a card, frames that have no date get that of their offer. `keep`,
+    `spending` and `observe` are the protocol's.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        settings: SenderSettings,
+        driver: Driver,
+        *,
+        cache: Path | None = None,
+        queue: MessageQueue | None = None,
+        dates_frames: bool = False,
+        keep: Callable[[Frame], None] | None = None,
+        spending: Allowance | None = None,
+        observe: Callable[[Confirmation], None] | None = None,
+    ) -> None:
+        self._settings, self._driver = settings, driver
+        self.rate, self.preprocessor = Rate(settings, driver.set_rate), Preprocessor(settings)
+        self._dater = Dater() if dates_frames or settings.keep is not None else None
+        self._annotator, self._has_warned = Annotator(), False
+        encoder = RewindingEncoder(
+            settings.encoder_quality,
+            settings.preset,
+            settings.threads,
+            base=load_base(settings.base),
+        )
+        self._gate = Gate(
+            _warn,
+            self.rate.set_request,
+            on_demand=settings.on_demand or settings.on_motion,
+            on_motion=settings.on_motion,
+            pre_roll=settings.keep is not None,
+        )
+        self.messages = MessageChannel(queue, "", "the receiver", driver.wake) if queue else None
+        self._recorder: CardRecorder | None = None
+        self.backfill: BackfillServer | None = None
+        if settings.keep is not None:
+            self._add_card(settings.keep, name, cache)
+        adapts = settings.preset != "paper"
+        self.outbound = Outbound(
+            encoder,
+            settings.bitrate,
+            name=name,
+            keep=keep,
+            degradation=Degradation(
+                frame_rate=adapts and settings.fps is None,
+                size=adapts and settings.size is None and not settings.half_size,
+            ),
+            budget=Budget(settings.latency or 0),
+            spending=spending,
+            services=ServiceGroup(self._gate, self.messages, self.backfill),
+            observe=observe,
+        )
+
+    def admit(self, frame: Frame, now: float, metadata: bytes = b"") -> SidedFrame | None:
+        """Prepare a frame, and keep it. Returns it if it is to go to the link too."""
+        if self._dater and frame.format.start_time is None:
+            frame, has_leapt = self._dater.date(frame, now)
+            if has_leapt:
+                self._annotator.begin_reel()
+        if (prepared := self.preprocessor.apply(frame)) is None:
+            return None
+        sided = self._annotator.annotate(prepared, self.preprocessor.excluded, metadata)
+        kept, live = self._gate.admit(sided)
+        if self._recorder:
+            self._recorder.put(kept, now)
+        if metadata and self.outbound.drops_metadata and not self._has_warned:
+            self._has_warned = True
+            _warn("the receiver runs an older streamer, and must be upgraded to get metadata")
+        return self._for_link(live)
+
+    def release(self) -> SidedFrame | None:
+        """The newest frame, if the link was not given it because nobody wanted it."""
+        return self._for_link(self._gate.release())
+
+    def tick(self, now: float) -> None:
+        """Any thread may call this. It does what is due though no frame has come."""
+        if self._recorder:
+            self._recorder.tick(now)
+
+    def close(self, now: float) -> None:
+        """After the link's thread has ended."""
+        if self.backfill:
+            self.backfill.close()
+        if self._recorder:
+            self._recorder.close(now)
+        if self.messages:
+            self.messages.close()
+
+    def _for_link(self, frame: SidedFrame | None) -> SidedFrame | None:
+        if frame is not None and self._settings.half_size:
+            return with_side(halve_frame(frame), frame.side)
+        return frame
+
+    def _add_card(self, keep: str | Path, name: str, cache: Path | None) -> None:
+        from streamer.services.backfill.card import card_folder  # These load PyAV.
+        from streamer.services.backfill.card_reader import CardReader
+        from streamer.services.backfill.recorder import CardRecorder
+        from streamer.services.backfill.server import BackfillServer
+
+        settings, driver = self._settings, self._driver
+        quality, preset = settings.kept_quality, settings.preset.replace("paper", "default")
+        recorder = self._recorder = CardRecorder(
+            card_folder(keep, name),
+            name,
+            settings.keep_size or KEEP_SIZE,
+            partial(Encoder, quality, preset, settings.threads),
+            _warn,
+            self._live_is_short,
+            driver.make_worker,
+        )
+        reader = CardReader(recorder, name, quality, preset, self._live_fidelity, cache)
+        worker = driver.make_worker("card reader")
+        self.backfill = BackfillServer(
+            recorder, reader, worker, self._live_is_short, driver.wake, _warn
+        )
+
+    def _live_fidelity(self) -> Fidelity:
+        fidelity = self.outbound.fidelity
+        return fidelity._replace(half_size=fidelity.half_size or self._settings.half_size)
+
+    def _live_is_short(self) -> bool:
+        return self.outbound.fidelity.is_short and self._driver.is_connected()
+
+
+def _warn(line: str) -> None:
+    log.warning("%s", line)

@@ -1,0 +1,1 @@
+"""Keeping all bytes within a monthly or daily allowance."""

@@ -1,0 +1,1 @@
+"""The receiver says which cameras are wanted, and at what rate."""

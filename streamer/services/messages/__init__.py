@@ -1,0 +1,1 @@
+"""JSON values between the programs at the two ends."""
