@@ -23,6 +23,7 @@ from streamer.media.fsv import layout
 from streamer.media.received_frame import ReceivedFrame
 
 ACCOUNT = {"clock": EPOCH, "settled": [[0, 9]], "lost": [[3, 4]], "spared": [[4, 5]], "looks": []}
+ACCOUNT |= {"idle": [[1, 2]], "card": "ab", "extent": [0, 9], "follows_forgotten": True}
 DATES = "2030-03-17 17:46:50", "17.3.2030 5:46 pm +01:00", "yesterday 22:00", "17:47", "90s"
 
 
@@ -74,7 +75,11 @@ def folders(random):
     trailer = layout.Note.SUMMARY.record(text + size.to_bytes(4, "little"))
     with scratch() as folder:
         (folder / "a.fsv").write_bytes(b"".join(item.pack() for item in items) + trailer)
-        journal = {"camera": "yard", "reels": {b"reel".hex(): ACCOUNT}}
+        journal = {
+            "camera": "yard",
+            "looks": [[EPOCH, EPOCH + 2]],
+            "reels": {b"reel".hex(): ACCOUNT},
+        }
         path_of(folder, "yard").write_bytes(mutate_text(random, journal, dumps))
         Library(folder, folder).refresh()
         for index in folder.glob("index-*") if random.random() < 0.3 else ():

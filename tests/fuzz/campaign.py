@@ -29,7 +29,7 @@ TARGETS = {
         archive_targets.sketches,
         archive_targets.folders,
         archive_targets.dates,
-        link_targets.talk,
+        link_targets.lane_records,
         link_targets.control_messages,
         link_targets.bundles,
         link_targets.fragments,

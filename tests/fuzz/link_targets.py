@@ -41,10 +41,10 @@ MESSAGES = [
     End(),
 ]
 SIGNALLING = [
-    Catalogue((Reel("ab" * 8, 0, 9.5, 1.9e9),), True),
+    Catalogue((Reel("ab" * 8, 0, 9.5, 1.9e9),), True, "cd", (Reel("ab" * 8, 0, 2, 1.9e9),), True),
     FetchRequest(1, "ab" * 8, [(1, 2), (3, 4)], 100),
     KeptFrame(1, 0, b"packet"),
-    FetchEnd(1, 4, [(1, 2)]),
+    FetchEnd(1, 4, [(1, 2)], [(2, 3)], "no card", [(3, 4)]),
     BackfillDone(),
     DemandUpdate(True),
     RateRequest(3e5, 40, 2.5),
@@ -76,7 +76,7 @@ def control_messages(random):
     return True
 
 
-def talk(random):
+def lane_records(random):
     """A lane's pieces, out of order, with a record of which the line or the bytes are damaged."""
     line, _, data = pack_record(random.choice(SIGNALLING)).partition(b"\n")
     if line.startswith(b"{"):
@@ -89,7 +89,7 @@ def talk(random):
             piece = mutate(random, piece) if random.random() < 0.01 else piece
             for said in map(parse_record, inlane.receive(number, piece)):
                 assert said is None or parse_record(pack_record(said)) == said
-                MessageChannel(MessageQueue(), "", "", list).hear(said)
+                MessageChannel(MessageQueue(), "", "", list).handle_record(said, 0)
     except ProtocolError:
         return False
     return True
