@@ -101,6 +101,7 @@ def check(run, history, looks):
     received = Counter(map(key, frames_of(history.parts)))
     assert max(received.values()) == 1
     on_card = set(map(key, frames_of(run.history("real").parts)))
+    unclaimed = []  # The card was out, and the power failed before it came back.
     for reel, time, was_wanted in run.offered:
         if not was_wanted or (reel, round(time, 4)) in received:
             continue
@@ -109,9 +110,12 @@ def check(run, history, looks):
             near = [(time - GAP, time + GAP)]
             assert intersect(near, history.covered(reel)), f"{time} never came"
             assert not intersect(instant, log.lost), f"{time} is not lost"
-        elif log and intersect(instant, gaps_among([log.extent])):  # Else no card knew of it.
+        elif log and intersect(instant, gaps_among([log.extent])):
             accounted = intersect([(time - GAP, time + GAP)], history.covered(reel))
             assert accounted or intersect(instant, log.lost), f"{time} is not marked as lost"
+        elif log:
+            unclaimed.append(time)
+            assert not intersect(instant, log.lost), f"{time} may be on another card"
     assert len(on_card & {(r, t) for r, t, wanted in run.offered if wanted} - received.keys()) <= (
         0.01 * len(on_card) + run.sessions
     )
@@ -119,7 +123,7 @@ def check(run, history, looks):
     closer = sum(is_closer for *_, is_closer in run.fetched)
     # A new session repeats a frame.
     assert len(stored(run.folder / "rec")) <= len(received) + closer + run.sessions
-    assert all(look.done() for look in looks) and run.is_whole
+    assert all(look.done() for look in looks) and (run.is_whole or unclaimed)
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SCHEDULES", 12))))
