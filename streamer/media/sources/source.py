@@ -1,6 +1,7 @@
 """Where frames come from."""
 
 import os
+import select
 import stat
 import sys
 from collections.abc import Generator, Iterable, Iterator, Mapping
@@ -8,12 +9,13 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from io import FileIO
 from itertools import chain
+from typing import Any
 
 from codec.frame import Frame
 from streamer.errors import StreamerError
 from streamer.media.sources.byte_stream import ByteStream
 from streamer.media.sources.jitter_buffer import Intake, JitterBuffer
-from streamer.media.sources.read_ahead import ReadAhead, Unit
+from streamer.media.sources.read_ahead import SIGNAL_POLL, ReadAhead, Unit
 from streamer.media.wall_clock import WallClock
 from streamer.media.writers.y4m import SIGNATURE, read_y4m
 from streamer.runtime.closing import Closing
@@ -66,12 +68,28 @@ class Source(Closing):
             self._reader.close()
 
 
+class _Pipe(FileIO):
+    """It waits in short turns, since a signal that comes just before a read does not break it."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        self._wait()
+        return super().read(size)
+
+    def readinto(self, buffer: Any, /) -> int:
+        self._wait()
+        return super().readinto(buffer)
+
+    def _wait(self) -> None:
+        while not select.select([self], [], [], SIGNAL_POLL)[0]:
+            pass
+
+
 def _standard_input() -> tuple[FileIO, bytes]:
     """The pipe, and enough of its beginning to tell Y4M by."""
     if sys.stdin is None or sys.stdin.isatty():
         raise StreamerError("'-' reads video from standard input, but nothing is piped to it")
     # Unbuffered, since Python aborts at exit if a thread still waits inside `sys.stdin`.
-    pipe, head = FileIO(sys.stdin.fileno(), closefd=False), b""
+    pipe, head = _Pipe(sys.stdin.fileno(), closefd=False), b""
     if sys.platform == "linux":
         import fcntl
 
