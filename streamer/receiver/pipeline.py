@@ -79,10 +79,13 @@ class ReceivePipeline(Closing):
     ) -> None:
         self.view_url: str | None = None
         self.weights, base = read_weights(settings.weights), load_base(settings.base)
-        self._settings, self._outlets, self._warn = settings, [outlet] if outlet else [], warn
+        self._settings, self._warn = settings, warn
+        self._outlets: list[Outlet] = []
         self._has_lost_session = False
         with ExitStack() as stack:
-            outputs = self._outputs = self._open_outputs(stack, key) if settings.outputs else None
+            alone = outlet is None and not settings.view
+            outputs = self._open_outputs(stack, key, alone) if settings.outputs else None
+            self._outputs = outputs
             files = outputs.archive if outputs else None
             self.services = Services(self._wake, warn, files, queue, cache)
             stack.callback(lambda: self.services.close(time.monotonic()))
@@ -104,6 +107,8 @@ class ReceivePipeline(Closing):
                 stack.enter_context(self.services.demand.held(None))
             if settings.view:
                 self._open_viewer(stack)
+            if outlet:  # Last, so that a program which has read a frame finds it in the viewer.
+                self._outlets.append(outlet)
             stack.enter_context(self.listener)
             self._resources = stack.pop_all()
 
@@ -128,7 +133,7 @@ class ReceivePipeline(Closing):
         on_end = self.listener.stop if self._settings.once else lambda: None
         return _Fanout(name, self._outlets, on_end)
 
-    def _open_outputs(self, stack: ExitStack, key: Key) -> "Outputs":
+    def _open_outputs(self, stack: ExitStack, key: Key, alone: bool) -> "Outputs":
         from streamer.media.writers.outputs import refuse_same_file  # These load PyAV.
         from streamer.recording import Outputs
 
@@ -144,7 +149,7 @@ class ReceivePipeline(Closing):
             weights=self.weights,
             notify=self._warn,
             owner=key.pin(),
-            alone=not (self._outlets or settings.view),
+            alone=alone,
             stop=lambda: self.listener.stop(),
         )
         self._outlets.append(stack.enter_context(outputs))

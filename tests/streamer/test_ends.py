@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 from fractions import Fraction
 from itertools import count
 from pathlib import Path
@@ -26,6 +27,7 @@ from streamer.link.transport.address import Address, bind
 from streamer.link.transport.keys import Key
 from streamer.media.fsv.playback import Playback
 from streamer.sender import api as sender
+from streamer.viewer.feed import Feed
 
 GREY = texture(96, 160, 0)
 COLOUR = np.dstack([GREY // 4, GREY // 2, GREY])
@@ -343,6 +345,21 @@ def test_a_receiver_refuses_what_the_command_does(options, cause, tmp_path, monk
     assert not list(tmp_path.glob("*.fsv"))
 
 
+def test_a_frame_that_a_program_has_read_is_already_in_the_viewer(monkeypatch):
+    write, written = Feed.write, []
+
+    def write_slowly(*arguments):
+        time.sleep(0.3)
+        write(*arguments)
+        written.append(True)
+
+    monkeypatch.setattr(Feed, "write", write_slowly)
+    with Receiver("127.0.0.1:0", view="127.0.0.1:0") as receiver, Sender(receiver.address) as end:
+        end.send(GREY)
+        receiver.read(PATIENCE)
+        assert written
+
+
 OUTLIVING = """
 import threading, time, urllib.request
 import numpy as np
@@ -354,7 +371,7 @@ def main():
         with Sender(receiver.address, name="yard") as sender:
             sender.send(np.zeros((48, 64), np.uint8))
             receiver.read(20)
-            url = receiver.view_url.rstrip("/") + "/still.jpg?camera=yard"
+            url = receiver.view_url.rstrip("/") + "/still.jpg?camera=yard&stale=ok"
             print(urllib.request.urlopen(url, timeout=20).read(2).hex())
 
 threading.Thread(target=main).start()
