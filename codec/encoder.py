@@ -13,11 +13,12 @@ from codec.analysis.mode_decision import encode_base, encode_difference, search_
 from codec.analysis.presets import PRESETS
 from codec.analysis.ratecontrol import LOSSLESS_QUALITY, RateControl, check_quality
 from codec.analysis.scenecut import SceneCut
+from codec.analysis.target import Target, check_focus
 from codec.bitstream import packet
 from codec.bitstream.agreed import AgreedBase, agreed_state
 from codec.bitstream.header import ALL_TOOLS, CELL, MICROSECONDS, StreamHeader, Tool
 from codec.bitstream.packet import NUMBERS, PacketHeader
-from codec.bitstream.picture import Picture, Workspace, blank_picture, load_frame
+from codec.bitstream.picture import Picture, Workspace
 from codec.bitstream.state import NO_TERMS, Advance, History, State
 from codec.frame import Frame, check_type
 from codec.native import kernels
@@ -47,6 +48,9 @@ class Encoder:
     The packets are the same for any number of `threads`.
 
     With an agreed `base`, which the decoder must have too, the stream starts from that picture.
+
+    With `focus`, the scenery is held still and the bits go to the things in front of it. Noise,
+    ripples and rain are then left out of the picture.
     """
 
     def __init__(
@@ -57,8 +61,10 @@ class Encoder:
         *,
         bitrate: float | None = None,
         base: AgreedBase | None = None,
+        focus: bool = False,
     ) -> None:
         check_quality(quality)
+        check_focus(focus, quality)
         if preset not in PRESETS:
             raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
         self._lossy_preset = PRESETS[preset]
@@ -67,8 +73,8 @@ class Encoder:
         self._agreed = base
         self._allowed, self._haste = ALL_TOOLS, 0
         self._work = Workspace((1, 1), threads)
-        self._target = blank_picture((1, 1))
-        self._adaptive_quant = AdaptiveQuant(self._target, threads)
+        self._target = Target(focus, threads)
+        self._adaptive_quant = AdaptiveQuant(self._target.picture, threads)
         self._rate = RateControl(quality, None)
         self._set_quality(quality)
         self.bitrate = bitrate
@@ -106,17 +112,18 @@ class Encoder:
     def encode(self, frame: Frame) -> bytes:
         """The packet for a frame. Its size and format may differ from the last one's."""
         check_type("frame", frame, Frame)
-        stream = self._load(frame)
+        stream = self._stream_for(frame)
         time = round(frame.timestamp * MICROSECONDS)
         self._rate.noise_step = self._adaptive_quant.noise_step
         step = self._rate.start_frame(frame.timestamp)
         parent = self._history.state
+        self._target.take(frame, stream, parent, step)
         coded = None
         if parent is not None and parent.stream == stream and not self._scenecut.worn_out:
             change = time - parent.time - parent.interval
             header = PacketHeader(self._number, parent.number, self._oldest(), change, step)
             may_cut = self._agreed is None
-            coded = self._encode_frame(
+            coded = self._rest(parent, header, step) or self._encode_frame(
                 parent, header, step, lambda novel: self._scenecut.is_cut(novel) and may_cut
             )
         header, payload, advance, step, self._was_news = coded or self._encode_base(
@@ -126,7 +133,7 @@ class Encoder:
         data, is_base = packet.pack(header, payload, advance.state.digest), header.parent is None
         self._rate.finish_frame(step, len(data), is_base)
         if self._agreed is None:
-            self._scenecut.note(advance.state, self._target, is_base)
+            self._scenecut.note(advance.state, self._target.picture, is_base)
         self._number = (self._number + 1) % NUMBERS
         return data
 
@@ -139,15 +146,13 @@ class Encoder:
         preset = preset.hastened(self._haste) if Tool.MOTION in preset.tools else preset
         self._preset = preset.lossless() if self._rate.quality == LOSSLESS_QUALITY else preset
 
-    def _load(self, frame: Frame) -> StreamHeader:
+    def _stream_for(self, frame: Frame) -> StreamHeader:
         preset = self._preset
         stream = StreamHeader(
             frame.width, frame.height, preset.tools, preset.chroma_offset, frame.format
         )
         if stream.cells != self._work.size:
             self._work = Workspace(stream.cells, self._work.threads)
-            self._target = blank_picture(stream.cells)
-        load_frame(frame, self._target, self._work.threads)
         return stream
 
     def _forget_scene(self, picture: Picture) -> None:
@@ -169,12 +174,12 @@ class Encoder:
             coded = self._encode_agreed(self._agreed, stream, time, fine, math.inf)
             assert coded is not None
             return coded
-        self._forget_scene(self._target)
-        floor = finest_useful_step(self._target)
+        self._forget_scene(self._target.picture)
+        floor = finest_useful_step(self._target.picture)
         for attempt in range(MAX_ATTEMPTS):
             fine = max(step + self._base_offset, min(step, floor))
             coding = BaseCoding(stream, fine, self._work)
-            payload = encode_base(coding, self._target, self._preset)
+            payload = encode_base(coding, self._target.picture, self._preset)
             coarser = self._rate.coarser(step, len(payload), is_base=True)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
@@ -185,11 +190,18 @@ class Encoder:
     def _encode_agreed(
         self, base: AgreedBase, stream: StreamHeader, time: int, step: int, most_novel: float
     ) -> Coded | None:
-        self._forget_scene(self._target)
+        self._forget_scene(self._target.picture)
         header = PacketHeader(self._number, None, self._oldest(), time, 0, stream, base.digest)
         return self._encode_frame(
             agreed_state(base, stream), header, step, lambda novel: novel > most_novel
         )
+
+    def _rest(self, parent: State, header: PacketHeader, step: int) -> Coded | None:
+        """An empty packet with no search, if a search could only find what the last ones did."""
+        if self._target.has_changed or not self._adaptive_quant.rests(parent, step, self._evenly):
+            return None
+        coding, header = DifferenceCoding(parent, step, self._work), header._replace(step=None)
+        return Coded(header, b"", coding.finish(header, coding.digest()), step, is_news=False)
 
     def _encode_frame(
         self, parent: State, header: PacketHeader, step: int, is_cut: Callable[[float], bool]
@@ -197,20 +209,22 @@ class Encoder:
         """None if the share of novel cells makes a cut. The header's step is filled in here."""
         light, warp = NO_TERMS, parent.warp
         if Tool.MAP in parent.stream.flags:
-            light = choose_light(self._target, parent, step)
+            light = choose_light(self._target.picture, parent, step)
             parent = relit(parent, light, self._work.threads)
             self._adaptive_quant.relight(light)
-            warp = self._tracker.choose_warp(self._target, parent, step)
+            warp = self._tracker.choose_warp(self._target.picture, parent, step)
         plan = self._plan(parent, step)
         domains, is_base = self._index(parent), header.parent is None
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
             coding.light, coding.warp = light, warp
             searched = plan._replace(fineness=plan.fineness.copy())
-            novel_share = search_blocks(coding, self._target, searched, domains, self._preset)
+            novel_share = search_blocks(
+                coding, self._target.picture, searched, domains, self._preset
+            )
             if is_cut(novel_share):
                 return None
-            payload = encode_difference(coding, self._target, searched, self._preset)
+            payload = encode_difference(coding, self._target.picture, searched, self._preset)
             coarser = self._rate.coarser(step, len(payload or b""), is_base)
             if coarser is None or attempt == MAX_ATTEMPTS - 1:
                 break
@@ -224,12 +238,18 @@ class Encoder:
         is_news = is_base or any(light) or not plan.fineness[advance.state.still == 0].all()
         return Coded(header, payload or b"", advance, step, is_news)
 
+    @property
+    def _evenly(self) -> bool:
+        """Whether refinement must be spread over the frames, for want of room for a large one."""
+        return self._rate.is_held or (self.bitrate is not None and not self._rate.slack)
+
     def _plan(self, parent: State, step: int) -> Plan:
         if Tool.WAVELET not in self._preset.tools:  # Nothing else has a step for each cell.
-            return self._adaptive_quant.plain()
-        is_held = self._rate.is_held
-        evenly = is_held or (self.bitrate is not None and not self._rate.slack)
-        return self._adaptive_quant.plan(self._target, parent, step, evenly, steadily=is_held)
+            plan = self._adaptive_quant.plain(step)
+        else:
+            picture, steadily = self._target.picture, self._rate.is_held
+            plan = self._adaptive_quant.plan(picture, parent, step, self._evenly, steadily)
+        return plan._replace(step_offset=plan.step_offset - self._target.sharpness)
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

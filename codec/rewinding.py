@@ -165,7 +165,7 @@ class RewindingEncoder(Encoder):
         if checkpoint.picture.y.shape != (stream.height, stream.width):
             return None
         if Tool.LOSSLESS not in stream.tools:
-            above_noise = finest_useful_step(self._target) + CHECKPOINT_MARGIN
+            above_noise = finest_useful_step(self._target.picture) + CHECKPOINT_MARGIN
             step = min(MAX_STEP, max(step, round(step_for(DEFAULT_QUALITY)), above_noise))
         return self._encode_agreed(checkpoint, stream, time, step, CUT_SHARE)
 

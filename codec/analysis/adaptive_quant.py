@@ -20,6 +20,8 @@ STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
 STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
 SKIP_BIAS = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
 BANDS = 16  # The frames between two beats that refine.
+# A cell that was last coded so many frames ago has met every beat, and one more would add nothing.
+REFINED_FRAMES = 160
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 # With this share of the vectors' components past a quarter pixel, the camera itself is moving.
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
@@ -54,6 +56,7 @@ class AdaptiveQuant:
         self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
         self._panning = False
+        self._step, self._unsearched = 0, BANDS  # The bands yet to be searched at that step.
         self._noise = math.inf  # In steps. Unknown, so the first frame measures it.
         self.noise_step = 0.0
         """The step index below which frames would spend their bits on noise."""
@@ -61,6 +64,7 @@ class AdaptiveQuant:
     def forget_errors(self) -> None:
         """Have every cell that differs from the picture searched again."""
         self._tolerated[:] = 0
+        self._unsearched = BANDS
 
     def relight(self, light: Terms) -> None:
         """So that cells which only follow the light still count as standing still."""
@@ -68,7 +72,18 @@ class AdaptiveQuant:
             for picture in self._mean, self._held:
                 kernels.relight(picture, light, picture, self._threads)
 
-    def plain(self) -> Plan:
+    def rests(self, parent: State, step: int, evenly: bool) -> bool:
+        """Pass over a frame whose target has not changed, unless there is work left on it."""
+        if self._unsearched or step < self._step or parent.still.min() < 2:
+            return False
+        rows, degree = self._refinement(self._age + 1, evenly)
+        if degree and (parent.still[rows] < REFINED_FRAMES).any():
+            return False
+        self._age += 1
+        return True
+
+    def plain(self, step: int) -> Plan:
+        self._count_search(step)
         return Plan(0, 1, 1, 1, self._ordinary, self._tolerated)
 
     def plan(self, target: Picture, parent: State, step: int, evenly: bool, steadily: bool) -> Plan:
@@ -79,14 +94,11 @@ class AdaptiveQuant:
         `steadily` keeps the step itself off the beat too, for a bitrate that has no room to spare.
         """
         self._age += 1
-        beat, rows, motion = _beat(self._age), slice(None), parent.motion
-        degree, fineness = STILL_FINENESS[beat], self._ordinary
-        if degree or self._noise > NOTICEABLE_NOISE:
+        self._count_search(step)
+        beat, fineness, motion = _beat(self._age), self._ordinary, parent.motion
+        if STILL_FINENESS[beat] or self._noise > NOTICEABLE_NOISE:
             self._find_still(target, parent, step)
-        if evenly:
-            turn, band = divmod(self._age, BANDS)
-            rows = slice(band * len(fineness) // BANDS, (band + 1) * len(fineness) // BANDS)
-            degree = STILL_FINENESS[_beat((turn + 1) * BANDS)]
+        rows, degree = self._refinement(self._age, evenly)
         if degree:
             fineness = np.zeros_like(fineness)
             fineness[rows] = self._still[rows] * degree
@@ -99,6 +111,18 @@ class AdaptiveQuant:
         return Plan(
             0 if steadily else STEP_OFFSETS[beat], 1, SKIP_BIAS[beat], 1, fineness, self._tolerated
         )
+
+    def _refinement(self, age: int, evenly: bool) -> tuple[slice, int]:
+        """The rows whose still cells a frame refines, and by what fineness."""
+        if not evenly:
+            return slice(None), STILL_FINENESS[_beat(age)]
+        turn, band = divmod(age, BANDS)
+        rows = slice(band * len(self._still) // BANDS, (band + 1) * len(self._still) // BANDS)
+        return rows, STILL_FINENESS[_beat((turn + 1) * BANDS)]
+
+    def _count_search(self, step: int) -> None:
+        self._unsearched = BANDS if step < self._step else max(self._unsearched - 1, 0)
+        self._step = step
 
     def _find_still(self, target: Picture, parent: State, step: int) -> None:
         memory = self._mean, self._sightings, self._held

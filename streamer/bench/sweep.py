@@ -108,7 +108,7 @@ def _options(values: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 yield from [(flag, value.name), ("--trace-skip", f"{_number(value.skip)}s")]
             case "size":
                 yield flag, f"{value[0] or ''}x{value[1] or ''}".removesuffix("x")
-            case "half_size":
+            case "focus" | "half_size":
                 yield flag, ""
             case "preset":
                 yield flag, value

@@ -22,6 +22,7 @@ from streamer.cli.bench_options import (
 )
 from streamer.cli.key import KeyFile
 from streamer.cli.options import (
+    Focus,
     HalfSize,
     Json,
     Overwrite,
@@ -136,6 +137,7 @@ def bench(
         list[Any] | None,
         swept(parse_preset, "NAME", "Its preset: default, fast, polyadic or paper.", "--preset"),
     ] = None,
+    focus: Focus = False,
     half_size: HalfSize = False,
     size: Size = None,
     fps: Annotated[
@@ -225,6 +227,7 @@ def bench(
     )
     sender = _lists(
         {"preset": presets, "bitrate": bitrates, "latency": latencies, "quality": qualities},
+        focus=focus or None,
         half_size=half_size or None,
         size=size,
         fps=fps,

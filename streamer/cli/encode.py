@@ -10,6 +10,7 @@ from streamer.cli.options import (
     SOURCE_HELP,
     Base,
     Bitrate,
+    Focus,
     HalfSize,
     Overwrite,
     Preset,
@@ -26,6 +27,7 @@ def encode(
     target: Annotated[str, typer.Argument(metavar="OUT.fsv", help="The recording to write.")],
     quality: Quality = None,
     bitrate: Bitrate = None,
+    focus: Focus = False,
     preset: Preset = "default",
     base: Base = None,
     half_size: HalfSize = False,
@@ -52,7 +54,10 @@ def encode(
         raise StreamerError(f"encode writes recordings, so {target} must end in .fsv")
     refuse_same_file(source, target)
     agreed = load_base(base)
-    encoder = Encoder(quality, preset, threads, bitrate=bitrate, base=agreed)
+    try:
+        encoder = Encoder(quality, preset, threads, bitrate=bitrate, base=agreed, focus=focus)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
     # The decoder supplies the snapshots, and proves that each packet decodes.
     decoder = OpenDecoder(threads, base=agreed)
     tally = Tally()

@@ -164,6 +164,14 @@ Base = Annotated[
 Threads = Annotated[
     int, typer.Option("--threads", min=1, max=MAX_THREADS, metavar="N", help="Codec threads.")
 ]
+Focus = Annotated[
+    bool,
+    typer.Option(
+        "--focus",
+        help="Hold the scenery still, and spend the bits on what comes into it. "
+        "Noise, ripples and rain are left out, so an empty scene costs next to nothing.",
+    ),
+]
 HalfSize = Annotated[
     bool,
     typer.Option(

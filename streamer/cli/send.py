@@ -13,6 +13,7 @@ from streamer.cli.options import (
     SOURCE_HELP,
     Base,
     Bitrate,
+    Focus,
     HalfSize,
     Latency,
     Log,
@@ -44,6 +45,7 @@ def send(
     receiver: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The receiver's address.")],
     bitrate: Bitrate = None,
     quality: Quality = None,
+    focus: Focus = False,
     latency: Latency = None,
     data_plan: Annotated[
         str | None,

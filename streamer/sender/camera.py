@@ -72,6 +72,7 @@ class Camera:
             settings.preset,
             settings.threads,
             base=load_base(settings.base),
+            focus=settings.focus,
         )
         self._gate = Gate(
             _warn,
@@ -166,7 +167,8 @@ class Camera:
 
     def _live_fidelity(self) -> Fidelity:
         fidelity = self.outbound.fidelity
-        return fidelity._replace(half_size=fidelity.half_size or self._settings.half_size)
+        half_size = fidelity.half_size or self._settings.half_size
+        return fidelity._replace(half_size=half_size, focus=self._settings.focus)
 
     def _live_is_short(self) -> bool:
         return self.outbound.fidelity.is_short and self._driver.is_connected()

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from codec import AgreedBase
 from codec.analysis.ratecontrol import DEFAULT_QUALITY, check_quality
+from codec.analysis.target import check_focus
 from codec.frame import check_size, check_type
 from streamer.link.video.terms import checked_cap
 from streamer.link.wire.limits import MAX_LATENCY
@@ -29,6 +30,7 @@ class SenderSettings:
     bitrate: float | None = None  # Bits a second on the wire.
     quality: float | None = None
     preset: str = "default"
+    focus: bool = False
     threads: int = 1
     base: AgreedBase | str | Path | None = None
     fps: float | None = None
@@ -52,6 +54,7 @@ class SenderSettings:
             raise ValueError(f"bitrate must be a number of bits a second, not {bitrate!r}")
         checked_cap(bitrate)
         check_quality(self.quality)
+        check_focus(self.focus, self.quality)
         if fps is not None and not 1 / 3600 <= fps <= MAX_FRAME_RATE:
             raise ValueError(f"fps must be from one an hour to {MAX_FRAME_RATE}, not {fps}")
         latency = self.latency

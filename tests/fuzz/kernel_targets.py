@@ -32,6 +32,9 @@ def exercise():
         encoder, decoder = Encoder(quality, preset), OpenDecoder()
         for frame in frames:
             decoder.decode(encoder.encode(frame))
+    focused = Encoder(focus=True)
+    for index, frame in enumerate(passing_frames(70, 40, 12)):
+        focused.encode(replace(frame, timestamp=index / 4))
     older = RewindingEncoder(60)
     older.allow(VERSION_1_TOOLS)
     for frame in frames:

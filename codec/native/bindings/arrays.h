@@ -139,12 +139,15 @@ inline void require_match(const Partition& blocks, const Region& region) {
           "the partition and the region differ in size");
 }
 
-inline Grid<Vector> vectors_of(const VectorArray& array, const Partition& blocks) {
-  const int columns = blocks.width / kCell, rows = blocks.height / kCell;
+inline Grid<Vector> vectors_of(const VectorArray& array, int columns, int rows) {
   require(
       array.shape(0) == size_t(rows) && array.shape(1) == size_t(columns) && array.shape(2) == 2,
       "there must be one vector for each cell");
   return {reinterpret_cast<Vector*>(data_of(array)), columns, rows};
+}
+
+inline Grid<Vector> vectors_of(const VectorArray& array, const Partition& blocks) {
+  return vectors_of(array, blocks.width / kCell, blocks.height / kCell);
 }
 
 inline Warp warp_of(const std::array<int, 6>& terms, int spans = 1) {

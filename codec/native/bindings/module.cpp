@@ -15,6 +15,7 @@ void bind_polyadic(nb::module_& m);
 void bind_adrc(nb::module_& m);
 void bind_frame_map(nb::module_& m);
 void bind_colour(nb::module_& m);
+void bind_focus(nb::module_& m);
 
 namespace {
 
@@ -116,6 +117,7 @@ void bind(nb::module_& m) {
   bind_prediction(m);
   bind_residual(m);
   bind_frame_map(m);
+  bind_focus(m);
   bind_delta(m);
   bind_polyadic(m);
 }

@@ -103,6 +103,7 @@ class Figures:
     link_burst: float | None
     fps: float | None
     threads: int
+    focus: bool = False
     seed: int | None
     version: str
     pyav_version: str
@@ -179,6 +180,7 @@ def figures_of(measurement: Measurement) -> Figures:
         quality=finite(settings.encoder_quality, 9, 1.0),
         preset=settings.preset,
         half_size=settings.half_size,
+        focus=settings.focus,
         fps=settings.fps,
         threads=settings.threads,
         seed=setup.seed if path else None,

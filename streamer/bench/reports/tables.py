@@ -50,6 +50,8 @@ def conditions(measurement: Measurement) -> list[str]:
         sender.append(f"at most {settings.fps:g} frames/s")
     if settings.bitrate is not None:
         sender.append(f"capped at {settings.bitrate / 1000:,.0f} kbit/s")
+    if settings.focus:
+        sender.append("with focus")
     if settings.half_size:
         sender.append("coded at half size")
     if settings.latency:

@@ -18,6 +18,7 @@ class Fidelity(NamedTuple):
     half_size: bool
     spacing: float  # The least seconds between frames.
     is_short: bool = False  # Whether it drops frames for want of processor time.
+    focus: bool = False
 
 
 class EncoderControl:

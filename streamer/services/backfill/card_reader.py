@@ -103,7 +103,8 @@ class CardReader:
         idle = history.idle_in(request.reel) if request.quality is None else []
         wanted = gaps_among(subtract(spans, idle)) if request.quality is None else spans
         fidelity = self._fidelity(request.quality)
-        encoder, sides, size = Encoder(fidelity.quality, self._preset), SideWriter(rationed=True), 0
+        encoder = Encoder(fidelity.quality, self._preset, focus=fidelity.focus)
+        sides, size = SideWriter(rationed=True), 0
         frames = _Frames(history.reels.get(request.reel, []), fidelity.spacing)
         for frame, side in frames.read(wanted, spans, idle):
             if size >= MAX_ANSWER_BYTES:
@@ -150,7 +151,8 @@ class CardReader:
     def _fidelity(self, quality: float | None) -> Fidelity:
         if quality is None:
             live = self._live()
-            return live._replace(quality=min(live.quality, self._quality))
+            quality = min(live.quality, self._quality)
+            return live._replace(quality=quality, focus=live.focus and quality < LOSSLESS_QUALITY)
         best = min(self._quality + CLOSER_MARGIN, max(self._quality, LOSSLESS_QUALITY - 1))
         return Fidelity(min(quality, best), half_size=False, spacing=0)
 
