@@ -158,7 +158,7 @@ class Encoder:
     def _forget_scene(self, picture: Picture) -> None:
         """Drop what was learnt about another base."""
         self._domains = None
-        self._adaptive_quant = AdaptiveQuant(picture, self._work.threads)
+        self._adaptive_quant = AdaptiveQuant(picture, self._work.threads, self._target.has_focus)
 
     def _oldest(self) -> int:
         """The oldest state that a later packet may name."""

@@ -20,8 +20,9 @@ STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
 STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
 SKIP_BIAS = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
 BANDS = 16  # The frames between two beats that refine.
-# A cell that was last coded so many frames ago has met every beat, and one more would add nothing.
-REFINED_FRAMES = 160
+# A cell that was last coded so many frames ago has met every beat since. With focus,
+# another would add nothing.
+REFINED_FRAMES = 127
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 # With this share of the vectors' components past a quarter pixel, the camera itself is moving.
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
@@ -46,7 +47,10 @@ class Plan(NamedTuple):
 
 
 class AdaptiveQuant:
-    def __init__(self, base: Picture, threads: int) -> None:
+    """With focus, the target's still cells do not change at all."""
+
+    def __init__(self, base: Picture, threads: int, has_focus: bool = False) -> None:
+        self._has_focus = has_focus
         cells = cells_of(base)
         self._mean, self._threads = copy_picture(base), threads
         self._held = picture_like(base)
@@ -102,6 +106,8 @@ class AdaptiveQuant:
         if degree:
             fineness = np.zeros_like(fineness)
             fineness[rows] = self._still[rows] * degree
+            if self._has_focus and not self._unsearched:
+                fineness[parent.still >= REFINED_FRAMES] = 0
             self._tolerated[rows] = 0
         if beat >= 2:
             share = PANNING_SHARE * (PANNING_HOLD if self._panning else 1)

@@ -24,11 +24,11 @@ class Target:
         """Whether the last frame may have changed the picture."""
         self.sharpness = 0
         """The step indices by which it is to be coded finer than its quality says."""
-        self._has_focus, self._threads = has_focus, threads
+        self.has_focus, self._threads = has_focus, threads
         self._focuses: dict[tuple[int, int], Focus] = {}  # By size, with the newest last.
 
     def take(self, frame: Frame, stream: StreamHeader, parent: State | None, step: int) -> None:
-        if self._has_focus and Tool.LOSSLESS not in stream.tools:
+        if self.has_focus and Tool.LOSSLESS not in stream.tools:
             self._focus_on(frame, stream, parent, step)
             return
         if cells_of(self._plain) != stream.cells:

@@ -18,7 +18,7 @@ from streamer.bench.reports.curves import Curves
 from streamer.bench.reports.figures import Figures, PeerFigures
 from streamer.bench.reports.results import Results, spread, summarize, video_name
 from streamer.bench.reports.verdict import frozen
-from streamer.link.video.bundling import STILL_WAIT
+from streamer.link.delivery.budget import STILL_WAIT
 from streamer.runtime.text import printable
 
 LARGE_BASE = 0.25  # A share of the wire.

@@ -5,7 +5,7 @@ from math import inf
 from streamer.link.delivery.budget import Budget
 from streamer.link.wire.bundle import MAX_PACKETS
 
-STILL_BYTES, STILL_WAIT = 400, 0.5  # Of frames that show nothing new, before they leave.
+STILL_BYTES = 400  # Of frames that show nothing new, before they leave.
 HEAD_BYTES = 8  # Of a bundle, at most.
 FULL_FRAGMENTS = 3  # With so many, what the last one leaves empty hardly counts.
 
@@ -37,8 +37,7 @@ class Bundler:
         self.is_news |= is_news
         self.offered_at = offered_at
         self._size += len(packet) + len(side) + 2
-        batch = self._budget.batch
-        due_at = offered_at + batch if is_news else now + max(batch, STILL_WAIT)
+        due_at = offered_at + self._budget.batch if is_news else now + self._budget.still_wait
         most = FULL_FRAGMENTS * fragment if self._budget else STILL_BYTES
         is_full = self._size >= most or len(self.packets) >= MAX_PACKETS - 1
         self.due_at = min(self.due_at, now if is_full else due_at)

@@ -29,6 +29,7 @@ from streamer.link.wire.limits import Limit, Verdict
 from streamer.link.wire.side_data import SideWriter
 
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
+STILL_HEARTBEATS = 1.2  # The least heartbeat, in waits of a still frame.
 
 # All in seconds.
 SPARSE_SLACK = 0.6
@@ -179,6 +180,8 @@ class Outbound:
             self.wire.set_cap(cap, now)
         self._verdict.note(self._limit(now), now)
         limit = self._verdict.limit
+        # Else a probe would leave between any two bundles of a still scene.
+        heartbeat = max(heartbeat, round(STILL_HEARTBEATS * self.budget.still_wait, 1))
         if self.services.is_idle:
             limit, heartbeat = Limit.IDLE, max(heartbeat, IDLE_HEARTBEAT)
         status = Status(0, limit, heartbeat, plan.usage if plan else None)
