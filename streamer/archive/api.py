@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from codec.analysis.motion_detection import MotionDetector
+from codec.analysis.motion.detector import MotionDetector
 from codec.open_decoder import OpenDecoder
 from streamer.archive.dates import local
 from streamer.archive.history import History, Part

@@ -47,10 +47,14 @@ def parse_short_time(text: str, longest: float) -> float:
     return seconds
 
 
-def parse_latency(text: str) -> float:
+def parse_time_with_unit(text: str, longest: float) -> float:
     if text.strip().isdigit() and int(text[:9]):  # Seconds would be as likely as milliseconds.
         raise typer.BadParameter(f"{text!r} needs a unit: write 500ms or 2s")
-    return parse_short_time(text, MAX_LATENCY)
+    return parse_short_time(text, longest)
+
+
+def parse_latency(text: str) -> float:
+    return parse_time_with_unit(text, MAX_LATENCY)
 
 
 def parse_bytes(text: str) -> int:

@@ -1,5 +1,6 @@
 """`streamer send`: a video to a receiver."""
 
+import math
 import re
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from streamer.cli.options import (
     Threads,
     parse_bytes,
     parse_quality,
+    parse_time_with_unit,
 )
 
 
@@ -34,6 +36,10 @@ def _parse_region(text: str) -> tuple[int, int, int, int]:
     if not match:
         raise typer.BadParameter(f"{text!r} is not a region: write LEFT,TOP,WIDTH,HEIGHT in pixels")
     return int(match[1]), int(match[2]), int(match[3]), int(match[4])
+
+
+def _parse_motion_duration(text: str) -> float:
+    return parse_time_with_unit(text, math.inf)  # The settings have the limit.
 
 
 def _region_option(name: str, help: str) -> Any:
@@ -73,6 +79,29 @@ def send(
     on_motion: Annotated[
         bool, typer.Option("--on-motion", help="As --on-demand, but wake for motion too.")
     ] = False,
+    motion_mask: Annotated[
+        list[Any] | None,
+        _region_option(
+            "--motion-mask", "Motion here makes no event, but is still shown. May be repeated."
+        ),
+    ] = None,
+    motion_size: Annotated[
+        int | None,
+        typer.Option(
+            "--motion-size",
+            metavar="PIXELS",
+            help="A thing makes an event only if it covers as much as a square of this side.",
+        ),
+    ] = None,
+    motion_duration: Annotated[
+        float | None,
+        typer.Option(
+            "--motion-duration",
+            parser=_parse_motion_duration,
+            metavar="TIME",
+            help="A thing makes an event only once it has moved for this long, such as 1s.",
+        ),
+    ] = None,
     keep: Annotated[
         Path | None,
         typer.Option(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec import Frame
-from codec.analysis.motion_detection import grown
+from codec.analysis.masks import grown
 from codec.bitstream.header import CELL, MICROSECONDS
 from codec.colour import to_array, to_grey
 from codec.methods.adrc import Weights, restore_size

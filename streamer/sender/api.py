@@ -45,7 +45,8 @@ class Sender(Endpoint):
     It dials in the background, for as long as it takes and again after any outage, until it is
     closed. `key` is a key's text, or the Path of a key file, or else STREAMER_KEY is read. The
     other arguments are the options of `streamer send`, with `bitrate` in bits a second, `latency`
-    in seconds, `keep_size` in bytes, and `data_plan` as text such as "5G/month".
+    and `motion_duration` in seconds, `keep_size` in bytes, and `data_plan` as text such as
+    "5G/month".
     """
 
     def __init__(
@@ -71,6 +72,9 @@ class Sender(Endpoint):
         plan_renews: int | None = None,
         on_demand: bool = False,
         on_motion: bool = False,
+        motion_mask: Sequence[Region] = (),
+        motion_size: int | None = None,
+        motion_duration: float | None = None,
         keep: str | Path | None = None,
         keep_size: int | None = None,
         keep_quality: float | None = None,
@@ -94,6 +98,9 @@ class Sender(Endpoint):
             plan_renews=plan_renews,
             on_demand=on_demand,
             on_motion=on_motion,
+            motion_mask=motion_mask,
+            motion_size=motion_size,
+            motion_duration=motion_duration,
             keep=keep,
             keep_size=keep_size,
             keep_quality=keep_quality,

@@ -66,7 +66,8 @@ class Camera:
         self._settings, self._driver = settings, driver
         self.rate, self.preprocessor = Rate(settings, driver.set_rate), Preprocessor(settings)
         self._dater = Dater() if dates_frames or settings.keep is not None else None
-        self._annotator, self._has_warned = Annotator(), False
+        self._annotator = Annotator(settings.motion_size or 0, settings.motion_duration or 0)
+        self._has_warned = False
         encoder = RewindingEncoder(
             settings.encoder_quality,
             settings.preset,
@@ -110,7 +111,8 @@ class Camera:
                 self._annotator.begin_reel()
         if (prepared := self.preprocessor.apply(frame)) is None:
             return None
-        sided = self._annotator.annotate(prepared, self.preprocessor.excluded, metadata)
+        excluded, scale = self.preprocessor.excluded, self.preprocessor.scale
+        sided = self._annotator.annotate(prepared, excluded, metadata, scale)
         kept, live = self._gate.admit(sided)
         if self._recorder:
             self._recorder.put(kept, now)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from codec import Frame
-from codec.analysis.motion_detection import Mask
+from codec.analysis.masks import Mask
 from codec.bitstream.header import CELL
 from codec.frame import Plane, check_size
 from streamer.errors import StreamerError
@@ -27,7 +27,10 @@ class Preprocessor:
         self._frozen: Frame | None = None
         self._shape: tuple[int, ...] = ()
         self.excluded: Mask | None = None
-        """The cells of its last frame that are ignored or private."""
+        """The cells of its last frame in which nothing counts as motion."""
+        self.scale = 1.0
+        """How large that frame shows a pixel of the source's first picture."""
+        self._motionless = *settings.ignore, *settings.private, *settings.motion_mask
 
     def apply(self, frame: Frame) -> Frame | None:
         """None if the frame is dropped. The frame itself is not changed."""
@@ -38,9 +41,17 @@ class Preprocessor:
             frame = replace(frame, format=replace(frame.format, frame_rate=Fraction(rate)))
         if self._settings.ignore or self._settings.private:
             frame = self._covered(frame)
-            if frame.y.shape != self._shape:
-                self._shape, self.excluded = frame.y.shape, self._cells_of_regions(frame)
+        if frame.y.shape != self._shape:
+            self._note_size(frame)
         return self._framed(frame)
+
+    def _note_size(self, frame: Frame) -> None:
+        self._shape, self._first = frame.y.shape, self._first or (frame.width, frame.height)
+        self.excluded = self._cells_of_regions(frame) if self._motionless else None
+        crop = self._settings.crop
+        before = frame.y.size if crop is None else self._windows(frame, crop)[0].size
+        growth = frame.y.size / math.prod(self._first)
+        self.scale = math.sqrt(growth * self._framed(frame).y.size / before)
 
     def _framed(self, frame: Frame) -> Frame:
         if self._settings.crop is not None:
@@ -53,7 +64,7 @@ class Preprocessor:
     def _cells_of_regions(self, like: Frame) -> Mask:
         """Found by sending a picture of the regions the same way."""
         blank = replace(like, y=np.zeros_like(like.y))
-        for region in (*self._settings.ignore, *self._settings.private):
+        for region in self._motionless:
             self._windows(blank, region)[0][:] = 255
         marks = self._framed(blank).y > 32
         for axis in 0, 1:

@@ -21,6 +21,7 @@ Region: TypeAlias = tuple[int, int, int, int]
 MAX_FRAME_RATE = 1000
 KEEP_SIZE, LEAST_KEEP_SIZE = 2_000_000_000, 100_000
 KEEP_QUALITY = 65
+MAX_MOTION_MASKS, MAX_MOTION_SIZE, LONGEST_MOTION = 1000, 4096, 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,9 @@ class SenderSettings:
     plan_renews: int | None = None
     on_demand: bool = False
     on_motion: bool = False  # It implies the former.
+    motion_mask: Sequence[Region] = ()
+    motion_size: int | None = None  # Pixels of the source.
+    motion_duration: float | None = None  # Seconds.
     keep: str | Path | None = None
     keep_size: int | None = None  # Bytes.
     keep_quality: float | None = None
@@ -63,13 +67,14 @@ class SenderSettings:
         if self.plan is None and self.plan_renews is not None:
             raise ValueError("the day on which a plan renews needs a data plan")
         self._check_keep()
+        self._check_motion()
         if size is not None:
             sides = (side for side in size if side is not None)
             if len(size) != 2 or not any(size) or not all(_is_count(side, 1) for side in sides):
                 raise ValueError(f"size must be a width and a height in pixels, not {size}")
             check_size(size[0] or 1, size[1] or 1)
         object.__setattr__(self, "crop", None if self.crop is None else _checked(self.crop))
-        for name in "ignore", "private":
+        for name in "ignore", "private", "motion_mask":
             object.__setattr__(self, name, tuple(map(_checked, getattr(self, name))))
 
     def _check_keep(self) -> None:
@@ -82,6 +87,15 @@ class SenderSettings:
         size = self.keep_size
         if size is not None and (isinstance(size, str) or not LEAST_KEEP_SIZE <= size <= 1e18):
             raise ValueError(f"the size to keep must be at least 100k bytes, not {size!r}")
+
+    def _check_motion(self) -> None:
+        size, seconds = self.motion_size, self.motion_duration
+        if size is not None and not (_is_count(size, 0) and size <= MAX_MOTION_SIZE):
+            raise ValueError(f"a motion size is from 0 to {MAX_MOTION_SIZE} pixels, not {size!r}")
+        if seconds is not None and (isinstance(seconds, str) or not 0 <= seconds <= LONGEST_MOTION):
+            raise ValueError(f"a motion duration is from 0 to {LONGEST_MOTION} s, not {seconds!r}")
+        if len(self.motion_mask) > MAX_MOTION_MASKS:
+            raise ValueError(f"there can be at most {MAX_MOTION_MASKS} motion masks")
 
     @property
     def kept_quality(self) -> float:

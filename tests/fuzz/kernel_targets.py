@@ -11,7 +11,7 @@ from fuzz.mutation import EDGES, mutate
 from scenes import passing_frames
 
 from codec import Encoder, colour
-from codec.analysis.motion_detection import MotionDetector
+from codec.analysis.motion.detector import MotionDetector
 from codec.bitstream.header import VERSION_1_TOOLS
 from codec.methods import adrc
 from codec.methods.polyadic import Polyadic

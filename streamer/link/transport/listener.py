@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from codec import AgreedBase
-from codec.analysis.motion_detection import MotionDetector
+from codec.analysis.motion.detector import MotionDetector
 from codec.bitstream.header import ALL_TOOLS
 from codec.open_decoder import OpenDecoder
 from streamer.errors import RefusedError

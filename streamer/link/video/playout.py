@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from codec import AgreedBase, CodecError, Frame
-from codec.analysis.motion_detection import MotionDetector
+from codec.analysis.motion.detector import MotionDetector
 from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
 from streamer.link.wire.bundle import Delivery

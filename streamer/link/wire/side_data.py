@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec import CodecError, Frame
-from codec.analysis.motion_detection import MotionDetector
+from codec.analysis.motion.detector import MotionDetector
 from codec.bitstream.fields import Cursor, pack_unsigned
 from codec.bitstream.header import CELL, MICROSECONDS
 from codec.frame import MAX_SECONDS, MAX_SIDE

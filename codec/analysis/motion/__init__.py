@@ -1,0 +1,1 @@
+"""Motion detection: which cells hold something that really moves."""
