@@ -53,7 +53,7 @@ class Habit:
         self._weather *= math.exp(-passed / WEATHER_MEMORY)
         self._weather += _count_patches(self._learn(patches, density, now, interval) & ~slight)
         is_weather = self._weather > max(LEAST_WEATHER, WEATHER_RATE * min(now, WEATHER_MEMORY))
-        self.is_everywhere = is_weather or np.count_nonzero(slight) > MOSTLY_HABITUAL * slight.size
+        self.is_everywhere = is_weather or float(slight.mean()) > MOSTLY_HABITUAL
         if self.is_everywhere:
             slight.fill(True)
             solid |= now < WARY

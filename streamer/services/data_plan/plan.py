@@ -23,6 +23,9 @@ AIM, HALT = 0.98, 0.995
 BURST_BYTES = 24_000  # That may be spent at once, or else
 BURST = 4.0  # seconds of the rate, if that is more.
 SAVINGS_TIME = 6 * 3600  # In which savings are spent, by a camera that wants them.
+# What the last hours have left unspent is a reserve for visits. In seconds: the most of the steady
+# rate that it holds, and the time in which it can be spent.
+RESERVE, RESERVE_TIME = 2 * 3600, 120.0
 AGREEMENT = 600.0  # Seconds, between two clocks.
 YEARS = 0.0, 2.5e11  # The Unix times that a calendar can take.
 
@@ -97,7 +100,8 @@ class Spending:
 
     def __init__(self, plan: Plan, account: Account, now: float) -> None:
         self.plan, self.account, self._now = plan, account, now
-        self.rate = self._credit = 0.0
+        self.rate = self._credit = self._steady = 0.0
+        self._reserve = inf  # Bytes. What was saved before a restart is there too.
         self._open()
         self.update(now)
         # A sender that keeps restarting must not get a burst each time.
@@ -130,7 +134,11 @@ class Spending:
         self._credit = earned(self._credit, self.rate, passed) - spent
         left, savings = self.account.until - self.account.time, self._savings
         quickest = min(SAVINGS_TIME, self._length / 8, left) if savings > 0 else left
-        self.rate = 8 * max(0, self._even + savings / max(quickest, 1))
+        unspent = self._steady * passed - spent
+        self._steady = max(0, self._even + savings / max(quickest, 1))
+        self._reserve = max(0, min(self._reserve + unspent, savings, RESERVE * self._steady))
+        with_reserve = self._even + self._reserve / RESERVE_TIME if self._reserve else 0
+        self.rate = 8 * max(self._steady, with_reserve)
 
     def witness(self, own: float, theirs: float) -> None:
         """Take the two hosts' wall clocks, as they are now."""

@@ -84,6 +84,17 @@ def test_quiet_hours_pay_for_busy_ones():
     assert sum(last_evening) > 3 * even * len(last_evening)
 
 
+def test_an_empty_hour_pays_for_a_sharp_visit_and_the_plan_still_holds():
+    spending, visits = fresh(Plan.parse("200M/day")), []
+    for now in range(1, DAY):
+        is_visit = now % 3600 >= 3570
+        rate = 0 if spending.is_spent else min(250e3 if is_visit else 4e3, spending.rate)
+        spending.update(now, round(rate / 8))
+        visits += [rate] * is_visit
+    assert min(visits[:-30]) == 250e3  # The even rate is 18 kbit/s.
+    assert spending.account.used < 200e6
+
+
 def test_a_period_under_way_gives_only_its_share():
     spent = spend(fresh(time=moment(2027, 4, 21)), 0, 10 * DAY, lambda now: 1e7)
     assert 0.3 * PLAN.size < sum(spent) <= PLAN.size / 3
