@@ -20,9 +20,9 @@ STEP_OFFSETS = (2, 0, -2, -2, -2, -2, -2, -2)
 STILL_FINENESS = (0, 0, 0, 0, 1, 1, 1, 2)
 SKIP_BIAS = (1, 1, 0.3, 0.3, 0, 0, 0, 0)  # What one frame passes over, a stronger beat takes up.
 BANDS = 16  # The frames between two beats that refine.
-# A cell that was last coded so many frames ago has met every beat since. With focus,
-# another would add nothing.
-REFINED_FRAMES = 127
+# With focus, a still cell's target does not change at all. It is refined, by each fineness, only
+# for so many frames after it was last coded for another reason.
+REFINED_FRAMES = (0, 3 * BANDS, 8 * BANDS + 2)
 TOLERANCE = 0.3  # In steps: the root-mean-square change of a cell that counts as standing still.
 # With this share of the vectors' components past a quarter pixel, the camera itself is moving.
 # Nothing lasts then, so there is no beat, and a patient search is what saves bits.
@@ -47,8 +47,6 @@ class Plan(NamedTuple):
 
 
 class AdaptiveQuant:
-    """With focus, the target's still cells do not change at all."""
-
     def __init__(self, base: Picture, threads: int, has_focus: bool = False) -> None:
         self._has_focus = has_focus
         cells = cells_of(base)
@@ -59,6 +57,10 @@ class AdaptiveQuant:
         self._still = np.zeros(cells, np.uint8)  # As last looked at, up to BANDS frames ago.
         self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
+        self._changed_at = np.zeros(
+            cells, np.int64
+        )  # The age at which each last showed something new.
+        self._refined = self._ordinary  # The last plan's fineness.
         self._panning = False
         self._step, self._unsearched = 0, BANDS  # The bands yet to be searched at that step.
         self._noise = math.inf  # In steps. Unknown, so the first frame measures it.
@@ -81,7 +83,7 @@ class AdaptiveQuant:
         if self._unsearched or step < self._step or parent.still.min() < 2:
             return False
         rows, degree = self._refinement(self._age + 1, evenly)
-        if degree and (parent.still[rows] < REFINED_FRAMES).any():
+        if degree and (self._changed_at[rows] >= self._age - REFINED_FRAMES[degree]).any():
             return False
         self._age += 1
         return True
@@ -99,6 +101,8 @@ class AdaptiveQuant:
         """
         self._age += 1
         self._count_search(step)
+        if self._has_focus:
+            self._changed_at[(parent.still == 0) & (self._refined == 0)] = self._age
         beat, fineness, motion = _beat(self._age), self._ordinary, parent.motion
         if STILL_FINENESS[beat] or self._noise > NOTICEABLE_NOISE:
             self._find_still(target, parent, step)
@@ -107,8 +111,9 @@ class AdaptiveQuant:
             fineness = np.zeros_like(fineness)
             fineness[rows] = self._still[rows] * degree
             if self._has_focus and not self._unsearched:
-                fineness[parent.still >= REFINED_FRAMES] = 0
+                fineness[self._changed_at < self._age - 1 - REFINED_FRAMES[degree]] = 0
             self._tolerated[rows] = 0
+        self._refined = fineness
         if beat >= 2:
             share = PANNING_SHARE * (PANNING_HOLD if self._panning else 1)
             self._panning = bool(np.count_nonzero(np.abs(motion) > 1) > share * motion.size)
@@ -120,11 +125,18 @@ class AdaptiveQuant:
 
     def _refinement(self, age: int, evenly: bool) -> tuple[slice, int]:
         """The rows whose still cells a frame refines, and by what fineness."""
-        if not evenly:
+        if not evenly or self._has_little_to_refine():
             return slice(None), STILL_FINENESS[_beat(age)]
         turn, band = divmod(age, BANDS)
         rows = slice(band * len(self._still) // BANDS, (band + 1) * len(self._still) // BANDS)
         return rows, STILL_FINENESS[_beat((turn + 1) * BANDS)]
+
+    def _has_little_to_refine(self) -> bool:
+        """No more than a band, so that one frame can take it all and the others can rest."""
+        if not self._has_focus or self._unsearched:
+            return False
+        changed = np.count_nonzero(self._changed_at >= self._age - REFINED_FRAMES[-1])
+        return bool(changed * BANDS <= self._changed_at.size)
 
     def _count_search(self, step: int) -> None:
         self._unsearched = BANDS if step < self._step else max(self._unsearched - 1, 0)

@@ -115,15 +115,16 @@ def from_av(
     full_range = picture.color_range == ColorRange.JPEG and not is_rgb
     matrix = rgb_matrix if is_rgb else STAND_INS.get(picture.colorspace)
     is_odd_444 = (picture.width | picture.height) % 2 and layout.chroma_width(2) == 2
-    picture = reformatter.reformat(
-        picture,
-        format="yuv444p" if is_odd_444 else "yuv420p",
-        src_colorspace=None if is_rgb else matrix,
-        dst_colorspace=matrix,
-        interpolation=INTERPOLATION,
-        dst_color_range=color_range(full_range),
-        threads=1,
-    )
+    if layout.name != ("yuvj420p" if full_range else "yuv420p") or matrix is not None:
+        picture = reformatter.reformat(
+            picture,
+            format="yuv444p" if is_odd_444 else "yuv420p",
+            src_colorspace=None if is_rgb else matrix,
+            dst_colorspace=matrix,
+            interpolation=INTERPOLATION,
+            dst_color_range=color_range(full_range),
+            threads=1,
+        )
     planes = _odd_420(picture, reformatter) if is_odd_444 else _planes(picture)
     y, u, v = (orientation.upright(plane).copy() for plane in planes)
     format = replace(

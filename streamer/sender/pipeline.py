@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from codec import CodecError, Frame
+from codec.analysis.ratecontrol import LOSSLESS_QUALITY
 from streamer.errors import SilenceError, StreamerError
 from streamer.link.transport.address import Address
 from streamer.link.transport.checkpoints import CheckpointCache
@@ -20,6 +21,7 @@ from streamer.link.video.terms import Books
 from streamer.media.decimation import Decimator
 from streamer.runtime.threads import Task
 from streamer.sender.camera import Camera, Driver
+from streamer.sender.scenery_hint import SceneryHint
 from streamer.sender.settings import SenderSettings
 from streamer.services.data_plan.ledger import Ledger, state_folder
 from streamer.services.messages.queue import MessageQueue
@@ -55,6 +57,8 @@ class SendPipeline:
         observe: Callable[[Confirmation], None] | None = None,
     ) -> None:
         self._notify, self._skipped, plan = notify, 0, settings.plan
+        is_lossless = settings.quality == LOSSLESS_QUALITY
+        self._hint = None if settings.focus or is_lossless else SceneryHint()
         self._is_closing, self._ticker = threading.Event(), Task("card timer", self._tick)
         checkpoints = CheckpointCache(cache, "sender", key.pin, key.name) if cache else None
         driver = Driver(
@@ -103,7 +107,12 @@ class SendPipeline:
     ) -> None:
         self._skipped = skipped
         self._ticker.check()
-        self._send(self.camera.admit(frame, time.monotonic(), metadata), arrived_at)
+        live = self.camera.admit(frame, time.monotonic(), metadata)
+        self._send(live, arrived_at)
+        if live and self._hint:
+            total = self.camera.outbound.wire.traffic.frames
+            if hint := self._hint.note(total, bool(live.side.motion), time.monotonic()):
+                self._notify(hint)
 
     def release(self) -> None:
         """Send the newest frame, even if nobody wants it."""

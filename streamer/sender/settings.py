@@ -76,6 +76,8 @@ class SenderSettings:
         object.__setattr__(self, "crop", None if self.crop is None else _checked(self.crop))
         for name in "ignore", "private", "motion_mask":
             object.__setattr__(self, name, tuple(map(_checked, getattr(self, name))))
+        if len(self.motion_mask) > MAX_MOTION_MASKS:
+            raise ValueError(f"there can be at most {MAX_MOTION_MASKS} motion masks")
 
     def _check_keep(self) -> None:
         check_quality(self.keep_quality)
@@ -94,8 +96,6 @@ class SenderSettings:
             raise ValueError(f"a motion size is from 0 to {MAX_MOTION_SIZE} pixels, not {size!r}")
         if seconds is not None and (isinstance(seconds, str) or not 0 <= seconds <= LONGEST_MOTION):
             raise ValueError(f"a motion duration is from 0 to {LONGEST_MOTION} s, not {seconds!r}")
-        if len(self.motion_mask) > MAX_MOTION_MASKS:
-            raise ValueError(f"there can be at most {MAX_MOTION_MASKS} motion masks")
 
     @property
     def kept_quality(self) -> float:

@@ -19,8 +19,10 @@ Vectors = NDArray[np.int16] | None
 # Every frame is compared with the scenery. Whatever is learnt, is learnt in a look.
 LOOK_INTERVAL = 0.19  # Seconds.
 USUAL_INTERVAL, LONGEST_INTERVAL = 0.04, 1.0  # For timestamps that stand, go back or leap.
-RIPE_LOOKS = 3  # Between two sightings for the mean, once it has settled.
-RENEWAL_LOOKS = 10
+# Between two sightings for the mean, once it has settled. With nothing in view, the looks between
+# them learn nothing either.
+RIPE_LOOKS = 5
+RENEWAL_LOOKS = 2 * RIPE_LOOKS
 STAYING_LOOKS = 5  # A thing that is calm for so long has become scenery.
 CALM = 0.8  # A calm cell changes by less than this share of the threshold for standing out.
 RIGID = 0.25  # A vector explains a change if it leaves less of its square than this.
@@ -51,6 +53,7 @@ class Focus:
         self._strayed_at = np.full(cells, -np.inf)  # When each was last too unlike the scenery.
         self._stark_at = np.full(cells, -np.inf)
         self._busy = BUSY  # The share of the cells that have lately been shown.
+        self._least: Differences | None = None  # The thresholds, at the usual strength of noise.
         self._calm_looks = np.zeros(cells, np.uint8)
         self._timestamp, self._now, self._looked_at, self._looks = first.timestamp, 0.0, 0.0, 0
 
@@ -69,11 +72,14 @@ class Focus:
         self._unloaded = frame
         self._keep_time(frame.timestamp)
         self._seen.take_frame(frame)
+        differences, is_look = self._seen.compare(self._scenery.thumbnail), self._begin_look()
+        if not is_look and self._is_all_calm(differences):
+            return False
         if self._foreground.share < 1 and self._scenery.is_in_other_light(self._seen):
             self._scenery.follow_light(self._load())
-        differences = self._seen.compare(self._scenery.thumbnail)
+            differences = self._seen.compare(self._scenery.thumbnail)
         thresholds = thresholds_for(self._noise.now(differences), self._ripples.levels)
-        excess, is_look = excess_of(differences, thresholds), self._begin_look()
+        excess = excess_of(differences, thresholds)
         is_sighting = is_look and (self._looks % RIPE_LOOKS == 0 or not self._scenery.is_ripe)
         if is_sighting or self._now < self._watched_until:
             self._stark_at[(excess > STARK_EXCESS) & (differences.peak > STARK)] = self._now
@@ -81,8 +87,10 @@ class Focus:
         self._foreground.find(excess, self._now)
         if self._foreground.share:
             self._watched_until = self._now + WATCH
-        if is_look:
+        if is_sighting or (is_look and self._now < self._watched_until):
             self._look(differences, thresholds, vectors, is_sighting)
+        if is_look:
+            self._seen, self._looked = self._looked, self._seen
         return self._compose()
 
     def _keep_time(self, timestamp: float) -> None:
@@ -104,6 +112,14 @@ class Focus:
             self._looked_at, self._looks = self._now, self._looks + 1
         return is_due
 
+    def _is_all_calm(self, differences: Differences) -> bool:
+        """The short way through most frames of an empty scene."""
+        if self._now < self._watched_until or self._least is None:
+            return False
+        distance, peak, shift = differences
+        sizes = distance, peak, np.abs(shift)
+        return not any((size > least).any() for size, least in zip(sizes, self._least, strict=True))
+
     def _compare_in_detail(self, step: float) -> Field:
         """Returns the excess that makes a thing. In a visit, less than that makes a stray."""
         self._detail.measure(self._load(), self._scenery.held, self._scenery.classes)
@@ -117,13 +133,13 @@ class Focus:
         self, differences: Differences, thresholds: Differences, vectors: Vectors, is_sighting: bool
     ) -> None:
         change = self._seen.compare(self._looked)
-        self._seen, self._looked = self._looked, self._seen
         things, is_scenery = self._foreground.mask, ~grown(self._foreground.mask)
         excess = excess_of(change, thresholds)
         wavering = np.maximum(self._noise.levels, self._ripples.levels)
         visitors = self._visit.find_visitors(things, differences.shift, excess, wavering, self._now)
         self._noise.learn(differences, is_scenery, self._scenery.classes)
         self._ripples.learn(change, self._find_rigid(things, vectors), visitors, self._noise.common)
+        self._least = thresholds_for(self._noise.levels, self._ripples.levels)
         self._adopt_what_stays(things & (excess < CALM))
         if is_sighting:
             self._scenery.learn(self._load(), is_scenery)

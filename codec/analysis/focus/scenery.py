@@ -13,7 +13,7 @@ LONGEST_MEAN = 24  # Sightings. Older ones fade.
 # The mean of so many sightings is worth showing in place of one, and of so many more again.
 YOUNG, RIPE = 6, 18
 # A ripe cell is renewed once its mean has drifted by these levels, plus this share of its wavering,
-LEAST_DRIFT, DRIFT_SHARE = 1.0, 0.45
+LEAST_DRIFT, DRIFT_SHARE = 1.0, 0.38
 # or once it and its neighbours have together grown lighter or darker by as much as this.
 LEAST_SHADE, SHADE_SHARE = 1.0, 0.15
 

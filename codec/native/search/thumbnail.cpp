@@ -35,31 +35,37 @@ void sum_across(const uint16_t* __restrict sums, Sample* __restrict means, int c
   }
 }
 
-// Of the differences down each column of one row of cells.
-struct ColumnSums {
-  explicit ColumnSums(int width) : squares(width), peaks(width), shifts(width) {}
+// The differences of the kShrink cells that one Row of a thumbnail spans.
+class FourCells {
+ public:
+  void add_luma(Row difference) { shifts_ = shifts_ + difference, add_size(abs(difference)); }
+  void add_chroma(Row difference) { add_size(abs(difference) * Row::all(kColourWeight)); }
 
-  void clear() {
-    std::fill(squares.begin(), squares.end(), 0);
-    std::fill(peaks.begin(), peaks.end(), 0);
-    std::fill(shifts.begin(), shifts.end(), 0);
-  }
-
-  template <bool kIsLuma>
-  void add(const Sample* first, const Sample* second) {
-    for (size_t x = 0; x < peaks.size(); x += kCell) {
-      const Row difference = Row::load(first + x) - Row::load(second + x);
-      const Row size = abs(kIsLuma ? difference : difference * Row::all(kColourWeight));
-      max(Row::load(&peaks[x]), size).store(&peaks[x]);
-      if (kIsLuma) (Row::load(&shifts[x]) + difference).store(&shifts[x]);
-      Sample sizes[kCell];
-      size.store(sizes);
-      for (int i = 0; i < kCell; ++i) squares[x + i] += static_cast<float>(sizes[i] * sizes[i]);
+  void store(const Differences& out, int first_column, int row) const {
+    constexpr float kLumaSamples = kSide * kSide;
+    Sample peaks[kCell], shifts[kCell];
+    int32_t squares[kCell / 2];
+    const Row pairs = max(peaks_, exchange<1>(peaks_));
+    max(pairs, exchange<2>(pairs)).store(peaks);
+    (shifts_ + exchange<1>(shifts_)).store(shifts);
+    std::memcpy(squares, squares_, sizeof squares);
+    for (int i = 0, column = first_column; i < kShrink && column < out.peak.width; ++i, ++column) {
+      const float square = static_cast<float>(squares[2 * i]) + squares[2 * i + 1];
+      out.distance.at(column, row) = std::sqrt(std::abs(square) / kLumaSamples) / kLevel;
+      out.peak.at(column, row) = peaks[kSide * i] * (1.f / kLevel);
+      out.shift.at(column, row) =
+          (shifts[kSide * i] + shifts[kSide * i + 2]) / (kLumaSamples * kLevel);
     }
   }
 
-  std::vector<float> squares;
-  std::vector<Sample> peaks, shifts;
+ private:
+  void add_size(Row size) {
+    peaks_ = max(peaks_, size);
+    for (int i = 0; i < simd::kParts; ++i) squares_[i] += simd::dot(size.part[i], size.part[i]);
+  }
+
+  Row peaks_ = Row::all(0), shifts_ = Row::all(0);
+  simd::Ints squares_[simd::kParts] = {};  // Of pairs of lanes.
 };
 
 }  // namespace
@@ -96,25 +102,18 @@ void shrink(const Picture& picture, const Picture& thumbnail) {
 }
 
 void compare_thumbnails(const Picture& first, const Picture& second, const Differences& out) {
-  constexpr float kLumaSamples = kSide * kSide;
-  ColumnSums sums(first.luma.width);
-  for (int row = 0; row < out.distance.height; ++row) {
-    sums.clear();
-    for (int y = row * kSide; y < (row + 1) * kSide; ++y)
-      sums.add<true>(first.luma.row(y), second.luma.row(y));
-    for (int y = row * kSide / 2; y < (row + 1) * kSide / 2; ++y)
-      sums.add<false>(first.chroma.row(y), second.chroma.row(y));
-    for (int column = 0; column < out.distance.width; ++column) {
-      const float* squares = &sums.squares[column * kSide];
-      const Sample *peaks = &sums.peaks[column * kSide], *shifts = &sums.shifts[column * kSide];
-      const float square = (squares[0] + squares[1]) + (squares[2] + squares[3]);
-      out.distance.at(column, row) = std::sqrt(square / kLumaSamples) / kLevel;
-      out.peak.at(column, row) =
-          std::max(std::max(peaks[0], peaks[1]), std::max(peaks[2], peaks[3])) * (1.f / kLevel);
-      out.shift.at(column, row) =
-          (shifts[0] + shifts[1] + shifts[2] + shifts[3]) / (kLumaSamples * kLevel);
+  for (int row = 0; row < out.distance.height; ++row)
+    for (int column = 0; column < out.distance.width; column += kShrink) {
+      const auto difference = [x = column * kSide](Grid<Sample> a, Grid<Sample> b, int y) {
+        return Row::load(&a.at(x, y)) - Row::load(&b.at(x, y));
+      };
+      FourCells cells;
+      for (int i = 0; i < kSide; ++i)
+        cells.add_luma(difference(first.luma, second.luma, row * kSide + i));
+      for (int i = 0; i < kSide / 2; ++i)
+        cells.add_chroma(difference(first.chroma, second.chroma, row * kSide / 2 + i));
+      cells.store(out, column, row);
     }
-  }
 }
 
 }  // namespace codec
