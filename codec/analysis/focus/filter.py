@@ -60,9 +60,8 @@ class Focus:
     @property
     def sharpness(self) -> int:
         """The step indices that the held scenery has left over for the things."""
-        return round(
-            MOST_SHARPNESS - (MOST_SHARPNESS - LEAST_SHARPNESS) * min(self._busy / BUSY, 1)
-        )
+        busy = min(self._busy / BUSY, 1)
+        return round(busy * LEAST_SHARPNESS + (1 - busy) * MOST_SHARPNESS)
 
     def apply(self, frame: Frame, vectors: Vectors, step: float) -> bool:
         """Bring `picture` up to date, and return whether it has changed.
@@ -140,7 +139,7 @@ class Focus:
         self._noise.learn(differences, is_scenery, self._scenery.classes)
         self._ripples.learn(change, self._find_rigid(things, vectors), visitors, self._noise.common)
         self._least = thresholds_for(self._noise.levels, self._ripples.levels)
-        self._adopt_what_stays(things & (excess < CALM))
+        self._adopt_what_stays(things & (excess < CALM) & ~grown(visitors))
         if is_sighting:
             self._scenery.learn(self._load(), is_scenery)
             if self._visit.is_deserted(self._now):

@@ -37,6 +37,7 @@ SMOOTHING_LOOKS, NEIGHBOURLY = 3, 0.8
 STEADY_BLUR, SWAYING_BLUR = 0.04, 0.3  # In blocks: how far the warp may be off.
 LIGHT_DOUBT = 0.3  # Of a change of light. Highlights clip, and no curve fits them.
 SETTLED = 0.1  # A difference that has lately changed by a smaller share of itself stands still.
+SHARPENING = 0.2  # A camera's encoder goes on mending what has appeared, by this share of it.
 RESTLESS = 5.0  # Levels of usual difference.
 MOST_AREA = 0.5  # If more differs, it is the whole picture that has changed.
 # So it may be if the light seems to have changed by these levels, as with a hand over the lens.
@@ -106,7 +107,9 @@ class Background:
                 self._begin(plane)
                 return Upheaval(replaced)
 
-        is_fresh = moves & (np.abs(difference - self._last) > threshold / 2)
+        is_fresh = moves & (
+            np.abs(difference - self._last) > np.maximum(threshold / 2, SHARPENING * size)
+        )
         evidence = np.square(np.clip(strength, 0, CONVINCING)) * (WHOLE_EVIDENCE / CONVINCING**2)
         self._learn(lit, difference, np.minimum(size, DRIFT * departure), differs, moves, passed)
         usual = self._usual[per_side // 2 :: per_side, per_side // 2 :: per_side]

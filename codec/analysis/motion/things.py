@@ -14,6 +14,8 @@ from codec.analysis.motion.background import Look
 from codec.analysis.motion.habit import MASSIVE, SOLID, Habit
 
 LEAST_SHARE = 0.125  # Of a cell's blocks, that must move for it to hold a patch.
+# A patch has changed if this share of its blocks have. A caption takes so many times as much.
+FRESH_SHARE, CAPTION_DOUBT = 0.12, 2
 TRACE = 38  # This density is enough to follow a thing across ground of its own shade.
 # A key frame or a gust agitates the whole picture. It is calm if this share of the cells stay under
 # this density.
@@ -78,7 +80,9 @@ class Things:
         return np.where(densities < MASSIVE, densities - agitation, densities)
 
     def _changes_again(self, suspects: Mask, look: Look, now: float, interval: float) -> Mask:
-        is_fresh = suspects & (summed(self.shares(look.is_fresh)) >= LEAST_SHARE)
+        least = np.maximum(FRESH_SHARE * summed(self.shares(look.moves)), LEAST_SHARE)
+        least *= np.where(self._is_caption, CAPTION_DOUBT, 1)
+        is_fresh = suspects & (summed(self.shares(look.is_fresh)) >= least)
         was_fresh: Mask = grown(self._fresh_at > now - max(SECOND_CHANGE, 1.5 * interval))
         self._fresh_at[is_fresh] = now
         return is_fresh & was_fresh

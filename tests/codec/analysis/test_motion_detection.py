@@ -205,3 +205,8 @@ def test_a_least_duration_rules_out_what_flits_by():
     assert moments(flit) and not moments(flit, least_seconds=1)
     found = moments(visitor, least_seconds=1)
     assert 3 <= found[0] < 3.2 and len(found) > 40
+
+
+def test_a_clock_that_the_camera_sharpens_after_each_tick_is_no_motion():
+    lumas = (clock(GROUND, index // 15, scale=4, top=0) for index in range(33 * 15))
+    assert not moments(through_h264(filmed(lumas), kbit=60))
