@@ -82,7 +82,7 @@ class Things:
     def _changes_again(self, suspects: Mask, look: Look, now: float, interval: float) -> Mask:
         least = np.maximum(FRESH_SHARE * summed(self.shares(look.moves)), LEAST_SHARE)
         least *= np.where(self._is_caption, CAPTION_DOUBT, 1)
-        is_fresh = suspects & (summed(self.shares(look.is_fresh)) >= least)
+        is_fresh: Mask = suspects & (summed(self.shares(look.is_fresh)) >= least)
         was_fresh: Mask = grown(self._fresh_at > now - max(SECOND_CHANGE, 1.5 * interval))
         self._fresh_at[is_fresh] = now
         return is_fresh & was_fresh
