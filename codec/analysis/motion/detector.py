@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from codec.analysis.masks import Mask
+from codec.analysis.masks import Mask, grown, shrunk
 from codec.analysis.motion.background import Background, Look, Upheaval
 from codec.analysis.motion.infrared import InfraredSwitch
 from codec.analysis.motion.sieve import Duration, large_enough
@@ -11,7 +11,7 @@ from codec.bitstream.header import CELL
 from codec.frame import Frame
 
 FIRST_LOOKS = 3  # Which only learn.
-UNLEARNT = 0.04  # So do later ones, for a while, as long as this share of the blocks differ.
+UNLEARNT = 0.03  # So do later ones, for a while, as long as this share of the blocks are specks.
 
 # All in seconds.
 LOOK_INTERVAL, LONGEST_INTERVAL = 0.06, 1.0
@@ -86,6 +86,11 @@ class _Watch:
         return RESTING_INTERVAL if rests else LOOK_INTERVAL
 
     def _learns_from(self, look: Look | Upheaval) -> bool:
-        is_unlearnt = isinstance(look, Upheaval) or look.differs.mean() > UNLEARNT
+        is_unlearnt = isinstance(look, Upheaval) or _specks(look.differs).mean() > UNLEARNT
         self._is_learning = self._looks <= FIRST_LOOKS or (is_unlearnt and self._now < LEARNING)
         return self._is_learning
+
+
+def _specks(blocks: Mask) -> Mask:
+    """Those that are no part of a solid patch, as ripples are before they are learnt."""
+    return blocks & ~grown(grown(shrunk(blocks)))

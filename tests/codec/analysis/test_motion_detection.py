@@ -210,3 +210,8 @@ def test_a_least_duration_rules_out_what_flits_by():
 def test_a_clock_that_the_camera_sharpens_after_each_tick_is_no_motion():
     lumas = (clock(GROUND, index // 15, scale=4, top=0) for index in range(33 * 15))
     assert not moments(through_h264(filmed(lumas), kbit=60))
+
+
+def test_a_large_thing_that_moves_from_the_first_frame_is_found_at_once():
+    lumas = [pasted(GROUND, np.full((80, 80), 240), 5 * index, 60) for index in range(15)]
+    assert moments(filmed(lumas))[0] < 0.5
