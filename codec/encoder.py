@@ -23,7 +23,7 @@ from codec.bitstream.state import NO_TERMS, Advance, History, State
 from codec.frame import Frame, check_type
 from codec.native import kernels
 from codec.reconstruction.base import BaseCoding
-from codec.reconstruction.difference import DifferenceCoding, relit, unchanged
+from codec.reconstruction.difference import DifferenceCoding, relit
 from codec.reconstruction.fractal import LARGEST_RANGE, SMALLEST_RANGE
 
 MAX_BITRATE = 1e10
@@ -200,8 +200,8 @@ class Encoder:
         """An empty packet with no search, if a search could only find what the last ones did."""
         if self._target.has_changed or not self._adaptive_quant.rests(parent, step, self._evenly):
             return None
-        header = header._replace(step=None)
-        return Coded(header, b"", unchanged(parent, header, self._work), step, is_news=False)
+        coding, header = DifferenceCoding(parent, step, self._work), header._replace(step=None)
+        return Coded(header, b"", coding.finish(header, coding.digest()), step, is_news=False)
 
     def _encode_frame(
         self, parent: State, header: PacketHeader, step: int, is_cut: Callable[[float], bool]

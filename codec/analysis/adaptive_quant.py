@@ -57,9 +57,7 @@ class AdaptiveQuant:
         self._still = np.zeros(cells, np.uint8)  # As last looked at, up to BANDS frames ago.
         self._tolerated = np.zeros(cells, np.float32)
         self._age = 0
-        self._changed_at = np.zeros(
-            cells, np.int64
-        )  # The age at which each last showed something new.
+        self._changed_at = np.zeros(cells, np.int64)  # The age at which each last had news.
         self._refined = self._ordinary  # The last plan's fineness.
         self._panning = False
         self._step, self._unsearched = 0, BANDS  # The bands yet to be searched at that step.

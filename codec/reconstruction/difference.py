@@ -148,23 +148,6 @@ class DifferenceCoding(Coding):
             self.picture = self.parent.picture
 
 
-def unchanged(parent: State, header: PacketHeader, work: Workspace) -> Advance:
-    """What a packet with no payload leads to. A scene that has long been still needs no blocks."""
-    if parent.still.min() < INTAKE_FRAMES:
-        coding = DifferenceCoding(parent, 0, work)
-        return coding.finish(header, coding.digest())
-    interval, still = parent.interval + header.time, np.minimum(parent.still, 254) + 1
-    return Advance(
-        parent._replace(
-            number=header.number,
-            time=parent.time + interval,
-            interval=interval,
-            still=still,
-            changed=still == 0,
-        )
-    )
-
-
 def relit(state: State, light: Terms, threads: int) -> State:
     """With pictures of its own, unless the light changes nothing."""
 

@@ -32,7 +32,8 @@ UNUSUAL = 0.25  # The share of the time in which a block exceeds its usual diffe
 LINGERING = 0.4  # What a block that differs counts for in that, or slow walkers would be learnt.
 TRUSTING = 1.5  # For these first seconds it counts for more, as nothing is known yet.
 SWAYING = 0.7  # Of the sway, which is 1 once the camera has moved by two pixels in a look.
-# Every so many looks, it is raised to this share of its neighbours', or chance would leave it low.
+# Every so many looks, a block's usual difference is raised to this share of its neighbours', or
+# chance would leave it low.
 SMOOTHING_LOOKS, NEIGHBOURLY = 3, 0.8
 STEADY_BLUR, SWAYING_BLUR = 0.04, 0.3  # In blocks: how far the warp may be off.
 LIGHT_DOUBT = 0.3  # Of a change of light. Highlights clip, and no curve fits them.
@@ -227,9 +228,9 @@ _PRIOR = np.diag([1e-6, 1e-2, 0.3, *[300, 1000, 1000] * 2])  # Keeps a flat pict
 
 def _fit(terms: NDArray[np.float64], change: Field) -> _Fit:
     """Least squares, with less and less weight for the blocks that do not follow."""
-    errors, middle = np.abs(change - np.partition(change, len(change) // 2)[len(change) // 2]), 0.0
+    errors, middle = np.abs(change - quantile(change, 0.5)), 0.0
     for _ in range(3):
-        middle = float(np.partition(errors, len(errors) // 2)[len(errors) // 2])
+        middle = quantile(errors, 0.5)
         weighted = terms / (1 + np.square(errors / (4 * middle + 1))) ** 2
         solution = np.linalg.solve(weighted @ terms.T + _PRIOR, weighted @ change)
         errors = np.abs(change - solution @ terms)

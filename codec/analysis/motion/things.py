@@ -48,8 +48,8 @@ class Things:
         if not (self.mask.any() or look.moves.any()):
             self._since.fill(np.inf)
             return
-        own = self._densities(look)
-        patches = (self.shares(look.moves) >= LEAST_SHARE) | (own >= SOLID)
+        own, moving = self._densities(look), self.shares(look.moves)
+        patches = (moving >= LEAST_SHARE) | (own >= SOLID)
         density = grown(own) * patches
         is_massive = density >= MASSIVE
         suspects = patches & ~self._habit.explains(patches, density, now, interval)
@@ -57,9 +57,8 @@ class Things:
         if interval > TICK:
             suspects &= is_massive | ~self._is_caption
         self.has_suspects = bool(suspects.any())
-        sure = self._changes_again(suspects, look, now, interval) | (
-            _is_tall(suspects) & is_massive
-        )
+        sure = self._changes_again(suspects, moving, look, now, interval)
+        sure |= _is_tall(suspects) & is_massive
         self._since = np.where(suspects, shrunk(np.minimum(self._since, now)), np.inf)
         if self._habit.is_everywhere:
             sure &= is_massive | (self._since <= now - STEADFAST)
@@ -79,8 +78,10 @@ class Things:
         agitation = max(quantile(densities, CALM_SHARE) - CALM, 0) * look.is_steady
         return np.where(densities < MASSIVE, densities - agitation, densities)
 
-    def _changes_again(self, suspects: Mask, look: Look, now: float, interval: float) -> Mask:
-        least = np.maximum(FRESH_SHARE * summed(self.shares(look.moves)), LEAST_SHARE)
+    def _changes_again(
+        self, suspects: Mask, moving: Field, look: Look, now: float, interval: float
+    ) -> Mask:
+        least = np.maximum(FRESH_SHARE * summed(moving), LEAST_SHARE)
         least *= np.where(self._is_caption, CAPTION_DOUBT, 1)
         is_fresh: Mask = suspects & (summed(self.shares(look.is_fresh)) >= least)
         was_fresh: Mask = grown(self._fresh_at > now - max(SECOND_CHANGE, 1.5 * interval))
