@@ -10,15 +10,25 @@ from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
     from streamer.archive.api import Recording
+    from streamer.events.event import Event
     from streamer.link.video.statistics import Statistics
     from streamer.media.received_frame import ReceivedFrame
     from streamer.receiver.api import Receiver
     from streamer.sender.api import Sender
 
-__all__ = ["ReceivedFrame", "Receiver", "Recording", "Sender", "Statistics", "StreamerError"]
+__all__ = [
+    "Event",
+    "ReceivedFrame",
+    "Receiver",
+    "Recording",
+    "Sender",
+    "Statistics",
+    "StreamerError",
+]
 
 # Each is loaded at its first use, so that the commands start quickly.
 _HOMES = {
+    "Event": "events.event",
     "ReceivedFrame": "media.received_frame",
     "Receiver": "receiver.api",
     "Recording": "archive.api",

@@ -25,6 +25,8 @@ def cache(tmp_path_factory, monkeypatch):
     """Each test has a cache of its own, as have the processes that it starts."""
     folder = tmp_path_factory.getbasetemp() / "caches" / uuid4().hex
     monkeypatch.setenv("STREAMER_CACHE", str(folder))
+    for name in "STATE", "NOTIFY", "MQTT":  # The user's own must not be reached.
+        monkeypatch.delenv(f"STREAMER_{name}", raising=False)
     return folder
 
 

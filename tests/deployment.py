@@ -17,6 +17,7 @@ from simulation import REDIAL_TIME, Simulation, _keeper
 from codec import VideoFormat
 from streamer.archive.library import Library
 from streamer.archive.reading import PartReader
+from streamer.events.visits import Visits
 from streamer.link.wire.capabilities import Peer
 from streamer.media.fsv.playback import Playback
 from streamer.media.writers.target import Target
@@ -76,6 +77,7 @@ class Deployment(Simulation):
 
     def __post_init__(self):
         self.news, self.offered, self.fetched = [], [], Counter()
+        self.visits, self.sightings = Visits(), []
         self.failing, self.stuck, self.full = set(), set(), set()
         self.camera = self.services = self._session = None
         self.clock, self.sessions = EPOCH, 0
@@ -173,6 +175,8 @@ class Deployment(Simulation):
     def write(self, frame, packet, decoder):
         super().write(frame, packet, decoder)
         self._sink.write(frame, packet, decoder)
+        self.visits.note_live(frame, self.now)
+        self.sightings += self.visits.take_due(self.now)
         if self.full or self.max_disk:
             self.drain_outputs()
 
@@ -188,6 +192,9 @@ class Deployment(Simulation):
         if self.services and (is_woken or self.now >= self._advance_at):
             self._advance_at = self.services.advance(self.now)
 
+    def _note_filled(self, name, frame, clock):
+        self.sightings += filter(None, [self.visits.note_late(frame, clock, self.now)])
+
     def _wake(self, name=None):
         self._is_woken = True
 
@@ -196,6 +203,8 @@ class Deployment(Simulation):
         self._last = self._sources[round(frame.timestamp, 4)] = frame
         if live := self.camera.admit(frame, self.now):
             self.outbound.offer(live, self.now)
+        if "keep_age" in self.options:
+            self.camera.tick(self.now)
         is_wanted = not self.outbound.services.is_idle
         self.offered.append((self.camera._recorder.reel.name, frame.timestamp, is_wanted))
 
@@ -221,7 +230,13 @@ class Deployment(Simulation):
             limits = {"segment": self.segment, "max_disk": self.max_disk}
             self.outputs = Outputs([pattern], notify=self.news.append, **limits)
             files, make_worker = self.outputs.archive, lambda name: Inline(self, name)
-            self.services = Services(self._wake, self.news.append, files, make_worker=make_worker)
+            self.services = Services(
+                self._wake,
+                self.news.append,
+                files,
+                make_worker=make_worker,
+                on_filled=self._note_filled,
+            )
             self.services.demand.wants = lambda name: self._is_wanted
         self._session, self._sink = self.services.for_camera(NAME), self.outputs.open(NAME)
         offers = self.sender_offers or self.outbound.services.offers
@@ -271,8 +286,11 @@ class Deployment(Simulation):
 
         fallible(Card, "_write", "card")
         fallible(CardRecorder, "_code", "card encoder")
-        self.clock_offset, clock = 0, SimpleNamespace(monotonic=lambda: self.now)
-        for module in "worker", "files", "quota":
+        self.clock_offset, clock = (
+            0,
+            SimpleNamespace(monotonic=lambda: self.now, time=lambda: self.clock + self.now),
+        )
+        for module in "worker", "files", "quota", "expiry":
             self._patches.setattr(f"streamer.recording.{module}.time", clock)
         self._patches.setattr("streamer.sender.camera._warn", self.news.append)
         self._patches.setattr("streamer.services.backfill.archive.CLOSE_TIMEOUT", 0)

@@ -39,7 +39,7 @@ def streamer(folders):
 
 
 ENDS = "sender receiver site bench methods"
-ABOVE = f"services viewer {ENDS}"
+ABOVE = f"services events alerts viewer {ENDS}"
 PROTOCOL = streamer("link.wire link.delivery link.video")
 # All of the link but a frame's side data, which recordings hold too.
 LINK = " ".join(m for m in MODULES if m.startswith("streamer.link.") and m.count(".") == 3).replace(
@@ -65,6 +65,8 @@ CODERS = "codec.encoder codec.decoder codec.rewinding codec.open_decoder"
         ("streamer.recording", streamer(f"link archive {ABOVE}")),
         ("streamer.archive", f"{LINK} " + streamer(f"recording {ABOVE}")),
         ("streamer.services", "asyncio socket " + streamer(f"link.transport viewer {ENDS}")),
+        ("streamer.events", "av " + streamer(f"link.transport services alerts viewer {ENDS}")),
+        ("streamer.alerts", "av " + streamer(f"services viewer {ENDS}")),
         ("streamer.viewer", streamer(f"recording services.backfill {ENDS}")),
         ("streamer.sender", streamer("receiver site viewer bench methods")),
         ("streamer.site", streamer("receiver viewer bench methods")),

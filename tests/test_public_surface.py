@@ -30,7 +30,7 @@ def members(name, kind):
     if issubclass(kind, Exception):
         yield f"{name} is a {kind.__base__.__name__}"
         return
-    if kind not in (streamer.ReceivedFrame, streamer.Statistics):  # Programs do not make these.
+    if kind not in (streamer.Event, streamer.ReceivedFrame, streamer.Statistics):  # We make these.
         yield from call(name, kind)
     for member in sorted({*dir(kind), *inspect.get_annotations(kind)}):
         if not member.startswith("_"):

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.archive.journal import Journal
-from streamer.media.fsv.scanner import EVENT_PAUSE, OLDER_GAP
+from streamer.media.fsv.scanner import OLDER_GAP
 from streamer.media.fsv.summary import Entry, Run
+from streamer.media.motion_events import EVENT_PAUSE, SHORTEST_EVENT
 from streamer.runtime.spans import GAP, Span, extend, gaps_among, intersect, subtract, union
 
 # In seconds.
 CLOCK_SET = 10.0  # A larger change is a clock being set, and the later word holds for the reel.
-SHORTEST_EVENT = 0.15
 FRAME = 0.04  # Between two files of which nothing better is known.
 
 

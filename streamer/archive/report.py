@@ -1,14 +1,42 @@
 """What `streamer info` says of a folder."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from streamer.archive.dates import local, show
 from streamer.archive.history import Gap, History
-from streamer.runtime.spans import Span
+from streamer.runtime.spans import Span, intersect, overlapping
 from streamer.runtime.text import duration, printable
 
 
-def as_json(history: History) -> dict[str, object]:
+class Excerpt(NamedTuple):
+    """What a history has of one stretch of time."""
+
+    camera: str
+    spans: list[Span]
+    gaps: list[Gap]
+    events: list[Span]  # Whole, though they may reach beyond it.
+    idle: list[Span]
+    closer: list[Span]
+    zone: str
+
+
+def excerpt(history: History, dates: Span) -> Excerpt:
+    gaps = [
+        gap._replace(start=start, end=end)
+        for gap in history.gaps
+        for start, end in intersect([(gap.start, gap.end)], [dates])
+    ]
+    spans, idle, closer = (
+        intersect(each, [dates]) for each in (history.spans, history.idle, history.closer)
+    )
+    zone = f"{local((spans or history.spans)[-1][1]):%Z}"
+    return Excerpt(
+        history.camera, spans, gaps, overlapping(history.events, dates), idle, closer, zone
+    )
+
+
+def as_json(history: Excerpt) -> dict[str, object]:
     def spans(all_: Iterable[Span]) -> list[dict[str, object]]:
         return [_span(*span) for span in all_]
 
@@ -25,12 +53,12 @@ def as_json(history: History) -> dict[str, object]:
     }
 
 
-def as_text(history: History) -> Iterator[str]:
+def as_text(history: Excerpt) -> Iterator[str]:
     spans, gaps, events = history.spans, history.gaps, history.events
     length = duration(sum(end - start for start, end in spans))
     yield (
         f"{printable(history.camera)}: {length} recorded, {_count(len(gaps), 'gap')}, "
-        f"{_count(len(events), 'motion event')}. Times are {local(spans[-1][1]):%Z}"
+        f"{_count(len(events), 'motion event')}. Times are {history.zone}"
     )
     rows = [(span, 0, "recorded") for span in spans]
     rows += (((gap.start, gap.end), 0, _gap_kind(gap)) for gap in gaps)

@@ -1,5 +1,6 @@
 """From what a user names to the parts to read: a folder, a camera, a start and a duration."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from math import inf
 from pathlib import Path
@@ -10,6 +11,7 @@ from streamer.archive.library import Library
 from streamer.archive.reading import between
 from streamer.errors import StreamerError
 from streamer.media.fsv.playback import Playback
+from streamer.runtime.spans import Span
 
 
 def open_library(path: Path, cache: Path | None) -> Library:
@@ -37,16 +39,30 @@ def choose_camera(library: Library, camera: str | None) -> History:
     return library.history(camera)
 
 
+def choose_dates(
+    histories: Sequence[History], start: str | float | datetime | None, duration: float | None
+) -> Span:
+    """One stretch of time for all these cameras."""
+    if start is None and duration is None:
+        return -inf, inf
+    first = resolve_start(start or 0, _extent(histories))
+    return first, inf if duration is None else first + duration
+
+
 def choose_parts(
     history: History, start: str | float | datetime | None, duration: float | None
 ) -> list[Part]:
     if start is None and duration is None:
         return history.parts
-    recorded = min(p.dates[0] for p in history.parts), max(p.dates[1] for p in history.parts)
-    first = resolve_start(start or 0, recorded)
-    if parts := between(history, (first, inf if duration is None else first + duration)):
+    if parts := between(history, dates := choose_dates([history], start, duration)):
         return parts
+    first, last = map(show, _extent([history]))
     raise StreamerError(
-        f"{history.camera!r} has no frames in that stretch of time, which begins at {show(first)}. "
-        f"It was recorded between {show(recorded[0])} and {show(recorded[1])}"
+        f"{history.camera!r} has no frames in that stretch of time, which begins at "
+        f"{show(dates[0])}. It was recorded between {first} and {last}"
     )
+
+
+def _extent(histories: Sequence[History]) -> Span:
+    dates = [part.dates for history in histories for part in history.parts]
+    return min(start for start, _ in dates), max(end for _, end in dates)

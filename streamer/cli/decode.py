@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamer.cli.console import progress, say
-from streamer.cli.options import Camera, Overwrite, Recording, Threads, WeightsFile, parse_duration
+from streamer.cli.options import (
+    Camera,
+    Overwrite,
+    Recording,
+    Start,
+    Threads,
+    WeightsFile,
+    check_start,
+    parse_duration,
+)
 from streamer.errors import StreamerError
 from streamer.runtime import text
 
@@ -23,15 +32,7 @@ def decode(
         str,
         typer.Argument(metavar="OUT", help="An .mp4, .mkv or .y4m file, or '-' to pipe Y4M."),
     ],
-    start: Annotated[
-        str | None,
-        typer.Option(
-            "--start",
-            metavar="TIME",
-            help="Begin this far into the recording, such as 90s, or at a date and time, such as "
-            "'2031-02-03 04:10' or 'yesterday 22:00'.",
-        ),
-    ] = None,
+    start: Start = None,
     duration: Annotated[
         float | None,
         typer.Option(
@@ -78,8 +79,7 @@ def decode(
     from streamer.archive.selection import choose_camera, choose_parts, open_library
     from streamer.runtime.cache import cache_folder
 
-    if offset is None and start is not None:
-        _check_start(start)
+    check_start(start)
     library = open_library(path, cache_folder())
     parts, reader = (
         choose_parts(choose_camera(library, camera), start, duration),
@@ -90,13 +90,3 @@ def decode(
     write(by_date(reader.read(parts)), None)
     if faults := [*reader.faults, *library.faults.values()]:
         raise StreamerError(faults[0])
-
-
-def _check_start(start: str) -> None:
-    """So that nonsense is a wrong option, before any file is read."""
-    from streamer.archive.dates import NotATimeError, parse_date
-
-    try:
-        parse_date(start)
-    except NotATimeError as error:
-        raise typer.BadParameter(str(error), param_hint="'--start'") from None

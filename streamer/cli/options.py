@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamer.link.wire.limits import MAX_LATENCY
+from streamer.runtime.ages import GREATEST_AGE, LEAST_AGE
 from streamer.runtime.text import parse_duration as seconds_in
 from streamer.runtime.text import parse_size
 
@@ -35,6 +36,28 @@ def parse_duration(text: str) -> float:
     if (seconds := seconds_in(text)) is not None:
         return seconds
     raise typer.BadParameter(f"{text!r} is not a duration: write 90s, 10m, 2h or 1:30")
+
+
+def check_start(start: str | None) -> None:
+    """So that nonsense is a wrong option, before any file is read."""
+    from streamer.archive.dates import NotATimeError, parse_date
+
+    try:
+        if start is not None and seconds_in(start or "0") is None:
+            parse_date(start)
+    except NotATimeError as error:
+        raise typer.BadParameter(str(error), param_hint="'--start'") from None
+
+
+def parse_age(text: str) -> float:
+    """A bare 30, taken for seconds where days were meant, would remove all that is recorded."""
+    if (seconds := seconds_in(text)) is None or not text.strip()[-1].isalpha():
+        raise typer.BadParameter(f"{text!r} is not an age with its unit: write 30d, 12h or 90min")
+    if not LEAST_AGE <= seconds <= GREATEST_AGE:
+        raise typer.BadParameter(f"{text!r} is not between {LEAST_AGE:g} s and 100 years")
+    if re.search(r"\d ?m$", text.strip(), re.IGNORECASE):
+        raise typer.BadParameter(f"{text!r} could be minutes or months: write 30min, or 30d")
+    return seconds
 
 
 def parse_short_time(text: str, longest: float) -> float:
@@ -197,6 +220,15 @@ Recording = Annotated[
 ]
 Camera = Annotated[
     str | None, typer.Option("--camera", metavar="NAME", help="Which of a folder's cameras.")
+]
+Start = Annotated[
+    str | None,
+    typer.Option(
+        "--start",
+        metavar="TIME",
+        help="Begin this far into the recording, such as 90s, or at a date and time, such as "
+        "'2031-02-03 04:10' or 'yesterday 22:00'.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 PictureIn = Annotated[

@@ -14,6 +14,7 @@ from streamer.cli.options import (
     Overwrite,
     Threads,
     WeightsFile,
+    parse_age,
     parse_bytes,
     parse_duration,
 )
@@ -58,6 +59,15 @@ def receive(
             help="Remove this receiver's oldest segments to stay under a size, such as 20G.",
         ),
     ] = None,
+    max_age: Annotated[
+        float | None,
+        typer.Option(
+            "--max-age",
+            parser=parse_age,
+            metavar="TIME",
+            help="Remove this receiver's segments before they are this old, such as 30d.",
+        ),
+    ] = None,
     view: Annotated[
         bool, typer.Option("--view", help="Serve a page that shows every camera.")
     ] = False,
@@ -75,6 +85,46 @@ def receive(
             "--view-token-file",
             metavar="FILE",
             help="Read the page's token from this file, not from STREAMER_VIEW_TOKEN.",
+        ),
+    ] = None,
+    public_url: Annotated[
+        str | None,
+        typer.Option(
+            "--public-url",
+            metavar="URL",
+            help="The page's address as a phone reaches it, for the links in alerts.",
+        ),
+    ] = None,
+    notify: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--notify",
+            metavar="URL",
+            help="Tell of visits and faults at this Apprise URL, such as ntfys://HOST/TOPIC. "
+            "May be repeated. Default: those in STREAMER_NOTIFY.",
+        ),
+    ] = None,
+    notify_file: Annotated[
+        Path | None,
+        typer.Option("--notify-file", metavar="FILE", help="Read such URLs from here, one a line."),
+    ] = None,
+    mqtt: Annotated[
+        str | None,
+        typer.Option(
+            "--mqtt",
+            metavar="URL",
+            help="Publish each camera for Home Assistant, at mqtt://USER:PASSWORD@HOST:PORT. "
+            "Default: STREAMER_MQTT.",
+        ),
+    ] = None,
+    mqtt_file: Annotated[
+        Path | None,
+        typer.Option("--mqtt-file", metavar="FILE", help="Read that URL from this file."),
+    ] = None,
+    forget: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--forget", metavar="NAME", help="Stop missing a camera that is gone. May be repeated."
         ),
     ] = None,
     denied: Annotated[
@@ -96,6 +146,7 @@ def receive(
     Examples:
       streamer receive --view
       streamer receive --output '{name}/%Y%m%d-%H%M%S.fsv' --segment 10m --max-disk 20G
+      streamer receive --view --notify ntfys://ntfy.example/farm
       streamer receive --output - | ffplay -
     """
     from streamer.cli.status import open_log, reporting, summary
@@ -103,10 +154,15 @@ def receive(
     from streamer.receiver.pipeline import ReceivePipeline
     from streamer.receiver.settings import ReceiverSettings
     from streamer.runtime.cache import cache_folder
+    from streamer.runtime.state import state_folder
 
+    if mqtt and mqtt_file:
+        raise typer.BadParameter("give either --mqtt or --mqtt-file")
+    urls: list[str | Path] = [*(notify or ()), *filter(None, [notify_file])]
     settings = ReceiverSettings(
         listen=listen,
         deny=denied or (),
+        forget=forget or (),
         once=once,
         threads=threads,
         base=base,
@@ -114,24 +170,33 @@ def receive(
         outputs=targets or (),
         segment=segment,
         max_disk=max_disk,
+        max_age=max_age,
         overwrite=overwrite,
         view=view_listen or view,
         view_token=view_token_file,
+        public_url=public_url,
+        notify=urls or None,
+        mqtt=mqtt_file or mqtt,
     )
     key = load_receiver_key(key_file)
     put_times_on_warnings()
     with ExitStack() as stack:
         figures = stack.enter_context(open_log(log))
         receiver = ReceivePipeline(
-            key, settings, notify=say_with_time, warn=say_with_time, cache=cache_folder()
+            key,
+            settings,
+            notify=say_with_time,
+            warn=say_with_time,
+            cache=cache_folder(),
+            state=state_folder(),
         )
         listener = receiver.listener
-        stack.enter_context(reporting(listener.statistics, figures))
+        stack.enter_context(reporting(receiver.cameras.statistics, figures))
         with receiver, suppress(KeyboardInterrupt):
             say(f"listening on {listener.address}")
             if receiver.view_url:
                 say(f"watch at {receiver.view_url}")
-            elif not targets:
+            elif not (targets or receiver.has_alerts):
                 say("there is no --output or --view, so frames are only counted")
             listener.wait()
     for line in map(summary, listener.statistics()):

@@ -41,7 +41,8 @@ def site(
     """
     from streamer.cli.site_file import check_site
     from streamer.cli.status import open_log, reporting, summary
-    from streamer.services.data_plan.ledger import Ledger, state_folder
+    from streamer.runtime.state import state_folder
+    from streamer.services.data_plan.ledger import Ledger
     from streamer.site.document import read_site
     from streamer.site.supervisor import Supervisor
 

@@ -29,7 +29,12 @@ class _Options:
     def __init__(self) -> None:
         (app := typer.Typer(add_completion=False)).command()(send)
         self._command = get_command(app)
-        self._by_key = {max(each.opts, key=len).lstrip("-"): each for each in self._command.params}
+        self._by_key = {
+            flag.removeprefix("--"): option
+            for option in self._command.params
+            for flag in option.opts
+            if len(flag) > len("-q")
+        }
         self.defaults = self._parse([])
 
     def read(self, table: Table) -> dict[str, Any]:

@@ -121,10 +121,19 @@ def summary(figures: Statistics) -> str:
 
 
 def _plan(figures: Statistics) -> str:
-    used, whole, forecast = figures.plan_used_bytes, figures.plan_bytes, figures.plan_forecast_bytes
+    used, forecast = figures.plan_used_bytes, figures.plan_forecast_bytes
+    whole = figures.plan_allowance_bytes or figures.plan_bytes
     if used is None or whole is None or forecast is None:
         return ""
     return f"{size(used)} of {size(whole)}, forecast {size(forecast)}"
+
+
+def _state(figures: Statistics) -> Text:
+    if figures.faults and figures.connected:
+        return Text(f"fault: {', '.join(figures.faults)}", "red")
+    if figures.connected:
+        return Text("idle" if figures.limit == "idle" else "live", "green")
+    return Text("silent", "red")
 
 
 def _table(streams: Sequence[Statistics]) -> Table:
@@ -137,9 +146,7 @@ def _table(streams: Sequence[Statistics]) -> Table:
     for figures in streams:
         table.add_row(
             Text(printable(figures.name)),
-            Text("idle" if figures.limit == "idle" else "live", "green")
-            if figures.connected
-            else Text("silent", "red"),
+            _state(figures),
             f"{figures.kbps:,.0f}",
             f"{figures.fps:.0f}",
             "-" if figures.latency_ms is None else f"{figures.latency_ms:.0f}",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from codec.frame import Plane
 from codec.methods.adrc import halve
 from streamer.media.stills import Pixels
-from streamer.methods.extras import needs_extra
+from streamer.runtime.extras import needs_extra
 
 SOBEL_GAIN = 4  # Sobel's response to a step of one level, so that one threshold suits both methods.
 CANNY_THRESHOLD = 25  # Canny has no use without one.

@@ -17,6 +17,8 @@ from codec import AgreedBase
 from codec.frame import check_type
 from streamer.archive.dates import moment_of, parse_date
 from streamer.errors import StreamerError
+from streamer.events.event import Event
+from streamer.events.queue import EventQueue
 from streamer.link.transport.address import DEFAULT_PORT
 from streamer.link.transport.keys import given_key, receiver_key
 from streamer.link.video.statistics import Statistics
@@ -27,6 +29,7 @@ from streamer.receiver.pipeline import ReceivePipeline
 from streamer.receiver.settings import ReceiverSettings
 from streamer.runtime.cache import cache_folder
 from streamer.runtime.endpoint import Endpoint
+from streamer.runtime.state import state_folder
 from streamer.runtime.threads import Task
 from streamer.services.messages.queue import MessageQueue
 
@@ -39,8 +42,8 @@ class Receiver(Endpoint):
     Read it with `for`, `async for` or `read`. A slow reader gets each camera's newest frame, and
     `outputs` still get every one. `key` is a key's text, or the Path of a key file, or else
     STREAMER_KEY is read. The other arguments are the options of `streamer receive`, with `segment`
-    in seconds and `max_disk` in bytes. `view` is True, or the page's address, and `view_token`
-    is given as `key` is.
+    and `max_age` in seconds and `max_disk` in bytes. `view` is True, or the page's address.
+    `view_token`, `mqtt` and each of `notify` are given as `key` is.
     """
 
     def __init__(
@@ -59,6 +62,10 @@ class Receiver(Endpoint):
         weights: str | Path | None = None,
         view: bool | str = False,
         view_token: str | Path | None = None,
+        max_age: float | None = None,
+        public_url: str | None = None,
+        notify: Sequence[str | Path] | None = None,
+        mqtt: str | Path | None = None,
     ) -> None:
         settings = ReceiverSettings(
             listen=listen,
@@ -73,9 +80,14 @@ class Receiver(Endpoint):
             overwrite=overwrite,
             view=view,
             view_token=view_token,
+            max_age=max_age,
+            public_url=public_url,
+            notify=notify,
+            mqtt=mqtt,
         )
         secret, self._inbox = receiver_key(given_key(key)), Inbox()
         self._messages = MessageQueue(on_room=lambda name: self._listener.wake(name))
+        self._events = EventQueue()
         self._pipeline = ReceivePipeline(
             secret,
             settings,
@@ -83,11 +95,15 @@ class Receiver(Endpoint):
             notify=log.info,
             warn=log.warning,
             cache=cache_folder(),
+            state=state_folder(),
             queue=self._messages,
+            events=self._events,
         )
         self._listener, self._services = self._pipeline.listener, self._pipeline.services
         self._listener.when_stopped(self._inbox.close)
         self._listener.when_stopped(self._messages.close)
+        self._cameras = self._pipeline.cameras
+        self._cameras.when_stopped(self._events.close)
         self._process = os.getpid()
         atexit.register(self.close)  # So that outputs are finished.
 
@@ -109,10 +125,27 @@ class Receiver(Endpoint):
         """Where a browser on this host finds the page, if `view` was given."""
         return self._pipeline.view_url
 
-    def statistics(self) -> dict[str, Statistics]:
-        """By name, for each camera that has connected so far."""
+    def statistics(self, *, remembered: bool = False) -> dict[str, Statistics]:
+        """By name, for each camera that has connected so far, or that is `remembered`."""
         self._check_process()
-        return {camera.name: camera for camera in self._listener.statistics()}
+        return {camera.name: camera for camera in self._cameras.statistics(remembered=remembered)}
+
+    def read_event(self, timeout: float | None = None) -> Event:
+        """The next visit, or change in a camera's health. It wakes no camera.
+
+        Raises as `read` does.
+        """
+        self._check_process()
+        try:
+            return self._events.take(timeout)
+        except EOFError:
+            self._listener.wait()  # Raises whatever stopped it.
+            raise
+
+    def forget(self, name: str) -> None:
+        """Stop missing a camera that is gone. Raises StreamerError while it is connected."""
+        self._check_process()
+        self._cameras.forget(name)
 
     def deny(self, name: str) -> None:
         """Shut a camera out, now and for as long as this receiver runs."""
@@ -148,7 +181,7 @@ class Receiver(Endpoint):
         Its own cap, data plan and frame rate are never exceeded.
         """
         self._check_process()
-        self._services.controls.request_rate(name, RateRequest(bitrate, quality, fps))
+        self._cameras.set_rate(name, RateRequest(bitrate, quality, fps), keep=False)
 
     def closer_look(self, name: str, start: datetime | str, duration: float) -> Future[None]:
         """Ask a camera for `duration` seconds of its own record, at that record's full quality.

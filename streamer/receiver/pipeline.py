@@ -4,11 +4,14 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from codec import Frame
 from codec.open_decoder import OpenDecoder
+from streamer.events.queue import EventQueue
+from streamer.events.stream import EventStream
 from streamer.link.transport.address import Address, bind
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
@@ -16,9 +19,12 @@ from streamer.link.video.playout import Sink
 from streamer.link.wire.bundle import Delivery
 from streamer.media.agreed import load_base
 from streamer.media.weights import read_weights
+from streamer.receiver.alerts import Alerts
+from streamer.receiver.cameras import Cameras
 from streamer.receiver.services import Services
 from streamer.receiver.settings import ReceiverSettings
 from streamer.runtime.closing import Closing
+from streamer.services.health.register import Register
 from streamer.services.messages.queue import MessageQueue
 
 if TYPE_CHECKING:
@@ -60,8 +66,8 @@ class _Fanout:
 class ReceivePipeline(Closing):
     """Runs from when it is made until it is closed. `outlet` is the caller's own.
 
-    `notify` gets the link's news, and `warn` the troubles of outputs and sessions.
-    Checkpoints go in `cache`.
+    `notify` gets the link's news, and `warn` the troubles of cameras, outputs and alerts.
+    Checkpoints go in `cache`, and the cameras are remembered in `state`.
     `observe` is given each bundle before it is decoded. Messages go in `queue`.
     """
 
@@ -74,21 +80,33 @@ class ReceivePipeline(Closing):
         notify: Callable[[str], None] = lambda line: None,
         warn: Callable[[str], None] = lambda line: None,
         cache: Path | None = None,
+        state: Path | None = None,
         observe: Callable[[Delivery], None] = lambda delivery: None,
         queue: MessageQueue | None = None,
+        events: EventQueue | None = None,
     ) -> None:
         self.view_url: str | None = None
+        self._page_url: str | None = None  # For other hosts too.
+        alerts = Alerts(settings, warn)
+        self.has_alerts = alerts.are_wanted
         self.weights, base = read_weights(settings.weights), load_base(settings.base)
         self._settings, self._warn = settings, warn
         self._outlets: list[Outlet] = []
         self._has_lost_session = False
         with ExitStack() as stack:
-            alone = outlet is None and not settings.view
+            alone = outlet is None and not settings.view and not alerts.are_wanted
             outputs = self._open_outputs(stack, key, alone) if settings.outputs else None
             self._outputs = outputs
             files = outputs.archive if outputs else None
-            self.services = Services(self._wake, warn, files, queue, cache)
-            stack.callback(lambda: self.services.close(time.monotonic()))
+            self.services = Services(
+                self._wake,
+                warn,
+                files,
+                queue,
+                cache,
+                health=lambda name: self.cameras.condition(name),
+                on_filled=lambda *filled: self.cameras.note_late(*filled),
+            )
             udp = stack.enter_context(bind(Address.parse(settings.listen)))
             self.listener: Listener = Listener(
                 udp,
@@ -103,10 +121,14 @@ class ReceivePipeline(Closing):
                 self.services,
                 self._note_failure,
             )
+            self._watch_cameras(stack, key, state, alerts, events)
+            stack.callback(lambda: self.services.close(time.monotonic()))
             if outputs and outputs.is_watched:
                 stack.enter_context(self.services.demand.held(None))
             if settings.view:
                 self._open_viewer(stack)
+                if alerts.are_wanted and self._page_url is None:
+                    warn("alerts have no link to the page: give its address as --public-url")
             if outlet:  # Last, so that a program which has read a frame finds it in the viewer.
                 self._outlets.append(outlet)
             stack.enter_context(self.listener)
@@ -130,8 +152,41 @@ class ReceivePipeline(Closing):
         self._warn(line)
 
     def _open(self, name: str) -> Sink:
-        on_end = self.listener.stop if self._settings.once else lambda: None
-        return _Fanout(name, self._outlets, on_end)
+        return _Fanout(name, self._outlets, partial(self._note_end, name))
+
+    def _note_end(self, name: str) -> None:
+        self.cameras.note_end(name)
+        if self._settings.once:
+            self.listener.stop()
+
+    def _watch_cameras(
+        self,
+        stack: ExitStack,
+        key: Key,
+        state: Path | None,
+        alerts: Alerts,
+        program: EventQueue | None,
+    ) -> None:
+        register, listener = None, self.listener
+        if state is not None:
+            register = Register(state, key.pin(), listener.address.port, self._warn)
+            stack.enter_context(register)
+        events = EventStream(
+            program,
+            alerts if alerts.are_wanted else None,
+            self.weights,
+            lambda: self._page_url,
+            has_timeline=self.services.archive is not None,
+        )
+        controls, forgotten = self.services.controls, self._settings.forgotten
+        self.cameras: Cameras = Cameras(
+            listener.statistics, controls, events, register, forgotten, self._warn
+        )
+        alerts.start(stack, register.identity if register else "receiver", self.cameras)
+        stack.enter_context(self.cameras)
+        listener.when_stopped(self.cameras.stop)
+        if events.is_heard:
+            self._outlets.append(self.cameras)
 
     def _open_outputs(self, stack: ExitStack, key: Key, alone: bool) -> "Outputs":
         from streamer.media.writers.outputs import refuse_same_file  # These load PyAV.
@@ -146,6 +201,7 @@ class ReceivePipeline(Closing):
             overwrite=settings.overwrite,
             segment=settings.segment,
             max_disk=settings.max_disk,
+            max_age=settings.max_age,
             weights=self.weights,
             notify=self._warn,
             owner=key.pin(),
@@ -159,15 +215,31 @@ class ReceivePipeline(Closing):
         from streamer.viewer import Viewer, load_token
         from streamer.viewer.controls import Controls
 
-        address, token = self._settings.view_address, load_token(self._settings.view_token)
-        demand, remote, archive = (
-            self.services.demand,
-            self.services.controls,
-            self.services.archive,
+        settings, cameras, services = self._settings, self.cameras, self.services
+        token = settings.view_token
+        controls = Controls(
+            services.demand,
+            services.controls.rate,
+            partial(cameras.set_rate, keep=True),
+            services.controls.report,
+            cameras.forget,
+            cameras.heard_at,
+            self.listener.address,
         )
-        controls = Controls(demand, remote.rate, remote.request_rate)
-        viewer = Viewer(address, token, self.listener.statistics, self.weights, archive, controls)
-        if archive:
-            archive.warm_up()
+        viewer = Viewer(
+            settings.view_address,
+            load_token(token),
+            cameras.statistics,
+            self.weights,
+            services.archive,
+            controls,
+            token_file=token if isinstance(token, Path) else None,
+        )
+        if services.archive:
+            services.archive.warm_up()
         self._outlets.append(stack.enter_context(viewer))
         self.view_url = viewer.url
+        if settings.public_url:
+            self._page_url = settings.public_url.removesuffix("/") + "/"
+        elif settings.view_address.host not in ("", "::", "0.0.0.0"):
+            self._page_url = viewer.url

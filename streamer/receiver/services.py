@@ -15,12 +15,14 @@ from streamer.services.messages.queue import MessageQueue
 if TYPE_CHECKING:
     from streamer.recording.files import Files
     from streamer.services.backfill.archive import Archive
+    from streamer.services.backfill.store import OnFilled
 
 
 class Services(ReceiverServices):
     """`wake` is to wake the link, for one camera or for all, from any thread.
 
     With `files`, an output of .fsv, it has an `archive`. With a `queue` it carries `messages`.
+    `health` gives each camera's service of that name, and `on_filled` is told of backfill.
     """
 
     def __init__(
@@ -31,7 +33,11 @@ class Services(ReceiverServices):
         queue: MessageQueue | None = None,
         cache: Path | None = None,
         make_worker: MakeWorker = Worker,
+        *,
+        health: Callable[[str], Service | None] = lambda name: None,
+        on_filled: "OnFilled" = lambda name, frame, clock: None,
     ) -> None:
+        self._health = health
         self.demand = Demand(on_rise=wake)
         self.controls = RemoteControls(self.demand, wake)
         self.messages = MessageChannels(queue, wake) if queue else None
@@ -39,11 +45,12 @@ class Services(ReceiverServices):
         if files:
             from streamer.services.backfill import archive  # It loads PyAV.
 
-            self.archive = archive.Archive(files, cache, wake, warn, make_worker)
+            self.archive = archive.Archive(files, cache, wake, warn, make_worker, on_filled)
 
     def for_camera(self, name: str) -> Service:
         return ServiceGroup(
             self.controls.roster.admit(name),
+            self._health(name),
             self.messages.roster.admit(name) if self.messages else None,
             self.archive.for_camera(name) if self.archive else None,
         )

@@ -1,5 +1,6 @@
 """All that a user chooses about a receiver, checked in one place."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -9,14 +10,21 @@ from codec import AgreedBase
 from codec.frame import check_type
 from streamer.errors import StreamerError
 from streamer.link.transport.address import DEFAULT_PORT, VIEW_ADDRESS, Address
+from streamer.runtime.ages import check_age
+
+_PAGE_URL = re.compile(r"(?=[!-~]{1,500}$)https?://[^/?#@]+(/[^?#]*)?")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings:
-    """The options of `streamer receive`. `view` is True, or the page's address."""
+    """The options of `streamer receive`. `view` is True, or the page's address.
+
+    `notify` and `mqtt` hold URLs, or the Paths of files of them. None stands for the environment.
+    """
 
     listen: str = f":{DEFAULT_PORT}"
     deny: Iterable[str] = ()
+    forget: Sequence[str] = ()
     once: bool = False
     threads: int = 1
     base: AgreedBase | str | Path | None = None
@@ -24,9 +32,13 @@ class ReceiverSettings:
     outputs: Sequence[str | Path] = ()
     segment: float | None = None  # Seconds.
     max_disk: int | None = None  # Bytes.
+    max_age: float | None = None  # Seconds.
     overwrite: bool = False
     view: bool | str = False
     view_token: str | Path | None = field(default=None, repr=False)
+    public_url: str | None = None
+    notify: Sequence[str | Path] | None = field(default=(), repr=False)
+    mqtt: str | Path | None = field(default="", repr=False)
 
     def __post_init__(self) -> None:
         check_type("listen", self.listen, str)
@@ -35,7 +47,25 @@ class ReceiverSettings:
         if not isinstance(self.view, bool | str):
             raise TypeError("view takes True, or an address such as '127.0.0.1:8080'")
         Address.parse(self.listen)
+        object.__setattr__(self, "deny", tuple(self.deny))
         self._check_segments()
+        self._check_alerts()
+
+    def _check_alerts(self) -> None:
+        """No message quotes a URL, which may hold a secret."""
+        urls = self.notify or ()
+        if not isinstance(urls, list | tuple) or not all(isinstance(u, str | Path) for u in urls):
+            raise TypeError("notify takes a list of URLs, or of the Paths of files that hold them")
+        if not isinstance(self.mqtt, str | Path | None):
+            raise TypeError("mqtt takes a URL, or the Path of a file that holds one")
+        if self.public_url is not None:
+            if not self.view:
+                raise StreamerError("--public-url is the page's address, so it needs --view")
+            if not (isinstance(self.public_url, str) and _PAGE_URL.fullmatch(self.public_url)):
+                raise StreamerError(
+                    "--public-url takes an address such as https://cameras.example/, "
+                    "with no password, of at most 500 characters"
+                )
 
     def _check_segments(self) -> None:
         for name, value in ("segment", self.segment), ("max_disk", self.max_disk):
@@ -49,6 +79,14 @@ class ReceiverSettings:
             raise StreamerError("--max-disk must be more than zero")
         if self.max_disk is not None and self.segment is None:
             raise StreamerError("--max-disk removes whole segments, so it needs --segment")
+        check_age("max_age", self.max_age)
+        if self.max_age is not None and self.segment is None:
+            raise StreamerError("--max-age removes whole segments, so it needs --segment")
+
+    @property
+    def forgotten(self) -> set[str]:
+        """A camera that is shut out is not missed."""
+        return {*self.forget, *self.deny}
 
     @property
     def view_address(self) -> Address:

@@ -20,8 +20,9 @@ from streamer.media.writers.pattern import PathPattern
 from streamer.media.writers.target import DiskFullError, Target, naming_errors
 from streamer.recording.creator import Creator, make_folder
 from streamer.recording.destination import Destination, OutputWriter, Writer
+from streamer.recording.expiry import age_of
 from streamer.recording.quota import Quota, reserve
-from streamer.recording.segment_list import SegmentList
+from streamer.recording.segment_list import Segment, SegmentList
 
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
 MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
@@ -46,12 +47,17 @@ def _making_room(quota: Quota | None, segments: SegmentList | None) -> Iterator[
 
 
 class File(OutputWriter):
-    """A regular file. If it is a segment, it is noted in `segments`."""
+    """A regular file. If it is a segment, it is noted in `segments`. Its video is `age` old."""
 
     sync_interval = SYNC_INTERVAL
 
     def __init__(
-        self, path: Path, file: FileIO, segments: SegmentList | None, quota: Quota | None
+        self,
+        path: Path,
+        file: FileIO,
+        segments: SegmentList | None,
+        quota: Quota | None,
+        age: float = 0,
     ) -> None:
         self._target = Target(str(path), file=file)
         super().__init__(self._target, suffix_of(str(path)), is_segment=segments is not None)
@@ -59,6 +65,8 @@ class File(OutputWriter):
         self._written = os.fstat(file.fileno())
         self._synced_at = time.monotonic()
         self._has_frames = False
+        self._expiry, self._born_at = quota and quota.expiry, time.monotonic() - age
+        self._entry: Segment | None = None
         self._scanner = Scanner() if suffix_of(str(path)) == RECORDING_SUFFIX else None
 
     def write(self, item: Frame | bytes) -> None:
@@ -69,8 +77,9 @@ class File(OutputWriter):
             scanner.scan(item, scanner.offset)
             self._scanner = scanner
         if self._segments and not self._has_frames:
-            self._segments.note(self._path, self._written, finished=False)
+            self._entry = self._segments.note(self._path, self._written, finished=False)
         self._has_frames = True
+        self._note_age(self._entry)
         with naming_errors(self._path):
             if self._quota and self._segments:
                 self._quota.grow(self._segments, self._path, self._file.tell())
@@ -102,12 +111,25 @@ class File(OutputWriter):
                 if os.path.samestat(self._path.lstat(), self._written):
                     self._path.unlink()
         elif self._segments:
+            self._backdate()
             entry = self._segments.note(self._path, self._written, finished=True)
+            self._note_age(entry)
             if self._quota:
                 self._quota.release(self._path)
                 if entry:
                     self._quota.add_newest(self._segments, entry)
                 self._quota.trim()
+
+    def _note_age(self, entry: Segment | None) -> None:
+        if self._expiry and self._segments and entry:
+            self._expiry.note(self._segments, entry, self._born_at)
+
+    def _backdate(self) -> None:
+        """A later run knows its age only by the file's time, which backfill or a stall delay."""
+        if self._expiry and (excess := time.monotonic() - self._born_at - self._expiry.segment) > 1:
+            with suppress(OSError):
+                if os.path.samestat(self._path.lstat(), self._written):
+                    os.utime(self._path, (time.time() - excess,) * 2)
 
 
 class Files(Destination):
@@ -165,12 +187,22 @@ class Files(Destination):
             path, file = self._creator.create(wanted, may_be_empty=is_literal)
             if path != wanted and not self.segment:
                 self._notify(f"{wanted} is taken, so {name!r} goes to {path}")
-            return File(path, file, segments, self._quota)
+            return File(path, file, segments, self._quota, age_of(when.timestamp()))
 
     def check_room(self) -> None:
         """Raises StreamerError if a new file would have nowhere to go."""
         with naming_errors(self.pattern.root):
             self._prepare(needs_room=True)
+
+    def expire(self) -> None:
+        """Remove the segments that are too old, whether or not any is being written."""
+        if self._quota and self.segment:
+            try:
+                if self.pattern.root.is_dir():
+                    self._open_list()
+            except OSError as error:
+                self._quota.note_failure(self.pattern.root, error)
+            self._quota.expire()
 
     def _prepare(self, *, needs_room: bool) -> SegmentList | None:
         make_folder(self.pattern.root)

@@ -1,8 +1,10 @@
 """Gives each camera that connects a worker to every output that can take it."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from math import inf
 
 from codec import Frame
 from codec.frame import same_pixels
@@ -12,11 +14,16 @@ from streamer.errors import RefusedError, StreamerError
 from streamer.media.writers.pattern import NAME, is_url
 from streamer.recording.creator import Creator
 from streamer.recording.destination import Destination, StandardOutput
+from streamer.recording.expiry import Expiry
 from streamer.recording.files import Files
 from streamer.recording.quota import Quota
 from streamer.recording.republishing import Server
 from streamer.recording.worker import OutputWorker
 from streamer.runtime.closing import Closing
+from streamer.runtime.text import duration
+from streamer.runtime.threads import Task, describe
+
+EXPIRY_TIMEOUT = 5.0  # Seconds that closing waits for a disk from which segments are being removed.
 
 
 class _Camera:
@@ -39,11 +46,12 @@ class _Camera:
 
 
 class Outputs(Closing):
-    """An outlet. It checks its targets at once, and touches none before a frame comes.
+    """An outlet. It checks its targets at once, and writes none before a frame comes.
 
-    `segment` is in seconds, and `max_disk` in bytes. `owner` is the same in each run of a receiver,
-    and tells its segments from another's. `alone` says that there is no other outlet: a camera that
-    no output can take is then refused, and `stop` is called once all have failed for good.
+    `segment` and `max_age` are in seconds, and `max_disk` in bytes. `owner` is the same in each run
+    of a receiver, and tells its segments from another's. `alone` says that there is no other
+    outlet: a camera that no output can take is then refused, and `stop` is called once all have
+    failed for good.
     """
 
     def __init__(
@@ -53,16 +61,21 @@ class Outputs(Closing):
         overwrite: bool = False,
         segment: float | None = None,
         max_disk: int | None = None,
+        max_age: float | None = None,
         weights: Weights | None = None,
         notify: Callable[[str], None] = lambda line: None,
         owner: bytes = b"",
         alone: bool = True,
         stop: Callable[[], None] = lambda: None,
     ) -> None:
-        creator = Creator(overwrite)
-        quota = (
-            None if max_disk is None else Quota(max_disk, notify, "--max-disk", "shorten --segment")
-        )
+        creator, quota = Creator(overwrite), None
+        expiry = Expiry(max_age, segment) if max_age and segment else None
+        if expiry and expiry.segment != segment:
+            segment = expiry.segment
+            notify(f"segments are cut to {duration(segment)}, which is half of --max-age")
+        if max_disk or expiry:
+            option = "--max-disk" if max_disk else "--max-age"
+            quota = Quota(max_disk or inf, notify, option, "shorten --segment", expiry)
 
         def destination(target: str) -> Destination:
             if target == "-":
@@ -80,6 +93,14 @@ class Outputs(Closing):
         self._workers: dict[tuple[Destination, str | None], OutputWorker] = {}
         self._retired: list[OutputWorker] = []  # Those that are still writing, or that failed.
         self._passed_over: set[tuple[Destination, str]] = set()
+        self._closing = threading.Event()
+        self._expiring = Task(
+            "expiry",
+            lambda: self._expire(expiry.interval if expiry else inf),
+            lambda error: notify(f"--max-age has stopped: {describe(error)}"),
+        )
+        if expiry:
+            self._expiring.start()
 
     @property
     def is_watched(self) -> bool:
@@ -98,6 +119,8 @@ class Outputs(Closing):
         return any(worker.failed for worker in self._all_workers())
 
     def close(self) -> None:
+        self._closing.set()
+        self._expiring.join(EXPIRY_TIMEOUT)
         for worker in self._workers.values():
             worker.finish()
         try:
@@ -123,6 +146,13 @@ class Outputs(Closing):
                 )
         self._retire_workers()
         return _Camera(free)
+
+    def _expire(self, interval: float) -> None:
+        while not self._closing.is_set():
+            for destination in self._destinations:
+                if isinstance(destination, Files):
+                    destination.expire()
+            self._closing.wait(interval)
 
     def _worker(self, destination: Destination, name: str) -> OutputWorker:
         key = destination, name if destination.per_camera else None

@@ -1,13 +1,15 @@
-"""Keeps all outputs' segments under one size and within their disk, by removing the oldest."""
+"""Keeps segments under a size and an age, and within their disk, by removing the oldest."""
 
 import shutil
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from heapq import merge
 from pathlib import Path
 
+from streamer.recording.expiry import Expiry
 from streamer.recording.segment_list import Segment, SegmentList
 
 RECOUNT_INTERVAL = 60.0  # Seconds for which a segment that the user took away may still count.
@@ -21,9 +23,17 @@ def reserve(disk_bytes: int) -> int:
 
 
 class Quota:
-    """`limit` is in bytes. Segments that are being written count, and are never removed."""
+    """`limit` is in bytes. Segments that are being written count, and are not removed for it."""
 
-    def __init__(self, limit: int, notify: Callable[[str], None], option: str, cure: str) -> None:
+    def __init__(
+        self,
+        limit: float,
+        notify: Callable[[str], None],
+        option: str,
+        cure: str,
+        expiry: Expiry | None = None,
+    ) -> None:
+        self.expiry = expiry
         self.option = option  # What messages call the limit.
         self._cure = cure  # For a limit that is too small.
         self._limit, self._notify = limit, notify
@@ -40,6 +50,8 @@ class Quota:
             added = [(entry, segments) for entry in segments.entries()]
             self._finished = deque(merge(self._finished, added, key=lambda p: p[0].modified_ns))
             self._finished_bytes += sum(entry.size for entry, _ in added)
+        if self.expiry:
+            self.expiry.add_list(segments)
 
     def add_newest(self, segments: SegmentList, entry: Segment) -> None:
         with self._lock:
@@ -71,9 +83,18 @@ class Quota:
             at_least_one = False
 
     def forget(self, segments: SegmentList) -> None:
+        if self.expiry:
+            self.expiry.drop(segments)
         with self._lock:
             self._finished = deque(pair for pair in self._finished if pair[1] is not segments)
             self._finished_bytes = sum(entry.size for entry, _ in self._finished)
+
+    def expire(self) -> None:
+        for pair in self.expiry.due() if self.expiry else ():
+            with self._lock, suppress(ValueError):  # It may still be open.
+                self._finished.remove(pair)
+                self._finished_bytes -= pair[0].size
+            self._remove(*pair)
 
     def release(self, path: Path) -> None:
         with self._lock:
@@ -87,13 +108,18 @@ class Quota:
         if self._excess() > self._finished_bytes:
             self._say_once(f"the open segments alone exceed {self.option}: {self._cure}")
 
+    def note_failure(self, folder: Path, error: OSError) -> None:
+        self._say_once(f"cannot remove old segments in {folder}: {error.strerror}")
+
     def _remove(self, entry: Segment, segments: SegmentList) -> None:
+        if self.expiry:
+            self.expiry.drop(segments, entry)
         try:
             segments.remove(entry)
         except OSError as error:
-            self._say_once(f"cannot remove old segments in {segments.folder}: {error.strerror}")
+            self.note_failure(segments.folder, error)
 
-    def _excess(self) -> int:
+    def _excess(self) -> float:
         return self._finished_bytes + sum(self._growing.copy().values()) - self._limit
 
     def _take_oldest(self) -> tuple[Segment, SegmentList] | None:

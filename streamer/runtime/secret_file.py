@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from streamer.errors import StreamerError
+from streamer.errors import UnreadableError
 from streamer.runtime.text import decode
 
 MAX_BYTES = 8192
@@ -13,5 +13,5 @@ def read_secret_file(path: Path, kind: str) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES)
     except OSError as error:
-        raise StreamerError(f"cannot read the {kind} file {path}: {error.strerror}") from error
+        raise UnreadableError(f"cannot read the {kind} file {path}: {error.strerror}") from error
     return decode(data)

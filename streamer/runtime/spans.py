@@ -44,6 +44,11 @@ def intersect(spans: Sequence[Span], others: Sequence[Span]) -> list[Span]:
     return subtract(spans, subtract(spans, others))
 
 
+def overlapping(spans: Iterable[Span], window: Span) -> list[Span]:
+    """Each whole."""
+    return [(start, end) for start, end in spans if start < window[1] and window[0] < end]
+
+
 def gaps_among(spans: Iterable[Span]) -> list[Span]:
     """Those that are long enough to count."""
     return [(start, end) for start, end in spans if end - start > GAP]

@@ -44,9 +44,9 @@ class Sender(Endpoint):
 
     It dials in the background, for as long as it takes and again after any outage, until it is
     closed. `key` is a key's text, or the Path of a key file, or else STREAMER_KEY is read. The
-    other arguments are the options of `streamer send`, with `bitrate` in bits a second, `latency`
-    and `motion_duration` in seconds, `keep_size` in bytes, and `data_plan` as text such as
-    "5G/month".
+    other arguments are the options of `streamer send`, with `bitrate` in bits a second, `latency`,
+    `motion_duration` and `keep_age` in seconds, `keep_size` in bytes, and `data_plan` as text such
+    as "5G/month".
     """
 
     def __init__(
@@ -78,6 +78,7 @@ class Sender(Endpoint):
         keep: str | Path | None = None,
         keep_size: int | None = None,
         keep_quality: float | None = None,
+        keep_age: float | None = None,
     ) -> None:
         check_type("address", address, str)
         settings = SenderSettings(
@@ -104,6 +105,7 @@ class Sender(Endpoint):
             keep=keep,
             keep_size=keep_size,
             keep_quality=keep_quality,
+            keep_age=keep_age,
         )
         camera = sender_key(given_key(key), name)
         self._messages = MessageQueue(on_room=lambda name: self._uplink.wake())

@@ -1,7 +1,9 @@
 """One camera's parts, wired together: all of a sender but its sockets and its link's thread."""
 
 import logging
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,16 +22,20 @@ from streamer.media.agreed import load_base
 from streamer.runtime.threads import MakeWorker, Worker
 from streamer.sender.annotate import Annotator
 from streamer.sender.dating import Dater
+from streamer.sender.monitor import Monitor
 from streamer.sender.preprocess import Preprocessor
 from streamer.sender.rate import Rate
 from streamer.sender.settings import KEEP_SIZE, SenderSettings
 from streamer.services.demand.gate import Gate
+from streamer.services.health.reporter import HealthReporter
 from streamer.services.messages.channel import MessageChannel
 from streamer.services.messages.queue import MessageQueue
 
 if TYPE_CHECKING:
     from streamer.services.backfill.recorder import CardRecorder
     from streamer.services.backfill.server import BackfillServer
+
+_SPENT = "its data plan is spent, so it sends nothing until that renews"
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +74,11 @@ class Camera:
         self._dater = Dater() if dates_frames or settings.keep is not None else None
         self._annotator = Annotator(settings.motion_size or 0, settings.motion_duration or 0)
         self._has_warned = False
+        self.monitor, self._health = (
+            Monitor(settings.fps),
+            HealthReporter(self.rate.report, driver.wake),
+        )
+        self._review_lock = threading.Lock()
         encoder = RewindingEncoder(
             settings.encoder_quality,
             settings.preset,
@@ -99,18 +110,20 @@ class Camera:
             ),
             budget=Budget(settings.latency or 0),
             spending=spending,
-            services=ServiceGroup(self._gate, self.messages, self.backfill),
+            services=ServiceGroup(self._gate, self._health, self.messages, self.backfill),
             observe=observe,
         )
 
     def admit(self, frame: Frame, now: float, metadata: bytes = b"") -> SidedFrame | None:
         """Prepare a frame, and keep it. Returns it if it is to go to the link too."""
+        self.monitor.note_frame(now)
         if self._dater and frame.format.start_time is None:
             frame, has_leapt = self._dater.date(frame, now)
             if has_leapt:
                 self._annotator.begin_reel()
         if (prepared := self.preprocessor.apply(frame)) is None:
             return None
+        self.rate.source_fps = float(prepared.format.frame_rate or 0)
         excluded, scale = self.preprocessor.excluded, self.preprocessor.scale
         sided = self._annotator.annotate(prepared, excluded, metadata, scale)
         kept, live = self._gate.admit(sided)
@@ -129,6 +142,17 @@ class Camera:
         """Any thread may call this. It does what is due though no frame has come."""
         if self._recorder:
             self._recorder.tick(now)
+
+    def review(self, now: float, account_trouble: str = "") -> Future[None]:
+        """Any thread may call this. It finds the faults, and resolves when they have arrived."""
+        recorder, spending = self._recorder, self.outbound.spending
+        card = (recorder and recorder.trouble(now)) or (self.backfill and self.backfill.trouble)
+        plan = _SPENT if spending and spending.is_spent else account_trouble
+        is_short = self._live_is_short() or bool(recorder and recorder.is_short(now))
+        with self._review_lock:
+            faults = self.monitor.faults(now, card=card or "", plan=plan, is_short=is_short)
+            self.outbound.meter.faults = faults
+            return self._health.report(faults)
 
     def close(self, now: float) -> None:
         """After the link's thread has ended."""
@@ -160,6 +184,7 @@ class Camera:
             _warn,
             self._live_is_short,
             driver.make_worker,
+            settings.keep_age,
         )
         reader = CardReader(recorder, name, quality, preset, self._live_fidelity, cache)
         worker = driver.make_worker("card reader")

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
+from streamer.errors import SilenceError, StreamerError
 from streamer.link.transport.address import Address
 from streamer.link.transport.keys import CameraKey
 from streamer.link.video.statistics import Statistics
@@ -65,17 +66,29 @@ class Job(NamedTuple):
         with suppress(KeyboardInterrupt), ExitStack() as stack, sender:
             if member:
                 member.attach(sender)
-            from streamer.media.sources.source import open_source  # During the handshake.
-
-            video = open_source(
-                self.source,
-                loop=self.loop,
-                options=self.source_options,
-                retry=True,
-                real_time=not self.pace,
-                fps=self.settings.fps,
-            )
-            stack.enter_context(video)
-            stack.enter_context(watch(video, sender.uplink.statistics))
-            sender.send_all(video, pace=self.pace)
+            try:
+                video = stack.enter_context(self._open_source(sender))
+                stack.enter_context(watch(video, sender.uplink.statistics))
+                sender.send_all(video, pace=self.pace)
+            except StreamerError as error:
+                # A file that is misspelt on the command line is no camera of the receiver's.
+                is_camera = member or "://" in self.source or self.source.startswith("/dev/")
+                if (is_camera or sender.uplink.is_connected) and not isinstance(
+                    error, SilenceError
+                ):
+                    sender.report_failure(str(error))
+                raise
         return sender.uplink.statistics()
+
+    def _open_source(self, sender: SendPipeline) -> "Source":
+        from streamer.media.sources.source import open_source  # During the handshake.
+
+        return open_source(
+            self.source,
+            loop=self.loop,
+            options=self.source_options,
+            retry=True,
+            on_trouble=sender.note_source_trouble,
+            real_time=not self.pace,
+            fps=self.settings.fps,
+        )

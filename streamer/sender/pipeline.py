@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -19,11 +19,12 @@ from streamer.link.transport.uplink import Uplink
 from streamer.link.video.outbound import Confirmation
 from streamer.link.video.terms import Books
 from streamer.media.decimation import Decimator
+from streamer.runtime.state import state_folder
 from streamer.runtime.threads import Task
 from streamer.sender.camera import Camera, Driver
 from streamer.sender.scenery_hint import SceneryHint
 from streamer.sender.settings import SenderSettings
-from streamer.services.data_plan.ledger import Ledger, state_folder
+from streamer.services.data_plan.ledger import Ledger
 from streamer.services.messages.queue import MessageQueue
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
 
 FLUSH_TIMEOUT = 10.0  # Seconds that the last frame waits for a silent receiver.
 PARTING = 1.0  # Seconds that it waits in all, after Ctrl-C.
-TICK = 0.5  # Seconds between two looks at what waits for the card.
+TICK = 0.5  # Seconds between two looks at the camera's health, and at what waits for its card.
+LAST_WORD = 3.0  # Seconds for which a sender that has failed tries to tell the receiver why.
 KEPT_LEEWAY = 2.0  # Seconds. A frame that is too stale to send is still worth keeping.
 
 log = logging.getLogger(__name__)
@@ -59,7 +61,7 @@ class SendPipeline:
         self._notify, self._skipped, plan = notify, 0, settings.plan
         is_lossless = settings.quality == LOSSLESS_QUALITY
         self._hint = None if settings.focus or is_lossless else SceneryHint()
-        self._is_closing, self._ticker = threading.Event(), Task("card timer", self._tick)
+        self._is_closing, self._ticker = threading.Event(), Task("monitor", self._tick)
         checkpoints = CheckpointCache(cache, "sender", key.pin, key.name) if cache else None
         driver = Driver(
             wake=lambda: self.uplink.wake(),
@@ -68,6 +70,7 @@ class SendPipeline:
         )
         with ExitStack() as refusal:
             ledger = refusal.enter_context(Ledger(state_folder(), key.name, plan)) if plan else None
+            self._ledger = ledger
             books = account(ledger) if account else ledger
             self.camera = Camera(
                 key.name,
@@ -86,8 +89,7 @@ class SendPipeline:
 
     def __enter__(self) -> Self:
         self.uplink.__enter__()
-        if self.camera.backfill:
-            self._ticker.start()
+        self._ticker.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -101,6 +103,23 @@ class SendPipeline:
     def _tick(self) -> None:
         while not self._is_closing.wait(TICK):
             self.camera.tick(time.monotonic())
+            self._review()
+
+    def _review(self) -> Future[None]:
+        told = self.camera.review(time.monotonic(), self._ledger.trouble if self._ledger else "")
+        if self.camera.outbound.meter.faults:
+            self.uplink.stand_by()
+        return told
+
+    def note_source_trouble(self, cause: str) -> None:
+        """The source is being tried again."""
+        self.camera.monitor.note_source_trouble(cause, time.monotonic())
+
+    def report_failure(self, cause: str) -> None:
+        """The source has failed for good. This returns when the receiver knows, or soon anyway."""
+        self.camera.monitor.note_source_trouble(cause, time.monotonic(), is_final=True)
+        with suppress(StreamerError):  # The link may be what has failed.
+            self.uplink.wait_for(self._review(), "the fault", LAST_WORD, despite_answers=True)
 
     def offer(
         self, frame: Frame, arrived_at: float | None = None, skipped: int = 0, metadata: bytes = b""
@@ -126,6 +145,7 @@ class SendPipeline:
 
     def finish(self, patience: float) -> None:
         """Wait until the receiver has the last frame, the messages, and any kept video."""
+        self.camera.monitor.expects_frames = False
         self.release()
         self.uplink.flush(patience)
         if self.camera.messages and (last := self.camera.messages.last_posted):
@@ -157,6 +177,7 @@ class SendPipeline:
     def send_all(self, source: "Source", *, pace: bool = False) -> None:
         """Returns when the receiver has the last frame. `pace` sends a live source as a file."""
         is_live, intake = source.is_live and not pace, source.intake
+        self.camera.monitor.expects_frames = is_live
         intake.leeway = KEPT_LEEWAY if self.camera.backfill else 0
         if source.is_polled:  # Answers come unevenly, and each was asked for.
             self.camera.preprocessor.decimator = Decimator(None)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from streamer.link.wire.records import RateRequest
+from streamer.link.wire.records import RateReport, RateRequest
 from streamer.sender.settings import SenderSettings
 
 
@@ -19,6 +19,14 @@ class Rate:
         self._share: float | None = None
         self._request = RateRequest()
         self._lock = threading.Lock()
+        self.source_fps: float | None = None
+
+    def report(self) -> RateReport:
+        settings = self.settings
+        own = settings.bitrate, settings.encoder_quality, self.source_fps or settings.fps
+        return RateReport(
+            RateRequest(*(None if each is None else float(each) for each in own)), self._request
+        )
 
     def set_own(self, **change: Any) -> None:
         """Takes `bitrate`, `quality` or both."""

@@ -13,6 +13,7 @@ from codec.analysis.target import check_focus
 from codec.frame import check_size, check_type
 from streamer.link.video.terms import checked_cap
 from streamer.link.wire.limits import MAX_LATENCY
+from streamer.runtime.ages import check_age
 from streamer.services.data_plan.plan import Plan
 
 Region: TypeAlias = tuple[int, int, int, int]
@@ -51,6 +52,7 @@ class SenderSettings:
     keep: str | Path | None = None
     keep_size: int | None = None  # Bytes.
     keep_quality: float | None = None
+    keep_age: float | None = None  # Seconds.
 
     def __post_init__(self) -> None:
         bitrate, fps, size = self.bitrate, self.fps, self.size
@@ -82,10 +84,13 @@ class SenderSettings:
     def _check_keep(self) -> None:
         check_quality(self.keep_quality)
         if self.keep is None:
-            if self.keep_size is not None or self.keep_quality is not None:
-                raise ValueError("a size or a quality to keep needs a folder to keep video in")
+            if (self.keep_size, self.keep_quality, self.keep_age) != (None, None, None):
+                raise ValueError(
+                    "a size, a quality or an age to keep needs a folder to keep video in"
+                )
         elif not isinstance(self.keep, str | Path) or not str(self.keep) or "\0" in str(self.keep):
             raise ValueError(f"keep must be the path of a folder, not {self.keep!r}")
+        check_age("the age to keep", self.keep_age)
         size = self.keep_size
         if size is not None and (isinstance(size, str) or not LEAST_KEEP_SIZE <= size <= 1e18):
             raise ValueError(f"the size to keep must be at least 100k bytes, not {size!r}")

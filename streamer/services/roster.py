@@ -35,6 +35,10 @@ class Roster(Generic[T]):
             raise StreamerError(f"no camera named {name!r} has connected")
         return item
 
+    def forget(self, name: str) -> None:
+        with self._lock:
+            self._items = {each: item for each, item in self._items.items() if each != name}
+
     def admit(self, name: str) -> T:
         """The camera's item, which is made if need be."""
         with self._lock:

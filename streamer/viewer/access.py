@@ -3,15 +3,18 @@
 import base64
 import errno
 import hmac
+import logging
 import os
 import re
+import secrets
 import socket
+from collections.abc import Callable
 from ipaddress import ip_address
 from pathlib import Path
 
 from aiohttp import web
 
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, UnreadableError
 from streamer.link.transport.address import Address
 from streamer.runtime.secret_file import read_secret_file
 
@@ -21,6 +24,8 @@ MAX_TOKEN_LENGTH = 512
 COOKIE_SECONDS = 30 * 24 * 3600
 
 _TOKEN = re.compile(rf"[!-~]{{{MIN_TOKEN_LENGTH},{MAX_TOKEN_LENGTH}}}")  # What a header can carry.
+
+log = logging.getLogger(__name__)
 
 
 def load_token(given: str | Path | None) -> str | None:
@@ -77,9 +82,39 @@ def _password(credentials: str) -> str:
 
 
 class Guard:
-    """Programs send the token in a header. Browsers trade it for a cookie, so no URL holds it."""
+    """Programs send the token in a header. Browsers trade it for a cookie, so no URL holds it.
 
-    def __init__(self, token: str | None) -> None:
+    The token follows the `file` that it came from. `on_change` is to shut out those who are in.
+    """
+
+    def __init__(self, token: str | None, file: Path | None, on_change: Callable[[], None]) -> None:
+        self._file = file.absolute() if file and file.is_file() else None  # A pipe is read once.
+        self._on_change, self._complaint = on_change, ""
+        self._set_token(token)
+
+    @property
+    def has_token(self) -> bool:
+        return self._token is not None
+
+    def refresh(self) -> None:
+        """A file that is gone changes nothing. One that holds no token shuts everyone out."""
+        if self._file is None:
+            return
+        try:
+            token, complaint = load_token(self._file), ""
+        except UnreadableError as error:
+            token, complaint = self._token, f"{error}; the last token still holds"
+        except StreamerError as error:
+            complaint = f"{error}; until it does, nobody can watch"
+            token = self._token if complaint == self._complaint else secrets.token_hex()
+        if complaint not in ("", self._complaint):
+            log.warning("%s", complaint)
+        self._complaint = complaint
+        if token != self._token:
+            self._set_token(token)
+            self._on_change()
+
+    def _set_token(self, token: str | None) -> None:
         self._token = token
         digest = hmac.new((token or "").encode(), b"viewer cookie 1", "sha256").hexdigest()
         # Receivers behind one proxy, or at the ends of two tunnels, share the browser's cookies.
@@ -116,6 +151,9 @@ class Guard:
             samesite="Lax",
             secure=request.headers.get("Origin", "").startswith("https:"),  # Behind a TLS proxy.
         )
+
+    def dismiss(self, response: web.Response) -> None:
+        response.del_cookie(self._cookie)
 
     @staticmethod
     def _is_local(host: str) -> bool:

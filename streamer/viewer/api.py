@@ -1,4 +1,4 @@
-"""The answers that need no page: stills, metrics, health, and a camera's rate."""
+"""The answers that need no page: stills, metrics, health, and changes to a camera."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -48,6 +48,13 @@ class Api:
             raise web.HTTPConflict(text=f"{error}\n") from None
         return web.Response(status=204)
 
+    async def forget(self, request: web.Request) -> web.Response:
+        try:
+            self._controls.forget(camera_of(request))
+        except StreamerError as error:
+            raise web.HTTPConflict(text=f"{error}\n") from None
+        return web.Response(status=204)
+
     async def _jpeg(self, request: web.Request, layer: Layer) -> web.Response:
         name = camera_of(request)
         if (stale := request.query.get("stale")) not in (None, "ok"):
@@ -64,6 +71,6 @@ class Api:
         shot, jpeg, _ = await self._renderer.render(feed, View(layer))
         stem = f"{name}-base" if layer is Layer.BASE else name
         response = web.Response(body=jpeg, content_type="image/jpeg")
-        response.headers["Content-Disposition"] = disposition(stem, shot.unix_time, ".jpg")
+        response.headers["Content-Disposition"] = disposition(request, stem, shot.unix_time, ".jpg")
         response.last_modified = int(shot.unix_time)
         return response

@@ -53,6 +53,10 @@ class Connections:
         finally:
             self._pages.discard(transport)
 
+    def hang_up_on_watchers(self) -> None:
+        for transport in filter(None, self._pages):
+            transport.abort()
+
     def _make_room(self) -> None:
         self._forget_closed()
         if len(self._open) >= MAX_CONNECTIONS:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from math import inf
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from codec import Frame
 from codec.bitstream.packet import read_header
 from codec.open_decoder import OpenDecoder
 from streamer.link.video.statistics import Statistics
+from streamer.link.wire.records import Component
 from streamer.link.wire.side_data import read_mask, side_of
 from streamer.media import stale
 
@@ -56,7 +57,7 @@ class Feed:
         self._on_shot = on_shot
         self._is_current = False  # Whether `shot` is of the present connection.
         self._base_due = self._modes_until = self._idle_at = -inf
-        self._is_connected, self._interval = True, 0.0
+        self._has_video, self._is_idle, self._interval = True, False, 0.0
 
     def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
         now = time.monotonic()
@@ -70,7 +71,7 @@ class Feed:
             self.step = (self.step or header.step) * (1 - STEP_WEIGHT) + header.step * STEP_WEIGHT
         if side_of(frame).motion:
             self.moving_frames, self.moved_at = self.moving_frames + 1, self.shot.unix_time
-        self._is_current = self._is_connected = True
+        self._is_current = self._has_video = True
         self._on_shot()
 
     def close(self, ended: bool) -> None:
@@ -82,15 +83,22 @@ class Feed:
 
     def note(self, camera: Statistics, fps: float | None) -> None:
         """The link's figures, and any frame rate that the receiver has asked for."""
-        self._is_connected, self._interval = camera.connected, 1 / fps if fps else 0
-        if camera.limit == "idle":
+        self._has_video = camera.connected and Component.SOURCE not in camera.faults
+        self._is_idle, self._interval = camera.limit == "idle", 1 / fps if fps else 0
+        if self._is_idle:
             self._idle_at = time.monotonic()
 
     @property
-    def is_live(self) -> bool:
+    def state(self) -> Literal["live", "idle", "waking", "stale"]:
         """A sender whose source has stalled is still heard, so the frame's age counts too."""
-        if not (self._is_connected and self._is_current and (shot := self.shot)):
-            return False
+        if not (self._has_video and self._is_current and (shot := self.shot)):
+            return "stale"
+        if shot.age < stale.patience(shot.picture) + stale.STALE_FRAMES * self._interval:
+            return "idle" if self._is_idle else "live"
         if time.monotonic() < self._idle_at + WAKING and shot.age < IDLE_PATIENCE:
-            return True
-        return shot.age < stale.patience(shot.picture) + stale.STALE_FRAMES * self._interval
+            return "idle" if self._is_idle else "waking"
+        return "stale"
+
+    @property
+    def is_live(self) -> bool:
+        return self.state != "stale"

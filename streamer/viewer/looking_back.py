@@ -5,18 +5,21 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import asdict
 from typing import Protocol
 
 from aiohttp import web
 
 from codec.methods.adrc import Weights
-from streamer.archive.history import History
+from streamer.archive.history import History, Part
 from streamer.archive.library import Library
 from streamer.archive.reading import between
 from streamer.errors import StreamerError
-from streamer.runtime.spans import Span, intersect, union
+from streamer.runtime.spans import GAP, Span, intersect, overlapping, union
 from streamer.runtime.threads import Worker
+from streamer.viewer.connections import Connections
 from streamer.viewer.export import LONGEST, Exports
+from streamer.viewer.looks import Looks
 from streamer.viewer.queries import camera_of, disposition, number_of
 from streamer.viewer.rendering import WIDTHS
 from streamer.viewer.replay import BusyError, Moment, Replay
@@ -33,12 +36,16 @@ class Archive(Protocol):
 
     def why_no_look(self, name: str) -> str | None: ...
 
+    def why_looks_wait(self, name: str) -> str | None: ...
+
     def closer_look(self, name: str, dates: Span) -> Future[None]: ...
 
 
 class LookingBack:
-    def __init__(self, archive: Archive | None, weights: Weights | None) -> None:
-        self._archive = archive
+    def __init__(
+        self, archive: Archive | None, connections: Connections, weights: Weights | None
+    ) -> None:
+        self._archive, self._connections, self._looks = archive, connections, Looks()
         self._reader = Worker("viewer-index")
         # Apart, so that a click never waits for a row of thumbnails.
         self._player, self._thumbnails = Replay(weights), Replay(weights)
@@ -85,7 +92,28 @@ class LookingBack:
         except BusyError:
             raise web.HTTPServiceUnavailable(text="Too many pictures are waiting.\n") from None
 
+    async def span(self, request: web.Request) -> web.Response:
+        """Whether it can be saved, and how much of it is recorded. A download shows no errors."""
+        _, parts = await self._parts_to_save(request)
+        self._exports.check_room()
+        recorded = union((part.dates for part in parts), GAP)
+        return web.json_response({"seconds": sum(end - start for start, end in recorded)})
+
     async def video(self, request: web.Request) -> web.StreamResponse:
+        camera, parts = await self._parts_to_save(request)
+        response = web.StreamResponse(headers={"Content-Type": "video/mp4"})
+        start = min(part.dates[0] for part in parts)
+        response.headers["Content-Disposition"] = disposition(request, camera, start, ".mp4")
+        if request.method != "HEAD":
+            with self._connections.watching(request):
+                await self._exports.send(request, response, parts)
+        return response
+
+    async def saved(self, request: web.Request) -> web.Response:
+        outcome = self._exports.outcomes.get(request.query.get("ticket", ""))
+        return web.json_response(outcome and asdict(outcome))
+
+    async def _parts_to_save(self, request: web.Request) -> tuple[str, list[Part]]:
         dates = number_of(request, "start"), number_of(request, "end")
         if not 0 < dates[1] - dates[0] <= LONGEST:
             raise web.HTTPBadRequest(
@@ -94,16 +122,13 @@ class LookingBack:
         history = await self._history(request, refresh=True)
         if not (parts := between(history, dates)):
             raise web.HTTPNotFound(text="Nothing is recorded of that time.\n")
-        response = web.StreamResponse(headers={"Content-Type": "video/mp4"})
-        response.headers["Content-Disposition"] = disposition(history.camera, dates[0], ".mp4")
-        if request.method != "HEAD":
-            await self._exports.send(request, response, parts)
-        return response
+        return history.camera, parts
 
     async def closer_look(self, request: web.Request) -> web.Response:
         dates = number_of(request, "start"), number_of(request, "end")
         try:
-            self._present().closer_look(camera_of(request), dates)
+            name = camera_of(request)
+            self._looks.add(name, dates, self._present().closer_look(name, dates))
         except (StreamerError, ValueError) as error:
             raise web.HTTPConflict(text=f"{error}\n") from None
         return web.Response(status=202)
@@ -134,7 +159,7 @@ class LookingBack:
         extent = (spans[0][0], spans[-1][1]) if spans else None
         if end == math.inf:
             end = extent[1] if extent else 0
-        events = intersect([(end - length, end)], history.events)
+        events = overlapping(history.events, (end - length, end))
         return {
             "extent": extent,
             "end": end,
@@ -142,13 +167,17 @@ class LookingBack:
             "missing": shown([gap[:2] for gap in history.gaps if not gap.is_final]),
             "final": shown([gap[:2] for gap in history.gaps if gap.is_final and not gap.is_lost]),
             "lost": shown([gap[:2] for gap in history.gaps if gap.is_lost]),
-            "coming": shown(archive.coming(history.camera)),
+            "coming": shown(
+                union([*archive.coming(history.camera), *self._looks.waiting(history)])
+            ),
             "idle": shown(history.idle),
             "closer": shown(history.closer),
             "motion": shown(events),
             "events": events[-LISTED_EVENTS:],
             "count": len(events),
             "unread": archive.library.unread,
+            "looks": self._looks.describe(history),
+            "whyLooksWait": archive.why_looks_wait(history.camera),
             "whyNoLook": archive.why_no_look(history.camera),
         }
 

@@ -7,6 +7,7 @@ from prometheus_client.registry import Collector
 
 from streamer.link.video.statistics import Statistics
 from streamer.link.wire.limits import Limit
+from streamer.link.wire.records import Component
 from streamer.viewer.feed import Feed, Shot
 
 _Reading = Callable[[Statistics], float | None]
@@ -31,6 +32,7 @@ class CameraMetrics(Collector):
         counter, gauge = CounterMetricFamily, GaugeMetricFamily
         families: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str, _Reading]] = [
             (gauge, "connected", "1 while the camera is heard.", lambda c: c.connected),
+            (gauge, "needs_attention", "1 if it is offline or has a fault.", _needs_attention),
             (gauge, "last_frame_timestamp_seconds", "When the last frame arrived.", arrival),
             (gauge, "latency_median_seconds", "Median latency of the last two seconds.", _latency),
             (counter, "frames", "Frames decoded.", lambda c: c.frames),
@@ -42,6 +44,7 @@ class CameraMetrics(Collector):
             (counter, "motion_frames", "Frames in which something moved.", moving),
             (gauge, "last_motion_timestamp_seconds", "When the last of those arrived.", moved_at),
             (gauge, "plan_bytes", "The size of the camera's data plan.", lambda c: c.plan_bytes),
+            (gauge, "plan_allowance_bytes", "For this period.", lambda c: c.plan_allowance_bytes),
             (gauge, "plan_used_bytes", "Used in this period.", lambda c: c.plan_used_bytes),
             (gauge, "plan_forecast_bytes", "Likely by its end.", lambda c: c.plan_forecast_bytes),
         ]
@@ -58,6 +61,11 @@ class CameraMetrics(Collector):
             for name in (limit.name.lower() for limit in Limit if camera.limit is not None):
                 limits.add_metric([camera.name, name], name == camera.limit)
         yield limits
+        faults = gauge("streamer_fault", "1 for what is at fault.", labels=["camera", "component"])
+        for camera in cameras:
+            for component in Component:
+                faults.add_metric([camera.name, component.value], component in camera.faults)
+        yield faults
 
     def _of_feed(self, read: Callable[[Feed, Shot], float | None]) -> _Reading:
         def reading(camera: Statistics) -> float | None:
@@ -65,6 +73,10 @@ class CameraMetrics(Collector):
             return read(feed, feed.shot) if feed and feed.shot else None
 
         return reading
+
+
+def _needs_attention(camera: Statistics) -> bool:
+    return camera.needs_attention
 
 
 def _latency(camera: Statistics) -> float | None:

@@ -40,6 +40,8 @@ class Page:
         self._guard, self._connections, self._make_watcher = guard, connections, make_watcher
         self._status, self._watchers = status, watchers
         self._files = {f.name: f.read_bytes() for f in (files(__package__) / "static").iterdir()}
+        for name in ("index.html", "past.html") if guard.has_token else ():
+            self._files[name] = self._files[name].replace(b'id="logout" hidden', b'id="logout"')
 
     async def index(self, request: web.Request) -> web.Response:
         return self._file("index.html")
@@ -65,6 +67,10 @@ class Page:
             return web.Response(status=303, headers={"Location": "./#refused"})
         response = web.Response(status=303, headers={"Location": "./"})
         self._guard.remember(request, response)
+        return response
+
+    async def logout(self, request: web.Request) -> web.Response:
+        self._guard.dismiss(response := web.Response(status=303, headers={"Location": "./"}))
         return response
 
     async def live(self, request: web.Request) -> web.WebSocketResponse:

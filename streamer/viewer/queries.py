@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from datetime import timedelta, timezone
 from urllib.parse import quote
 
 from aiohttp import web
@@ -9,6 +10,8 @@ from aiohttp import web
 from streamer.archive.dates import local
 from streamer.runtime.spans import seconds
 from streamer.viewer.feed import Feed
+
+MAX_ZONE = 18 * 60  # Minutes.
 
 
 def camera_of(request: web.Request) -> str:
@@ -33,6 +36,11 @@ def number_of(request: web.Request, name: str, default: float | None = None) -> 
         raise web.HTTPBadRequest(text=f"{name} must be a number.\n") from None
 
 
-def disposition(camera: str, date: float, suffix: str) -> str:
+def disposition(request: web.Request, camera: str, date: float, suffix: str) -> str:
+    """The time is in the receiver's zone, unless a page gives its own, in minutes east."""
+    when = local(date)
+    if "zone" in request.query:
+        minutes = min(max(round(number_of(request, "zone")), -MAX_ZONE), MAX_ZONE)
+        when = when.astimezone(timezone(timedelta(minutes=minutes)))
     stem = re.sub(r"[^\w-]+", "_", camera).strip("_-") or "camera"
-    return f"inline; filename*=UTF-8''{quote(f'{stem}-{local(date):%Y%m%d-%H%M%S}{suffix}')}"
+    return f"inline; filename*=UTF-8''{quote(f'{stem}-{when:%Y%m%d-%H%M%S}{suffix}')}"

@@ -74,7 +74,7 @@ class Replay:
         self._coder = JpegCoder(LIVE_QUANTISER, weights)
         self._worker = Worker("viewer-replay")
         self._cursors: list[_Cursor] = []  # The last used comes last.
-        self._thumbnails: OrderedDict[tuple[str, float], Moment | None] = OrderedDict()
+        self._thumbnails: OrderedDict[tuple[str, float, str | None], Moment | None] = OrderedDict()
         self._waiting = 0
 
     async def moment(self, history: History, date: float, width: int) -> Moment | None:
@@ -87,7 +87,9 @@ class Replay:
             self._waiting -= 1
 
     async def thumbnail(self, history: History, date: float) -> Moment | None:
-        if not (moment := self._thumbnails.get(key := (history.camera, date))):
+        part = part_at(history, date)  # Backfill or a closer look may replace it.
+        key = history.camera, date, part.take.name if part else None
+        if not (moment := self._thumbnails.get(key)):
             moment = self._thumbnails[key] = await self.moment(history, date, THUMBNAIL_WIDTH)
         if len(self._thumbnails) > MAX_THUMBNAILS:
             self._thumbnails.popitem(last=False)

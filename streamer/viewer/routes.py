@@ -11,7 +11,14 @@ from streamer.viewer.looking_back import LookingBack
 from streamer.viewer.page import MAX_MESSAGE_BYTES, Page
 from streamer.viewer.streams import Streams
 
-_UNGUARDED = {"/health", "/login", "/static/style.css", "/static/icon.svg"}
+_UNGUARDED = {
+    "/health",
+    "/login",
+    "/logout",
+    "/static/login.js",
+    "/static/style.css",
+    "/static/icon.svg",
+}
 _FOR_PLAYERS = {"/stream.mp4", "/stream.mjpeg", "/still.jpg"}
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -28,6 +35,7 @@ def application(
     guard: Guard, api: Api, page: Page, past: LookingBack, streams: Streams
 ) -> web.Application:
     async def screen(handler: Handler, request: web.Request) -> web.StreamResponse:
+        guard.refresh()
         guard.check_site(request)
         if request.path in _UNGUARDED or guard.admits(request):
             return await handler(request)
@@ -52,15 +60,19 @@ def application(
         # For the page alone.
         (web.get, "/static/{name}", page.static),
         (web.post, "/login", page.login),
+        (web.post, "/logout", page.logout),
         (web.get, "/live", page.live),
         (web.get, "/base.jpg", api.base),
         (web.post, "/rate", api.rate),
+        (web.post, "/forget", api.forget),
         (web.get, "/past", page.past),
         (web.get, "/past/cameras", past.cameras),
         (web.get, "/past/timeline", past.timeline),
         (web.get, "/past/event", past.event),
         (web.get, "/past/picture.jpg", past.picture),
+        (web.get, "/past/span", past.span),
         (web.get, "/past/video.mp4", past.video),
+        (web.get, "/past/saved", past.saved),
         (web.post, "/past/look", past.closer_look),
     ):
         # Not as a middleware: aiohttp caches those for good, and with them every frame held.

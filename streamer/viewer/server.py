@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, suppress
 from functools import partial
+from pathlib import Path
 from typing import Self
 
 from aiohttp import web
@@ -43,6 +44,7 @@ class Viewer:
     """An Outlet that serves the page at `url` while it is entered.
 
     `statistics` is called on the viewer's own thread. `weights` enlarge half-size streams.
+    The token follows any `token_file` that it came from.
     """
 
     def __init__(
@@ -53,7 +55,10 @@ class Viewer:
         weights: Weights | None = None,
         archive: Archive | None = None,
         controls: Controls | None = None,
+        *,
+        token_file: Path | None = None,
     ) -> None:
+        self._token_file = token_file
         self._address, self._token, self._archive = address, token, archive
         self._statistics, self._weights = statistics, weights
         self._controls = controls or no_controls()
@@ -102,11 +107,12 @@ class Viewer:
 
     async def _run(self) -> None:
         feeds, controls, weights = self._feeds, self._controls, self._weights
-        guard, connections, status = Guard(self._token), Connections(), StatusBoard(feeds, controls)
+        connections, status = Connections(), StatusBoard(feeds, controls)
+        guard = Guard(self._token, self._token_file, connections.hang_up_on_watchers)
         with (
             self._socket,
             closing(Renderer(weights)) as renderer,
-            closing(LookingBack(self._archive, weights)) as past,
+            closing(LookingBack(self._archive, connections, weights)) as past,
             closing(Streams(feeds, connections, controls.demand, weights)) as streams,
         ):
             self._streams, api = streams, Api(feeds, self._statistics, renderer, controls)
@@ -127,16 +133,17 @@ class Viewer:
                 async with asyncio.TaskGroup() as tasks:
                     serving = tasks.create_task(connections.serve(self._socket, runner.server))
                     self._serving.set_result(None)
-                    await self._report(status)
+                    await self._report(status, guard)
                     serving.cancel()
             finally:
                 await runner.cleanup()
                 self._streams = None
 
-    async def _report(self, status: StatusBoard) -> None:
+    async def _report(self, status: StatusBoard, guard: Guard) -> None:
         while not self._stop.is_set():
+            guard.refresh()
             cameras = self._statistics()
-            self._forget_all_but({camera.name for camera in cameras})
+            self._keep_feeds_of({camera.name for camera in cameras})
             status.sample(cameras)
             if self._watchers:
                 latest = status.latest()
@@ -145,9 +152,11 @@ class Viewer:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stop.wait(), INTERVAL)
 
-    def _forget_all_but(self, names: set[str]) -> None:
-        """The link remembers only so many names, and each feed holds pictures."""
+    def _keep_feeds_of(self, names: set[str]) -> None:
+        """Each camera that is known has one, picture or not. The others' would fill the memory."""
         with self._feeds_lock:
+            for name in names - self._feeds.keys():
+                self._feeds[name] = Feed(self._on_shot)
             for name in self._feeds.keys() - names:
                 if not self._feeds[name].in_use:
                     del self._feeds[name]

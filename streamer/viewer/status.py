@@ -38,17 +38,25 @@ class StatusBoard:
 
     def history(self) -> str:
         cameras = [{**each, "past": list(self._past[str(each["name"])])} for each in self._cameras]
-        return json.dumps({"cameras": cameras, "points": POINTS})
+        return json.dumps({"cameras": cameras, "points": POINTS, "link": self._controls.link})
 
     def _describe(self, camera: Statistics) -> dict[str, object]:
         feed = self._feeds[camera.name]
         shot, wishes = feed.shot, self._controls.rate(camera.name)
         feed.note(camera, wishes.fps)
+        report, heard_at = (
+            self._controls.rate_report(camera.name),
+            self._controls.heard_at(camera.name),
+        )
+        usage = camera.plan_used_bytes, camera.plan_allowance_bytes, camera.plan_forecast_bytes
         return {
             "name": camera.name,
             "connected": camera.connected,
-            "live": feed.is_live,
-            "wishes": wishes if any(each is not None for each in wishes) else None,
+            "state": feed.state,
+            "faults": camera.faults,
+            "away": None if camera.connected or not heard_at else round(time.time() - heard_at),
+            "wishes": wishes,
+            "rates": report and report._asdict(),
             "age": shot and round(shot.age, 1),
             "size": shot and square_size(shot.picture),
             "kbps": camera.kbps,
@@ -57,6 +65,5 @@ class StatusBoard:
             "latency": camera.latency_ms,
             "limit": camera.limit,
             "moving": time.time() < (feed.moved_at or 0) + MOTION_LINGER,
-            "plan": camera.plan_bytes
-            and [camera.plan_used_bytes, camera.plan_bytes, camera.plan_forecast_bytes],
+            "plan": camera.plan_bytes and [*usage, camera.plan_bytes],
         }

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
+from typing import TypeAlias
 
 from aiohttp import web
 
@@ -42,11 +43,19 @@ CRF_CHANGE, CRF_HOLD = 2.5, 60
 FIRST_PICTURE_WAIT, POLL_INTERVAL = 5.0, 0.05
 WRITE_TIMEOUT = 60.0  # For a player to take what it is sent.
 
+Shape: TypeAlias = tuple[int, int]
+
 
 class Kind(Enum):
     MP4 = auto()
     MJPEG = auto()
     PAGE = auto()  # H.264 too, but with no repeats and few key frames.
+
+
+def shape_of(feed: Feed) -> Shape:
+    """A stream keeps the size that it began with, so a camera at another needs a new one."""
+    assert feed.shot is not None
+    return square_size(feed.shot.picture)
 
 
 class _H264:
@@ -99,14 +108,14 @@ class Streams:
         self._feeds, self._connections, self._demand = feeds, connections, demand
         self._weights = weights
         self._worker = Worker("viewer-streams", THREADS)
-        self.broadcasts: dict[tuple[Feed, Kind], Broadcast] = {}
+        self.broadcasts: dict[tuple[Feed, Kind, Shape], Broadcast] = {}
 
     def close(self) -> None:
         self._worker.shutdown()
 
     @contextmanager
     def reading(self, feed: Feed, reader: Subscription, kind: Kind) -> Iterator[Broadcast]:
-        key = feed, kind
+        key = feed, kind, shape_of(feed)
         if key not in self.broadcasts:
             make_coder = partial(self._coder, feed, kind)
             audience = PageBroadcast if kind is Kind.PAGE else PlayerBroadcast

@@ -18,7 +18,7 @@ from streamer.services.demand.interest import Demand
 from streamer.viewer.broadcast import Broadcast, Subscription
 from streamer.viewer.feed import Feed, Shot
 from streamer.viewer.rendering import Layer, Overlay, Renderer, Rendering, View
-from streamer.viewer.streams import Kind, Streams
+from streamer.viewer.streams import Kind, Shape, Streams, shape_of
 
 # Seconds of the page's own clock for each frame. A browser plays through them and waits for more.
 FRAME_TIME = 1 / 60
@@ -66,6 +66,7 @@ class _Tile:
     # While it is being watched.
     holds: ExitStack = field(default_factory=ExitStack)
     video: tuple[Subscription, Broadcast] | None = None
+    shape: Shape | None = None  # Of that video.
     wants_video: bool = False
 
     def stop(self) -> None:
@@ -153,8 +154,12 @@ class Watcher:
                     await self._answer(name, tile, view, await job)
 
     def _next_video(self, name: str, tile: _Tile) -> bytes | None:
+        if tile.video and tile.shape != shape_of(tile.feed):  # Its next bytes begin a new stream.
+            tile.stop()
+            tile.holds.enter_context(self._demand.held(name))
+            tile.wants_video = True
         if tile.video is None and tile.feed.shot:
-            reader = Subscription(self.wake)
+            reader, tile.shape = Subscription(self.wake), shape_of(tile.feed)
             tile.video = (
                 reader,
                 tile.holds.enter_context(self._streams.reading(tile.feed, reader, Kind.PAGE)),

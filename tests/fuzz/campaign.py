@@ -31,6 +31,7 @@ TARGETS = {
         archive_targets.dates,
         link_targets.lane_records,
         link_targets.control_messages,
+        link_targets.registers,
         link_targets.bundles,
         link_targets.fragments,
         link_targets.reports,

@@ -25,19 +25,24 @@ from streamer.link.wire.records import (
     DemandUpdate,
     FetchEnd,
     FetchRequest,
+    Health,
+    HealthAck,
     KeptFrame,
     Message,
     MessageAck,
+    RateReport,
     RateRequest,
     Reel,
     pack_record,
     parse_record,
 )
+from streamer.services.health.register import parse_register
 from streamer.services.messages.channel import MessageChannel, MessageQueue
 
 MESSAGES = [
     Hello("yard", b"t" * 16, b"s" * 8, b"b" * 16, (b"c" * 16,), 500, True, 1, ("keeps",)),
     Welcome(b"s" * 8, link=1, time=1_800_000_000),
+    Hello("yard", b"t" * 16, b"s" * 8, is_standby=True),
     End(),
 ]
 SIGNALLING = [
@@ -48,6 +53,9 @@ SIGNALLING = [
     BackfillDone(),
     DemandUpdate(True),
     RateRequest(3e5, 40, 2.5),
+    RateReport(RateRequest(3e5, None, 25), RateRequest(None, 40, 2.5)),
+    Health(1, {"source": "it is silent", "card": "it is full"}),
+    HealthAck(1),
     Message(1, b'{"a":[1,"b"]}'),
     MessageAck(1, True),
 ]
@@ -92,6 +100,23 @@ def lane_records(random):
                 MessageChannel(MessageQueue(), "", "", list).handle_record(said, 0)
     except ProtocolError:
         return False
+    return True
+
+
+def registers(random):
+    camera = {
+        "heard_at": 1.9e9,
+        "is_online": True,
+        "faults": {"card": "full"},
+        "rate": [5e4, None, 2],
+    }
+    data = mutate_text(random, {"cameras": {"yard": camera}}, lambda v: json.dumps(v).encode())
+    try:
+        cameras = parse_register(data)
+    except ValueError:
+        return False
+    for remembered in cameras.values():
+        remembered.rate.check()
     return True
 
 

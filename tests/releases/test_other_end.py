@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ends import KEY
+from ends import KEY, until
 from footage import pixels, plane_of, read_video
+from webhook import Webhook
 
 from streamer import Receiver, Recording, Sender, StreamerError
 from streamer.media.scene import generated_scene
@@ -271,3 +272,14 @@ def test_both_decode_a_polyadic_recording_to_the_same_pixels(tmp_path, start):
     finish(start(TODAY, "decode a.fsv new.y4m"))
     assert (tmp_path / "old.y4m").read_bytes() == (tmp_path / "new.y4m").read_bytes()
     assert len(read_video(tmp_path / "old.y4m")) == len(FRAMES)
+
+
+def test_a_sender_with_no_picture_is_nothing_to_a_released_receiver(tmp_path, start):
+    receiver = start(RELEASED, "receive --listen 127.0.0.1:0 --once -o out.y4m")
+    with Webhook(401) as locked, running(receiver):
+        address = receiver.stderr.readline().decode().split()[-1]
+        with start(TODAY, f"send http://{locked.address}/ {address}") as failing:
+            assert b"401" in failing.communicate(timeout=60)[1]
+        finish(start(TODAY, f"send in.y4m {address}"))
+        until(lambda: receiver.poll() is not None)
+    assert read_video(tmp_path / "out.y4m")

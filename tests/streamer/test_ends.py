@@ -210,7 +210,7 @@ def test_the_readmes_examples_run_and_load_no_pyav():
         try:
             sending = FAKE_CAMERA + sending.replace("receiver.example", address) + check
             subprocess.run([sys.executable, "-c", sending], check=True, timeout=60)
-            assert b"gate" in reader.communicate(timeout=60)[0]
+            assert b"Motion at 'gate'" in reader.communicate(timeout=60)[0]
             assert reader.returncode == 0
         finally:
             reader.kill()

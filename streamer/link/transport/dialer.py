@@ -14,11 +14,13 @@ from streamer.link.transport.resolver import Resolver
 from streamer.link.video.outbound import Outbound
 from streamer.link.wire.control import Hello, Welcome
 from streamer.link.wire.datagrams import ProtocolError, Report, ReturnChunk
+from streamer.runtime.backoff import Backoff
 
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
 REDIAL_INTERVAL = 0.5
 REBUFFED_INTERVAL = 5.0  # The same, while every call costs a handshake and comes to nothing.
+LONGEST_STANDBY_WAIT = 600.0  # An older receiver never takes a sender that stands by.
 
 
 class Dialer:
@@ -45,6 +47,8 @@ class Dialer:
         self.return_bytes = 0
         self.may_greet = asyncio.Event()
         self.may_greet.set()
+        self.is_standby = False
+        self._standby_backoff = Backoff(REBUFFED_INTERVAL, LONGEST_STANDBY_WAIT)
         self._address, self._key, self._resolver = address, key, Resolver(address)
         self._outbound, self._make_hello, self._on_welcome = outbound, make_hello, on_welcome
         self._notify, self._wake = notify, wake
@@ -98,6 +102,19 @@ class Dialer:
             self._next[1].add_done_callback(lambda _: self._wake.set())
         return inf
 
+    def stand_by(self) -> None:
+        """If it may not greet yet, let it call just to say why."""
+        if not self.may_greet.is_set():
+            self.is_standby = True
+            self.may_greet.set()
+
+    def greet(self) -> None:
+        """There is a picture to send. A call that only stood by cannot carry it."""
+        if self.is_standby:
+            self.close()
+            self.is_standby, self._dial_at = False, -inf
+        self.may_greet.set()
+
     def hang_up(self) -> None:
         if self.call:
             self.call.close()
@@ -141,7 +158,11 @@ class Dialer:
         except ClosedError as closed:
             call.close()
             self._unanswered = not call.has_greeted
-            self._judge(closed)
+            if self.is_standby and call.has_greeted and closed.reason != Reason.WRONG_KEY:
+                self._standby_backoff.fail(time.monotonic())
+                self._dial_at = self._standby_backoff.retry_at
+            else:
+                self._judge(closed)
         else:
             self._adopt(call)
 
@@ -150,6 +171,7 @@ class Dialer:
         self.call, self.heard_at, self._was_welcomed = call, time.monotonic(), True
         call.connection.wake = self._wake
         call.connection.note_flow()
+        self._standby_backoff.reset()
 
     def _judge(self, closed: ClosedError) -> None:
         """Raise if dialling again cannot help."""
@@ -165,6 +187,8 @@ class Dialer:
                 self._back_off(f"{receiver} now {OTHER_VERSION}")
             case Reason.UNKNOWN | Reason.FAILED:
                 self._back_off(f"{receiver} hung up: {closed}")
+            case Reason.REPLACED | Reason.REFUSED if self.is_standby:
+                self._back_off(f"{receiver} has no use for this sender while it has no picture")
             case Reason.REPLACED:
                 raise StreamerError(f"a newer sender named {self._key.name!r} replaced this one")
             case Reason.REFUSED:

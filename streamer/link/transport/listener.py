@@ -12,7 +12,7 @@ from math import inf
 from pathlib import Path
 from typing import Self
 
-from codec import AgreedBase
+from codec import AgreedBase, Frame
 from codec.analysis.motion.detector import MotionDetector
 from codec.bitstream.header import ALL_TOOLS
 from codec.open_decoder import OpenDecoder
@@ -55,6 +55,16 @@ class _Place:
         self.door, self.vacant = asyncio.Lock(), asyncio.Event()
         self.vacant.set()
         self.callers = 0
+
+
+class _NoSink:
+    """For a sender that stands by. It calls anew when it has a picture."""
+
+    def write(self, frame: Frame, packet: bytes, decoder: OpenDecoder) -> None:
+        pass
+
+    def close(self, ended: bool) -> None:
+        pass
 
 
 class Listener:
@@ -239,7 +249,7 @@ class Listener:
     async def _make_room(self, hello: Hello, connection: Connection) -> bool:
         """Returns whether the connection needs a new session. If so, its name now has none."""
         name = hello.name
-        if (name, hello.stream) in self._replaced:
+        if (name, hello.stream) in self._replaced and not hello.is_standby:
             connection.hang_up(Reason.REPLACED)
         if connection.is_closed:
             return False
@@ -247,8 +257,12 @@ class Listener:
             if session.stream == hello.stream:
                 self._welcome(session, connection)
                 return False
-            self._replaced.append((name, session.stream))
-            session.end(Reason.REPLACED)
+            if hello.is_standby and session.is_heard(time.monotonic()):
+                connection.hang_up(Reason.REFUSED, "another sender has this name")
+                return False
+            if not hello.is_standby:  # Otherwise the silent one may yet come back.
+                self._replaced.append((name, session.stream))
+            session.end(Reason.LEAVING if hello.is_standby else Reason.REPLACED)
         await self._places[name].vacant.wait()
         return True
 
@@ -263,7 +277,7 @@ class Listener:
         try:
             if name in self._denied:
                 raise RefusedError(_DENIED)
-            sink = self._open_sink(name)
+            sink = _NoSink() if hello.is_standby else self._open_sink(name)
         except RefusedError as error:
             self._complain(f"refused {name!r} from {connection.peer}: {error}")
             raise
@@ -293,7 +307,8 @@ class Listener:
         session = Session(hello.stream, digest, playout, self._meter(name), self._notify, inbound)
         self._sessions[name] = session
         try:
-            self._notify(f"{name!r} connected from {connection.peer}")
+            remark = ", with no picture" if hello.is_standby else ""
+            self._notify(f"{name!r} connected from {connection.peer}{remark}")
             if mismatch := base_mismatch(hello.base, self._base_digest):
                 self._notify(f"{name!r}: {mismatch}")
             self._welcome(session, connection)

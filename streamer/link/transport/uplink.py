@@ -26,7 +26,9 @@ from streamer.link.wire.control import LINK_LEVEL, End, Hello, Welcome, base_mis
 from streamer.runtime.background import Background
 from streamer.runtime.threads import Worker
 
-END_TIMEOUT = 3.0  # Seconds.
+# In seconds.
+END_TIMEOUT = 3.0
+LAST_WORD = 2.0  # For which a call stays up once the plan is spent, so that the receiver is told.
 
 
 class Uplink:
@@ -48,7 +50,8 @@ class Uplink:
         address.check_reachable()
         self.outbound, self._address, self._key, self._notify = outbound, address, key, notify
         self._base, self._cache, self._books = outbound.encoder.base, cache, books
-        self._stream, self._session = secrets.token_bytes(8), b""
+        self._stream, self._standby_stream = secrets.token_bytes(8), secrets.token_bytes(8)
+        self._session, self._spent_at = b"", inf
         self._background, self._wake = Background(self._run, "link"), asyncio.Event()
         self._dialer = Dialer(
             address, key, outbound, self._hello, self._welcomed, notify, self._wake
@@ -57,7 +60,7 @@ class Uplink:
         self._coding: asyncio.Future[bytes] | None = None
         self._flushes: set[Future[None]] = set()
         self._skipped = self._booked = 0
-        self._stopping = False
+        self._stopping = self._is_held = False
 
     def __enter__(self) -> Self:
         self._background.start()
@@ -84,6 +87,12 @@ class Uplink:
     def hold_hello(self) -> None:
         """Before entering: shake hands, but take no camera's place until a frame is offered."""
         self._dialer.may_greet.clear()
+        self._is_held = True
+
+    def stand_by(self) -> None:
+        """While the hello is held: connect all the same, so that the services can say why."""
+        if self._is_held:
+            self._tell(self._dialer.stand_by)
 
     def offer(self, frame: Frame, arrived_at: float | None = None, skipped: int = 0) -> None:
         """Send this frame, unless a newer one comes before the link has room. Never blocks.
@@ -92,9 +101,10 @@ class Uplink:
         """
         self._background.check()
         since, self._skipped = arrived_at or time.monotonic(), skipped
+        if self._is_held:
+            self._is_held = False
+            self._tell(self._dialer.greet)
         self._tell(lambda: self.outbound.offer(frame, since))
-        if not self._dialer.may_greet.is_set():
-            self._background.call(self._dialer.may_greet.set)
 
     def set_rate(self, quality: float | None, cap: float | None) -> None:
         """From the next frame on. The caller has checked both."""
@@ -166,7 +176,9 @@ class Uplink:
         self._dialer.read()
         while self._flushes and outbound.settled:
             self._flushes.pop().set_result(None)
-        if outbound.spending and outbound.spending.is_spent:
+        is_spent = outbound.spending is not None and outbound.spending.is_spent
+        self._spent_at = min(self._spent_at, loop.time()) if is_spent else inf
+        if loop.time() >= self._spent_at + LAST_WORD:
             self._dialer.hang_up()
         if (call := self._dialer.call) is None:
             self._count()
@@ -177,7 +189,7 @@ class Uplink:
             self._coding = loop.run_in_executor(self._coder, outbound.encoder.encode, frame)
             self._coding.add_done_callback(lambda _: self._wake.set())
         self._count()
-        return outbound.wake_at(loop.time())
+        return min(outbound.wake_at(loop.time()), self._spent_at + LAST_WORD)
 
     def _count(self) -> None:
         slot, wire = self.outbound.slot, self.outbound.wire
@@ -203,13 +215,14 @@ class Uplink:
         return Hello(
             self._key.name,
             self._key.token,
-            self._stream,
+            self._standby_stream if self._dialer.is_standby else self._stream,
             base=self._base.digest if self._base else b"",
             checkpoints=self._cache.digests() if self._cache else (),
             latency_ms=round(1000 * self.outbound.budget.latency),
             wants_times=self.outbound.observe is not None,
             link=LINK_LEVEL,
             offers=tuple(sorted(self.outbound.services.offers)),
+            is_standby=self._dialer.is_standby,
         )
 
     async def _welcomed(self, welcome: Welcome) -> None:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from statistics import median
 from typing import NamedTuple
@@ -47,6 +47,13 @@ class Statistics:
     plan_bytes: int | None = None
     plan_used_bytes: int | None = None
     plan_forecast_bytes: int | None = None
+    plan_allowance_bytes: int | None = None  # Less than its size, if it began within the period.
+    # What is wrong at the camera, in words, by "source", "card", "plan" or "processor".
+    faults: dict[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def needs_attention(self) -> bool:
+        return not self.connected or bool(self.faults)
 
 
 class Totals(NamedTuple):
@@ -68,6 +75,7 @@ class Meter:
         self.name = name
         self.totals = Totals()
         self.status: Status | None = None
+        self.faults: dict[str, str] = {}
         self._lock = threading.Lock()
         self._began: float | None = None
         self._last = 0.0
@@ -111,6 +119,8 @@ class Meter:
             plan_bytes=usage and usage.size,
             plan_used_bytes=usage and usage.used,
             plan_forecast_bytes=usage and usage.forecast,
+            plan_allowance_bytes=usage and (usage.allowance or usage.size),
+            faults=dict(self.faults),
             name=self.name,
             connected=connected,
             kbps=round((totals.wire_bytes - before.wire_bytes) / 125 / span, 1),

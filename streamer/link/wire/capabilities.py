@@ -12,6 +12,7 @@ class Capability(StrEnum):
     CARDS = "cards"  # Either end tells what a card has lost from what is not there now.
     SLEEPS = "sleeps"  # The sender sends on demand.
     READS = "reads"  # Either end takes messages.
+    HEALTH = "health"  # The sender tells of its faults and its rates, and the receiver listens.
 
     # These come with level 1 of the link.
     LANES = auto()

@@ -32,6 +32,11 @@ class Hello:
     wants_times: bool = False  # Whether reports are to say when every bundle was decoded.
     link: int = 0  # The level of the protocol that it speaks. The first release's is 0.
     offers: tuple[str, ...] = ()  # See capabilities.py.
+    is_standby: bool = False
+    """It has no picture, and only says why. It takes no other sender's place, and no output.
+
+    This goes as a type of its own, which older receivers ignore.
+    """
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,8 @@ def base_mismatch(sender: bytes, receiver: bytes) -> str | None:
 def pack_control(message: Control) -> bytes:
     fields = {"type": _NAMES[type(message)]}
     fields |= {name: value for name, value in vars(message).items() if value not in (b"", (), 0)}
+    if fields.pop("is_standby", False):
+        fields["type"] = "standby"
     return json.dumps(fields, default=bytes.hex, separators=(",", ":")).encode() + b"\n"
 
 
@@ -101,14 +108,14 @@ def _parse_control(line: bytes) -> Control | None:
 
     try:
         match fields := json.loads(line):
-            case {"type": "hello", "name": str(name)} if is_name(name):
+            case {"type": "hello" | "standby" as kind, "name": str(name)} if is_name(name):
                 token, stream, base = binary("token", "stream", "base")
                 checkpoints = tuple(map(bytes.fromhex, fields.get("checkpoints", ())))
                 latency = min(count("latency_ms"), round(1000 * MAX_LATENCY))
                 wants_times = fields.get("wants_times") is True
-                options = latency, wants_times, count("link"), offers()
+                options = latency, wants_times, count("link"), offers(), kind == "standby"
                 return Hello(name, token, stream, base, checkpoints, *options)
-            case {"type": "hello"}:
+            case {"type": "hello" | "standby"}:
                 raise ProtocolError(f"a camera's name must be {NAME_RULE}")
             case {"type": "welcome"}:
                 session, base, checkpoint = binary("session", "base", "checkpoint")

@@ -97,6 +97,7 @@ class Usage(NamedTuple):
     size: int
     used: int
     forecast: int
+    allowance: int | None = None  # If it is less than the size: the plan began within the period.
 
 
 class Status(NamedTuple):
@@ -188,7 +189,7 @@ def pack_datagram(message: Datagram) -> bytes:
             fields = [_CHUNK_ACK, sequence, number]
         case Status(sequence, limit, heartbeat, usage):
             fields = [_STATUS, sequence, limit or 0, round(10 * heartbeat)]
-            fields += (size // _PLAN_UNIT for size in usage or [0])
+            fields += (size // _PLAN_UNIT for size in usage or [0] if size is not None)
         case Report(decoded, rejected, clock, decoded_at, spacing, first, acks, earlier):
             fields = [_TIMED_REPORT if earlier else _REPORT, decoded, rejected]
             fields += round(clock / TICK), _age(decoded_at, clock)
@@ -229,7 +230,7 @@ def parse_datagram(data: bytes) -> Datagram | None:
         if kind == _CHUNK_ACK:
             return ChunkAck(number(), number())
         if kind == _STATUS:
-            return _parse_status(number)
+            return _parse_status(buffer)
         if kind in (_REPORT, _TIMED_REPORT):
             return _parse_report(number, kind == _TIMED_REPORT)
     except BufferReadError as error:
@@ -246,9 +247,12 @@ def _parity(sequence: int, row: int | None, mask: int, data: bytes) -> Parity:
     return Parity(sequence, members, row, data)
 
 
-def _parse_status(number: Callable[[], int]) -> Status:
+def _parse_status(buffer: Buffer) -> Status:
+    number, usage = buffer.pull_uint_var, None
     sequence, code, tenths, size = (number() for _ in range(4))
-    usage = Usage(*(_PLAN_UNIT * each for each in (size, number(), number()))) if size else None
+    if size:
+        sizes = [size, number(), number(), *([] if buffer.eof() else [number()])]
+        usage = Usage(*(_PLAN_UNIT * each for each in sizes))
     return Status(sequence, Limit(code) if code < len(Limit) else None, tenths / 10, usage)
 
 

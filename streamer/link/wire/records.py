@@ -5,6 +5,7 @@ A record is one line of JSON, and then any bytes. Unknown types and fields are i
 
 import json
 from collections.abc import Callable, Sequence
+from enum import StrEnum, auto
 from typing import Any, NamedTuple, TypeAlias
 
 from streamer.link.wire.datagrams import ProtocolError
@@ -12,6 +13,11 @@ from streamer.link.wire.side_data import REEL_BYTES
 from streamer.runtime.spans import Span, parse_spans, seconds, whole_number
 
 RATE_RANGES = {"bitrate": (10e3, 1e10), "quality": (0, 100), "fps": (1 / 3600, 1000)}
+_RANGE_WORDS = {
+    "bitrate": "10k to 10G bits a second",
+    "quality": "0 to 100",
+    "fps": "one an hour to 1000",
+}
 
 MAX_REELS = 128  # Of a catalogue.
 MAX_SPANS = 64  # Of one request.
@@ -88,7 +94,34 @@ class RateRequest(NamedTuple):
         for name, value in self._asdict().items():
             least, most = RATE_RANGES[name]
             if value is not None and (isinstance(value, str) or not least <= value <= most):
-                raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value!r}")
+                raise ValueError(f"{name} must be from {_RANGE_WORDS[name]}, not {value!r}")
+
+
+class RateReport(NamedTuple):
+    """The camera's `own` settings, each None if it has none, and the request that it follows."""
+
+    own: RateRequest
+    followed: RateRequest
+
+
+class Component(StrEnum):
+    """What can be at fault in a camera."""
+
+    SOURCE = auto()
+    CARD = auto()
+    PLAN = auto()
+    PROCESSOR = auto()
+
+
+class Health(NamedTuple):
+    """All that is wrong at the camera now, in words for a person."""
+
+    number: int
+    faults: dict[str, str]  # By component.
+
+
+class HealthAck(NamedTuple):
+    number: int
 
 
 class Message(NamedTuple):
@@ -111,6 +144,9 @@ LaneRecord: TypeAlias = (
     | BackfillDone
     | DemandUpdate
     | RateRequest
+    | RateReport
+    | Health
+    | HealthAck
     | Message
     | MessageAck
 )
@@ -123,6 +159,9 @@ _KINDS: dict[str, Any] = {
     "done": BackfillDone,
     "wanted": DemandUpdate,
     "wishes": RateRequest,
+    "rates": RateReport,
+    "health": Health,
+    "noted": HealthAck,
     "message": Message,
     "taken": MessageAck,
 }
@@ -163,6 +202,22 @@ def hex_name(value: Any) -> str:
     return name.hex()
 
 
+def parse_faults(value: Any) -> dict[str, str]:
+    """From JSON, without components that this version does not know. Raises TypeError."""
+    faults = {each.value: _words(value[each]) for each in Component if each in value}
+    return {component: words for component, words in faults.items() if words}
+
+
+def parse_rates(value: Any) -> RateRequest:
+    """From JSON. Raises ValueError or TypeError."""
+    pairs = zip(RATE_RANGES.values(), value[: len(RATE_RANGES)], strict=True)
+    return RateRequest(*(_within(*ends)(each) for ends, each in pairs))
+
+
+def _words(value: Any) -> str:
+    return "".join(filter(str.isprintable, value[:MAX_ERROR_LENGTH]))
+
+
 def _flag(value: object) -> bool:
     return value is True
 
@@ -184,7 +239,9 @@ _FIELDS: dict[str, Callable[[Any], object]] = {
     "card": lambda value: hex_name(value) if value else "",
     "spans": lambda value: parse_spans(value)[:MAX_SPANS],
     "until": seconds,
-    "error": lambda value: "".join(filter(str.isprintable, value[:MAX_ERROR_LENGTH])),
+    "error": _words,
+    "faults": parse_faults,
+    **dict.fromkeys(("own", "followed"), parse_rates),
     **dict.fromkeys(("reels", "removed"), _reels),
     **dict.fromkeys(("lost", "elsewhere", "idle"), lambda value: parse_spans(value)[:1024]),
     **dict.fromkeys(("is_final", "is_cut", "has_gaps", "is_wanted", "again"), _flag),

@@ -16,11 +16,11 @@ from streamer.link.wire.side_data import NO_SIDE_DATA, SideData, read_side
 from streamer.media.fsv import layout
 from streamer.media.fsv.layout import Kind, Label, Note
 from streamer.media.fsv.summary import Entry, Run, Summary
+from streamer.media.motion_events import EVENT_PAUSE
 from streamer.runtime.spans import GAP, INSTANT, extend
 
 # In seconds.
 OLDER_GAP = 3.0  # A sender of the first release does not say which frames it left out on purpose.
-EVENT_PAUSE = 3.0  # Motion that rests for less is one event.
 BREATH = 200  # Records, after which other threads get a turn at the interpreter.
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 
 from codec.frame import Frame
@@ -16,7 +16,7 @@ LONGEST_PAUSE = 5.0
 log = logging.getLogger(__name__)
 
 
-def reconnecting(reader: Reader, loop: bool) -> Generator[Frame]:
+def reconnecting(reader: Reader, loop: bool, on_trouble: Callable[[str], None]) -> Generator[Frame]:
     """Timestamps run on through an outage. A URL that proves to be a file is read as one.
 
     Before the first frame, a fault that waiting cannot cure is raised, such as a wrong password.
@@ -37,6 +37,7 @@ def reconnecting(reader: Reader, loop: bool) -> Generator[Frame]:
             if not (reader.is_live if has_begun else isinstance(error, SourceAbsentError)):
                 raise
             cause = str(error)
+        on_trouble(cause)
         if cause != said:
             log.warning("%s; trying again", cause)
             said = cause

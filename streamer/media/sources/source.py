@@ -4,7 +4,7 @@ import os
 import select
 import stat
 import sys
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from io import FileIO
@@ -121,14 +121,16 @@ def open_source(
     loop: bool = False,
     options: Mapping[str, str] = {},
     retry: bool = False,
+    on_trouble: Callable[[str], None] = lambda cause: None,
     real_time: bool = False,
     fps: float | None = None,
 ) -> Source:
     """Open a file, a picture sequence, a pipe, a device, a URL, or '-' for standard input.
 
     `options` are FFmpeg's, for opening it. Only files, sequences and snapshot URLs loop. With
-    `retry`, a device or a URL is waited for, and opened again whenever it is lost. In `real_time`,
-    a live source's frames come evenly, and stale ones are skipped. Frames beyond `fps` may be too.
+    `retry`, a device or a URL is waited for, and opened again whenever it is lost. `on_trouble` is
+    then given each cause. In `real_time`, a live source's frames come evenly, and stale ones are
+    skipped. Frames beyond `fps` may be too.
     """
     stream = None
     if name == "-":
@@ -155,7 +157,8 @@ def open_source(
         frames = read_sequence(files, sequence_rate(options), loop)
         count = None if loop else len(files)
         return Source(name, frames, is_live=False, frame_count=count, already_read=[next(frames)])
-    frames = reconnecting(reader, loop) if retry and reader.can_return else reader.frames(loop)
+    is_retried = retry and reader.can_return
+    frames = reconnecting(reader, loop, on_trouble) if is_retried else reader.frames(loop)
     first = next(frames)  # Most faults show here, before any work starts.
     assert reader.track is not None
     return Source(

@@ -13,8 +13,8 @@ from codec.methods.adrc import Weights, double, halve, shipped_weights
 from streamer.errors import StreamerError
 from streamer.media.metrics import WINDOW, ssim_and_psnr
 from streamer.media.sources.source import open_source
-from streamer.methods.extras import needs_extra
 from streamer.methods.studies.report import Row, column
+from streamer.runtime.extras import needs_extra
 
 with needs_extra("opencv", "the comparison with Lanczos"):
     import cv2

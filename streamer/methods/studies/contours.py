@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from streamer.media.stills import Pixels, read_pictures
 from streamer.methods.contours import VARIANTS, Detector, monochrome
-from streamer.methods.extras import needs_extra
 from streamer.methods.studies.report import Row, column
+from streamer.runtime.extras import needs_extra
 
 with needs_extra("opencv", "the study of contours"):
     import cv2

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import TypeVar
 
 from streamer.errors import StreamerError
-from streamer.methods.extras import needs_extra
+from streamer.runtime.extras import needs_extra
 
 with needs_extra("train", "training"):
     import joblib

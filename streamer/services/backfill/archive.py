@@ -15,7 +15,7 @@ from streamer.recording.files import Files
 from streamer.runtime.spans import Span
 from streamer.runtime.threads import MakeWorker, describe, shut_down
 from streamer.services.backfill.client import BackfillClient
-from streamer.services.backfill.store import READING_TIME, CameraStore
+from streamer.services.backfill.store import READING_TIME, CameraStore, OnFilled
 from streamer.services.roster import Roster
 
 MAX_LOOKS = 64  # That wait, for each camera.
@@ -39,7 +39,9 @@ class Archive:
         wake: Callable[[str], None],
         notify: Callable[[str], None],
         make_worker: MakeWorker,
+        on_filled: OnFilled,
     ) -> None:
+        self._on_filled = on_filled
         pattern = files.pattern
         self.library = Library(pattern.root, cache, pattern.could_give, pattern.rest.count("/") + 1)
         self._files, self._wake, self._notify = files, wake, notify
@@ -58,6 +60,12 @@ class Archive:
 
     def coming(self, name: str) -> list[Span]:
         return client.coming if (client := self._clients.get(name)) else []
+
+    def why_looks_wait(self, name: str) -> str | None:
+        client = self._clients.get(name)
+        if client is None or not client.is_connected:
+            return "the camera is offline"
+        return self.why_no_look(name) or client.hindrance
 
     def why_no_look(self, name: str) -> str | None:
         peer = client.peer if (client := self._clients.get(name)) else None
@@ -89,7 +97,8 @@ class Archive:
             self._notify(f"{self.library.folder} is stuck, and is left as it is")
 
     def _make_client(self, name: str) -> BackfillClient:
-        store, wake = CameraStore(name, self._files, self.library), partial(self._wake, name)
+        store = CameraStore(name, self._files, self.library, self._on_filled)
+        wake = partial(self._wake, name)
         return BackfillClient(name, store, self._worker, self._review_interval, wake, self._notify)
 
     def _review_interval(self, cost: float) -> float:

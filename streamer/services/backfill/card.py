@@ -14,6 +14,7 @@ from streamer.media.writers.pattern import NAME, escape_name
 from streamer.media.writers.target import naming_errors
 from streamer.recording.creator import Creator
 from streamer.recording.destination import Writer
+from streamer.recording.expiry import Expiry
 from streamer.recording.files import File, Files
 from streamer.recording.quota import Quota
 from streamer.runtime.backoff import Backoff
@@ -40,9 +41,11 @@ def card_folder(keep: str | Path, name: str) -> Path:
 
 
 class _CardFiles(Files):
-    def __init__(self, folder: Path, size: int, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, folder: Path, size: int, notify: Callable[[str], None], expiry: Expiry | None
+    ) -> None:
         pattern = str(folder).replace("%", "%%") + "/%Y%m%d-%H%M%S.fsv"
-        quota = Quota(size, notify, "--keep-size", "raise it")
+        quota = Quota(size, notify, "--keep-size", "raise it", expiry)
         super().__init__(pattern, Creator(False), inf, quota, b"", notify)
 
     def _check(self, sample: Path) -> None:
@@ -61,14 +64,23 @@ class Card:
     Whichever card takes a segment also answers for the time before it that no card could take.
     """
 
-    def __init__(self, folder: Path, name: str, size: int, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        name: str,
+        size: int,
+        notify: Callable[[str], None],
+        expiry: Expiry | None,
+    ) -> None:
         self.folder, self.backoff = folder, Backoff(FIRST_RETRY, LAST_RETRY)
         self.identity = ""
         """Of the card that was last written to. Empty after a failure."""
+        self.trouble = ""
+        """Why it takes no video, until it has worked for a while again."""
         self.written: Reel | None = None
         """The live reel, as far as it has been written or given up."""
         self._name, self._notify = name, notify
-        self._files = _CardFiles(folder, size, notify)
+        self._files = _CardFiles(folder, size, notify, expiry)
         self._open: tuple[CardSegment, Writer] | None = None
         self._working_since = inf
         self._reels: dict[str, Reel] = {}  # Of this run.
@@ -86,6 +98,9 @@ class Card:
             segment.is_broken = True
             self._note_failure(error, now)
         self.written = reel
+
+    def expire(self) -> None:
+        self._files.expire()
 
     def close(self, now: float) -> None:
         try:
@@ -141,6 +156,7 @@ class Card:
         self._working_since = min(self._working_since, now)
         if self.backoff.failures and now >= self._working_since + RECOVERY:
             self.backoff.reset()
+            self.trouble = ""
             self._notify(f"{self.folder} takes {self._name!r} again")
 
     def _note_failure(self, error: Exception, now: float) -> None:
@@ -150,6 +166,7 @@ class Card:
             cause = describe(error)
             if not isinstance(error, StreamerError):
                 cause = f"cannot write {self.folder}: {cause}"
+            self.trouble = cause
             self._notify(f"{cause}; will keep trying for {self._name!r}")
         self.identity, self._working_since = "", inf
         self.backoff.fail(now)

@@ -93,6 +93,13 @@ class BackfillClient(Service):
     def is_at_rest(self) -> bool:
         return not (self.is_connected or self.looks or self._job or self._download)
 
+    @property
+    def hindrance(self) -> str | None:
+        """Why nothing can be fetched in this session, if that is so."""
+        if (offer := self._offer) is None:
+            return "the camera has not said what it has kept"
+        return (self._trouble or None) if offer.is_readable else "its card cannot be read"
+
     def look(self, dates: Span) -> Future[None]:
         done = Future[None]()
         done.set_running_or_notify_cancel()

@@ -12,6 +12,7 @@ from streamer.link.wire.records import Reel
 from streamer.link.wire.side_data import SideData, SidedFrame, with_side
 from streamer.media.fsv.layout import Label
 from streamer.media.fsv.recorder import Recorder
+from streamer.recording.expiry import Expiry
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.threads import MakeWorker, describe, shut_down
 from streamer.services.backfill.card import (
@@ -29,6 +30,8 @@ MAX_CODING_LAG, MAX_WRITING_LAG = 1.0, 20.0
 LEAN_SPACING = 0.19  # Between the frames that are kept while live video is short of time.
 WRITE_INTERVAL = 1.0  # Few and large writes spare a card.
 FLUSH_TIMEOUT = 5.0
+TROUBLE_MEMORY = 30.0  # For which a card that has lost frames counts as faulty.
+SHORT_MEMORY = 2.0  # Likewise, for which the processor counts as short of time.
 
 
 class _Waiting(NamedTuple):
@@ -70,8 +73,13 @@ class CardRecorder:
         notify: Callable[[str], None],
         live_is_short: Callable[[], bool],
         make_worker: MakeWorker,
+        max_age: float | None = None,
     ) -> None:
-        self.card = Card(folder, name, size, notify)
+        self._expiry = None if max_age is None else Expiry(max_age, SEGMENT_SECONDS)
+        self._segment_seconds = self._expiry.segment if self._expiry else SEGMENT_SECONDS
+        self._expiring: tuple[Future[None], float] | None = None  # With when it was begun.
+        self._trouble, self._short_at = ("", -inf), -inf
+        self.card = Card(folder, name, size, notify, self._expiry)
         self.reel: Reel | None = None
         """The live one, so far."""
         self._name, self._size, self._notify = name, size, notify
@@ -99,7 +107,7 @@ class CardRecorder:
             side = side.after(self._dropped, on_purpose=True)
         is_lean = 0 < time - self._kept_at < LEAN_SPACING and self._live_is_short()
         if self._frames.is_full(now) or is_lean:
-            self._dropped = side
+            self._dropped, self._short_at = side, now
             self._say_once(
                 "the processor cannot both send and keep every frame: live video comes first, so "
                 "fewer are kept. Lower --keep-quality, --size or --fps, or use --preset fast"
@@ -111,9 +119,24 @@ class CardRecorder:
         self.reel = reel
 
     def tick(self, now: float) -> None:
-        """Call it now and then, from any thread. It writes what a stalled source has left."""
+        """Call it now and then, from any thread. It writes what a stalled source has left, and
+        removes what is too old."""
         if self._records:
             self._coder.submit(self._write_if_due, now)
+        last = self._expiring
+        if self._expiry and (
+            not last or (last[0].done() and now >= last[1] + self._expiry.interval)
+        ):
+            self._expiring = self._writer.submit(self.card.expire), now
+
+    def trouble(self, now: float) -> str:
+        """Why video does not reach the card, if it does not."""
+        cause, noted_at = self._trouble
+        return self.card.trouble or (cause if now < noted_at + TROUBLE_MEMORY else "")
+
+    def is_short(self, now: float) -> bool:
+        """Whether frames are being left out for want of processor time."""
+        return now < self._short_at + SHORT_MEMORY
 
     def flush(self, now: float) -> None:
         """Wait until all so far is in its file. Raises TimeoutError if the card is too slow."""
@@ -130,13 +153,15 @@ class CardRecorder:
     def _keep(self, frame: SidedFrame, reel: Reel, now: float) -> None:
         try:
             if self._writes.is_full(now):
-                self._say_once(f"{self.card.folder} is too slow: it loses frames of {self._name!r}")
+                self._trouble = f"{self.card.folder} is too slow: it loses frames", now
+                self._say_once(f"{self._trouble[0]} of {self._name!r}")
                 self._end_segment(now)
             elif now >= max(self.card.backoff.retry_at, self._backoff.retry_at):
                 self._code(frame, reel, now)
                 self._backoff.reset()
         except Exception as error:  # Whatever it is, live video is to go on.
-            self._say_once(f"cannot code video for the card: {describe(error)}; will keep trying")
+            self._trouble = f"cannot code video for the card: {describe(error)}", now
+            self._say_once(f"{self._trouble[0]}; will keep trying")
             self._backoff.fail(now)
             self._end_segment(now)
 
@@ -158,7 +183,7 @@ class CardRecorder:
         if self._segment is None or self._coded is None:
             return False
         is_full = self._bytes > self._size / SEGMENTS
-        is_long = frame.timestamp >= self._segment.start + SEGMENT_SECONDS
+        is_long = frame.timestamp >= self._segment.start + self._segment_seconds
         is_new_reel = frame.side.reel.hex() != self._coded.name
         return self._segment.is_broken or is_full or is_long or is_new_reel
 

@@ -68,10 +68,12 @@ class BackfillServer(Service):
         self._finished, self._is_final = Future[bool](), False
         self._job: _Job | None = None
         self._rest_until, self._useful_at = -inf, inf
-        self._backoff, self._trouble = Backoff(FIRST_RETRY, LAST_RETRY), ""
+        self._backoff, self._said = Backoff(FIRST_RETRY, LAST_RETRY), ""
         self._forget_session()
 
     def _forget_session(self) -> None:
+        self.trouble = ""
+        """Why the last job could not read the card, if it could not."""
         self._told: _Told | None = None
         self._listing: _Steps | None = None
         self._catalogue: Catalogue | None = None  # That has yet to be sent.
@@ -165,6 +167,8 @@ class BackfillServer(Service):
                 self._take(record)
 
     def _take(self, record: LaneRecord) -> None:
+        if not isinstance(record, KeptFrame):
+            self.trouble = ""
         if isinstance(record, Catalogue):
             assert self._told is not None
             self._told, self._listing = self._told._replace(card=record.card), None
@@ -172,7 +176,7 @@ class BackfillServer(Service):
             self._backoff.reset()
             return
         if isinstance(record, FetchEnd):
-            self._answer, self._trouble = None, ""
+            self._answer, self._said = None, ""
             if not self._peer.can(Capability.CARDS):  # It would take them for no gap at all.
                 record = FetchEnd(*record[:2], union([*record.lost, *record.elsewhere]))
         self._ready.append(record)
@@ -197,9 +201,10 @@ class BackfillServer(Service):
             self._ready.append(FetchEnd(self._request.number, nothing, error=cause))
         else:
             return
-        if cause != self._trouble:
-            self._trouble = cause
-            self._notify(f"cannot send kept video: {cause}; will try again")
+        self.trouble = f"cannot send kept video: {cause}"
+        if cause != self._said:
+            self._said = cause
+            self._notify(f"{self.trouble}; will try again")
 
 
 def _next_batch(steps: _Steps) -> list[LaneRecord]:

@@ -1,12 +1,13 @@
 """The disk work of backfill at the receiver, for one camera: its journal, and its transfers."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
+from codec import Frame
 from streamer.archive.journal import Journal, path_of, read_journal
 from streamer.archive.library import Library
 from streamer.errors import StreamerError
@@ -23,6 +24,9 @@ from streamer.services.backfill.transfer import Transfer
 LONGEST_FETCH, SHORTEST_FETCH = 600.0, 10.0  # Within these, an answer is as long as a segment.
 READING_TIME = 0.15  # For files that are new to the library, before other cameras get a turn.
 SAVE_INTERVAL = 60.0  # While only live video adds to the journal.
+
+OnFilled: TypeAlias = Callable[[str, Frame | None, float], None]
+"""Is given a camera's name, each frame that fills a gap or None after the last, and their clock."""
 
 
 class Plan(NamedTuple):
@@ -41,8 +45,8 @@ class Plan(NamedTuple):
 class CameraStore:
     """One worker calls all its methods."""
 
-    def __init__(self, name: str, files: Files, library: Library) -> None:
-        self._name, self._files, self._library = name, files, library
+    def __init__(self, name: str, files: Files, library: Library, on_filled: OnFilled) -> None:
+        self._name, self._files, self._library, self._on_filled = name, files, library, on_filled
         self._journal, self._is_read = Journal(name), False
         self._saved, self._saved_at = Journal(name), -inf
         length = min(max(files.segment or 0, SHORTEST_FETCH), LONGEST_FETCH)
@@ -88,7 +92,9 @@ class CameraStore:
         transfer, fault = self._transfer[1], ""
         try:
             for frame in frames:
-                transfer.add(frame)
+                decoded = transfer.add(frame)
+                if request.quality is None:
+                    self._on_filled(self._name, decoded, clock)
         except Exception as error:  # The frames before it are sound, and are stored.
             fault = describe(error)
         transfer.write()
@@ -97,6 +103,7 @@ class CameraStore:
     def finish(self, fetch: Fetch, end: FetchEnd | None, knows_cards: bool) -> None:
         """`end` is None if the answer was cut short. Then only its frames count."""
         transfer, self._transfer = self._transfer and self._transfer[1], None
+        self._on_filled(self._name, None, fetch.clock)
         if transfer:
             transfer.close()
         self._must_save = True

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from math import inf
 
-from codec import CodecError
+from codec import CodecError, Frame
 from codec.open_decoder import OpenDecoder
 from streamer.archive.dates import local
 from streamer.errors import StreamerError
@@ -33,7 +33,7 @@ class Transfer:
         self._writer: Writer | None = None
         self._last = -inf
 
-    def add(self, kept: KeptFrame) -> None:
+    def add(self, kept: KeptFrame) -> Frame:
         beside, packet = kept.data[: kept.side_bytes], kept.data[kept.side_bytes :]
         try:
             frame = self._decoder.decode(packet)
@@ -41,11 +41,13 @@ class Transfer:
         except (CodecError, MemoryError) as error:
             raise StreamerError(f"its kept video cannot be decoded: {error}") from None
         side = self._checked(self._side, time)
-        self._records.append(self._recorder.pack(with_side(frame, side), packet, self._decoder))
+        frame = with_side(frame, side)
+        self._records.append(self._recorder.pack(frame, packet, self._decoder))
         if sketch := self._recorder.sketch(packet, self._decoder):
             self._records.append(sketch())
         extend(self.received, time if side.since is None else side.since, time + INSTANT, GAP)
         self._last = time
+        return frame
 
     def write(self) -> None:
         """All that was added. After a failure, the next call begins the file again."""

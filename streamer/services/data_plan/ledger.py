@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamer.errors import StreamerError
-from streamer.runtime.cache import CACHE_VARIABLE
 from streamer.runtime.closing import Closing
 from streamer.runtime.durable import replace_file
+from streamer.runtime.state import STATE_VARIABLE
 from streamer.runtime.threads import Worker
 from streamer.services.data_plan.plan import (
     YEARS,
@@ -27,7 +27,6 @@ from streamer.services.data_plan.plan import (
     new_account,
 )
 
-STATE_VARIABLE = "STREAMER_STATE"
 MAX_BYTES = 4096
 # What is written down ahead: this many seconds of the rate, and at least this many bytes.
 ADVANCE, LEAST_ADVANCE = 120, 32_000
@@ -35,13 +34,6 @@ LONGEST_UNWRITTEN = 600  # Seconds, which a power cut takes off the plan's calen
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 log = logging.getLogger(__name__)
-
-
-def state_folder() -> Path:
-    if chosen := os.environ.get(STATE_VARIABLE) or os.environ.get(CACHE_VARIABLE):
-        return Path(chosen)
-    home = os.path.expanduser("~/.local/state")  # noqa: PTH111 - pathlib raises if there is no home.
-    return Path(os.environ.get("XDG_STATE_HOME") or home, "fractal-streamer")
 
 
 def boot_id() -> str:
@@ -59,7 +51,8 @@ class Ledger(Closing):
         self._name, self._boot = name, boot_id()
         self._worker = Worker("ledger")
         self._writing: Future[None] | None = None
-        self._is_failing = False
+        self.trouble = ""
+        """Why the account cannot be written now, if it cannot."""
         self._lock = self._take_lock()
         try:
             now = time.monotonic()
@@ -131,11 +124,11 @@ class Ledger(Closing):
     def _try_write(self, account: Account, now: float) -> None:
         try:
             self._write(account, now)
-            self._is_failing = False
+            self.trouble = ""
         except OSError as error:
-            if not self._is_failing:
+            if not self.trouble:
                 log.warning("%s; still counting", self._error(error))
-            self._is_failing = True
+            self.trouble = str(self._error(error))
 
     def _write(self, account: Account, now: float) -> None:
         fields = {"format": 1, "camera": self._name, **account._asdict()}

@@ -109,9 +109,7 @@ class Spending:
 
     @property
     def is_spent(self) -> bool:
-        return self.account.used >= max(
-            HALT * self._allowed, min(self.plan.size / 100, 4 * BURST_BYTES)
-        )
+        return self.account.used >= max(HALT * self._allowed, self._least_allowed)
 
     @property
     def ready_at(self) -> float:
@@ -123,7 +121,10 @@ class Spending:
     def usage(self) -> Usage:
         time, since, until, used, _ = self.account
         forecast = used + used * (until - time) / max(time - since, 1)
-        return Usage(self.plan.size, used, round(max(used, min(forecast, AIM * self._allowed))))
+        forecast = round(max(used, min(forecast, AIM * self._allowed)))
+        allowance = round(max(self._allowed, self._least_allowed))
+        size = self.plan.size
+        return Usage(size, used, forecast, allowance if allowance < size else None)
 
     def update(self, now: float, spent: int = 0) -> None:
         passed, self._now = max(0, now - self._now), max(now, self._now)
@@ -157,6 +158,11 @@ class Spending:
     @property
     def _allowed(self) -> float:
         return self.plan.size * min(1, (self.account.until - self.account.since) / self._length)
+
+    @property
+    def _least_allowed(self) -> float:
+        """Enough for a first picture, however little of the period is left."""
+        return min(self.plan.size / 100, 4 * BURST_BYTES)
 
     @property
     def _savings(self) -> float:

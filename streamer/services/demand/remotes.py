@@ -6,7 +6,7 @@ from functools import partial
 from streamer.errors import StreamerError
 from streamer.link.delivery.service import Service
 from streamer.link.wire.capabilities import Capability, Peer
-from streamer.link.wire.records import DemandUpdate, LaneRecord, RateRequest
+from streamer.link.wire.records import DemandUpdate, LaneRecord, RateReport, RateRequest
 from streamer.services.demand.interest import Demand
 from streamer.services.roster import Roster
 
@@ -18,11 +18,16 @@ class RemoteControl(Service):
         self.peer: Peer | None = None
         self.is_connected = False
         self.rate = self._sent_rate = RateRequest()
+        self.report: RateReport | None = None
         self._is_wanted, self._was_wanted = is_wanted, False
 
     def start_session(self, peer: Peer, now: float) -> None:
-        self.peer, self.is_connected = peer, True
+        self.peer, self.is_connected, self.report = peer, True, None
         self._sent_rate, self._was_wanted = RateRequest(), False
+
+    def handle_record(self, record: LaneRecord, now: float) -> None:
+        if isinstance(record, RateReport):
+            self.report = record
 
     def end_session(self, now: float) -> None:
         self.is_connected = False
@@ -52,6 +57,10 @@ class RemoteControls:
 
     def rate(self, name: str) -> RateRequest:
         return control.rate if (control := self.roster.get(name)) else RateRequest()
+
+    def report(self, name: str) -> RateReport | None:
+        """The camera's last. An older sender makes none."""
+        return control.report if (control := self.roster.get(name)) else None
 
     def request_rate(self, name: str, rate: RateRequest) -> None:
         """Raises ValueError for a figure out of range. It holds while the receiver runs."""

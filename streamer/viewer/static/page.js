@@ -41,7 +41,8 @@ function columnsFor(count) {
 }
 
 function arrange() {
-  const focused = [...tiles.values()].find((tile) => tile.hash === location.hash.replaceAll("%27", "'"));
+  const focused = tiles.get(new URLSearchParams(location.hash.slice(1)).get("camera"));
+  byId("to-past").href = `past${focused?.hash ?? ""}`;
   const shown = focused ? 1 : tiles.size;
   byId("cameras").classList.toggle("single", shown === 1);
   byId("cameras").style.setProperty("--columns", columnsFor(shown));
@@ -58,26 +59,45 @@ function setCameras(names) {
   for (const [name, tile] of tiles) {
     if (names.includes(name)) continue;
     visibility.unobserve(tile.element);
+    tile.element.remove();
     tiles.delete(name);
   }
-  for (const name of names.filter((each) => !tiles.has(each))) {
-    tiles.set(name, new Tile(name, ask));
-    visibility.observe(tiles.get(name).element);
-  }
-  byId("cameras").replaceChildren(...names.sort(byName).map((name) => tiles.get(name).element));
+  // Only new tiles are placed. One that was moved would lose the focus, and what is being typed.
+  names.sort(byName).forEach((name, place) => {
+    if (tiles.has(name)) return;
+    const { element } = tiles.set(name, new Tile(name, ask)).get(name);
+    byId("cameras").insertBefore(element, byId("cameras").children[place] ?? null);
+    visibility.observe(element);
+  });
   byId("empty").hidden = names.length > 0;
   arrange();
 }
 
-function onStatus({ cameras, points }) {
+function showCommand([host, port]) {
+  const isEverywhere = ["", "::", "0.0.0.0"].includes(host);
+  const name = isEverywhere ? location.hostname : host.includes(":") ? `[${host}]` : host;
+  document.querySelector("#empty code").textContent = `streamer send /dev/video0 ${name}:${port} --key-file link.key --name gate`;
+  const isLoopback = /^(localhost|127\.|\[::1\])/.test(name);
+  const advice = isEverywhere ? "On another host, put this receiver's address" : "Only this host can reach it. For others, change --listen, and put that address";
+  byId("host-hint").textContent = isLoopback ? `${advice} in place of ${name}.` : "";
+}
+
+function summarise(cameras) {
+  const live = cameras.filter(({ state }) => state !== "stale").length;
+  const troubled = cameras.filter(({ connected, faults }) => !connected || Object.keys(faults).length).length;
+  const kbps = cameras.reduce((sum, camera) => sum + camera.kbps, 0);
+  const attention = troubled && `${troubled} ${troubled === 1 ? "needs" : "need"} attention`;
+  return [`${live} of ${cameras.length} live`, attention, rate(kbps)].filter(Boolean).join(" · ");
+}
+
+function onStatus({ cameras, points, link }) {
+  if (link) showCommand(link);
   plotPoints = points ?? plotPoints;
   if (points) for (const tile of tiles.values()) tile.forget();
   const names = cameras.map((camera) => camera.name);
   if (points || names.length !== tiles.size || !names.every((name) => tiles.has(name))) setCameras(names);
   for (const camera of cameras) tiles.get(camera.name).update(camera, plotPoints);
-  const live = cameras.filter((camera) => camera.live).length;
-  const kbps = cameras.reduce((sum, camera) => sum + camera.kbps, 0);
-  byId("summary").textContent = cameras.length ? `${live} of ${cameras.length} live · ${rate(kbps)}` : "";
+  byId("summary").textContent = cameras.length ? summarise(cameras) : "";
   byId("lost").hidden = true;
 }
 

@@ -1,107 +1,111 @@
 // The page for looking back. A camera's name is untrusted, so it only becomes text or is URL-encoded.
 
+import { EventList } from "./events.js";
 import { clock, dateAndTime, duration } from "./format.js";
+import { bindKeys } from "./keys.js";
+import { showLooks } from "./looks.js";
+import { readPlace, writePlace } from "./place.js";
 import { Player } from "./player.js";
+import { ask } from "./request.js";
+import { save } from "./saving.js";
 import { Timeline } from "./timeline.js";
 
 // All in seconds.
 const LENGTHS = [60, 300, 900, 3600, 6 * 3600, 86400, 7 * 86400, 31 * 86400];
 const POLL_INTERVAL = 2;
+const SILENCE = 3; // After which the receiver counts as lost.
 const LEAD = 1; // An event is played from so long before it.
 const USUAL_SPAN = 10; // From the picture on show, until the user sets one.
+const NEAR = 1.5; // A picture that is further from the date that was chosen is not of that date.
 
 const byId = (id) => document.getElementById(id);
+const url = (route, fields) => `past/${route}?${new URLSearchParams({ camera, ...fields })}`;
 const player = new Player(byId("picture"), { onChange: showPlace, onPicture });
-const timeline = new Timeline(byId("timeline"), { onPick: (date) => go(date, true), onMove });
-const cards = new Map(); // By the start of their event.
+const timeline = new Timeline(byId("timeline"), { onPick: (date) => seek(date, true), onMove });
+const events = new EventList(byId("events"), byId("count"), {
+  thumbnail: (date) => url("picture.jpg", { date }),
+  onPick: (event) => playSpan(event, LEAD),
+});
 let camera = null;
 let extent = null;
 let follows = true; // Whether the window ends where the recording does.
 let chosen = null; // The span that the user has set.
-let whyNoLook = null;
+let arrival = {}; // The time and the window's length to begin with, once the camera's extent is known.
+let sought = null; // A date that the user has chosen, until its picture has come.
+let closer = ""; // The closer looks in the window, as they last stood.
 let asked = 0;
 
-const url = (route, fields) => `past/${route}?${new URLSearchParams({ camera, ...fields })}`;
 const span = () => chosen ?? [player.date, player.date + USUAL_SPAN];
 const tell = (text) => (byId("news").textContent = text);
-
-async function json(address) {
-  const answer = await fetch(address);
-  if (answer.status === 401) location.reload();
-  return answer.json();
-}
+const reload = () => load().catch(() => {}); // The next poll says if the receiver is lost.
 
 async function load() {
   const turn = ++asked;
-  const past = await json(url("timeline", { length: timeline.length, ...(follows ? {} : { end: timeline.end }) }));
-  if (turn !== asked || !past.extent) return;
+  const past = await ask(url("timeline", { length: timeline.length, ...(follows ? {} : { end: timeline.end }) }));
+  if (turn !== asked) return;
+  byId("past").hidden = !past.extent;
+  byId("empty").hidden = Boolean(past.extent);
+  if (!past.extent) return void (extent = null);
   const isFirst = extent === null;
-  ({ extent, whyNoLook } = past);
+  extent = past.extent;
   player.end = extent[1] - 0.001;
-  const fitting = LENGTHS.find((length) => length >= extent[1] - extent[0]);
-  if (isFirst && fitting < timeline.length) timeline.length = fitting;
   if (follows) timeline.end = past.end;
+  if (isFirst) begin(past);
   timeline.draw(past);
-  listEvents(past);
+  events.show(past, timeline.length > 86400);
+  showLooks(byId("looks"), past, (look) => playSpan(look, 0));
+  byId("look").title = past.whyNoLook ?? "Fetch this span from the camera at its full quality";
   if (past.unread) tell(`Reading ${past.unread} older files…`);
   else if (byId("news").textContent.startsWith("Reading")) tell("");
-  if (isFirst) go(Math.max(extent[0], past.events.at(-1)?.[0] ?? extent[1] - USUAL_SPAN), false);
+  const isSharper = closer !== (closer = String(past.closer));
+  if (!isFirst && !player.isPlaying && (isSharper || player.hasFailed)) go(player.date);
   showPlace();
 }
 
-function card([start, end]) {
-  const image = Object.assign(document.createElement("img"), { loading: "lazy", alt: "" });
-  image.src = url("picture.jpg", { date: start + Math.min(1, (end - start) / 2) });
-  const button = document.createElement("button");
-  button.append(image, document.createElement("span"));
-  const item = document.createElement("li");
-  item.append(button);
-  return item;
+function begin({ events }) {
+  const { time, length } = arrival;
+  const fitting = LENGTHS.find((each) => each >= extent[1] - extent[0]);
+  if (!length && fitting < timeline.length) timeline.length = fitting;
+  if (time) seek(time, false);
+  else go(Math.max(extent[0], events.at(-1)?.[0] ?? extent[1] - USUAL_SPAN), false);
 }
 
-function listEvents({ events, count }) {
-  const items = events.toReversed().map((event) => {
-    const key = event[0] <= timeline.start + 0.01 ? "first" : event[0]; // It may have begun earlier.
-    const item = cards.get(key) ?? card(event);
-    const when = timeline.length > 86400 ? dateAndTime(event[0]) : clock(event[0]);
-    item.querySelector("span").textContent = `${when} · ${duration(Math.max(1, event[1] - event[0]))}`;
-    item.firstChild.onclick = () => playEvent(event);
-    return [key, item];
-  });
-  const isSame = items.length === cards.size && items.every(([key]) => cards.has(key));
-  cards.clear();
-  for (const [key, item] of items) cards.set(key, item);
-  if (!isSame) byId("events").replaceChildren(...cards.values());
-  const listed = count > events.length ? `, the last ${events.length} shown` : "";
-  byId("count").textContent = `${count || "No"} motion event${count === 1 ? "" : "s"} in this window${listed}`;
-}
-
-function playEvent([start, end]) {
-  chosen = [start - LEAD, end + LEAD];
-  go(start - LEAD, true);
+function playSpan([start, end], lead) {
+  chosen = [start - lead, end + lead];
+  go(start - lead, true);
+  byId("picture").scrollIntoView({ block: "nearest" });
 }
 
 async function step(direction) {
   const date = player.date + (direction > 0 ? LEAD + 0.01 : -LEAD);
-  const { event } = await json(url("event", { date, step: direction }));
-  tell(event ? "" : `There is no ${direction > 0 ? "later" : "earlier"} event.`);
-  if (event) playEvent(event);
+  try {
+    const { event } = await ask(url("event", { date, step: direction }));
+    tell(event ? "" : `There is no ${direction > 0 ? "later" : "earlier"} event.`);
+    if (event) playSpan(event, LEAD);
+  } catch (error) {
+    tell(error.message);
+  }
 }
 
 function go(date, isPlaying = player.isPlaying) {
+  sought = null;
   if (extent) player.go(camera, Math.min(Math.max(date, extent[0]), player.end), isPlaying);
+}
+
+// To a date that the user has chosen, who is told if it has no video.
+function seek(date, isPlaying) {
+  go(date, isPlaying);
+  sought = date;
 }
 
 function onMove(isOver) {
   follows = isOver && timeline.end >= extent[1];
-  cards.delete("first");
   showPlace();
-  if (isOver) load().catch(() => {});
+  if (isOver) reload();
 }
 
 function showAround(date) {
-  timeline.end = date + timeline.length / 2;
-  if (timeline.end >= extent[1]) timeline.end = extent[1];
+  timeline.end = Math.min(date + timeline.length / 2, extent[1]);
   timeline.draw();
   onMove(true);
 }
@@ -115,6 +119,11 @@ function onPicture(date, isCloser) {
   byId("stamp").textContent = dateAndTime(date);
   byId("stamp").dateTime = new Date(date * 1000).toISOString();
   byId("sharp").hidden = !isCloser;
+  if (sought !== null) {
+    const isElsewhere = date > sought + NEAR || sought > player.end + NEAR;
+    tell(isElsewhere ? `There is no video of ${dateAndTime(sought)}. The ${date > sought ? "next" : "last"} is from ${dateAndTime(date)}.` : "");
+    sought = null;
+  }
   const isOut = date < timeline.start || (date > timeline.end && !follows);
   if (isOut && !byId("timeline").matches(":active")) showAround(date);
 }
@@ -129,11 +138,11 @@ function showPlace() {
   byId("play").ariaPressed = String(player.isPlaying);
   byId("length").value = duration(timeline.length);
   byId("span").value = `${clock(start)} to ${clock(end)} · ${duration(end - start)}`;
-  byId("save").href = url("video.mp4", { start, end });
   if (document.activeElement !== byId("date")) {
     const when = new Date(player.date * 1000);
     byId("date").value = new Date(when - 60000 * when.getTimezoneOffset()).toISOString().slice(0, 19);
   }
+  writePlace({ camera, time: player.date, length: timeline.length, span: chosen });
 }
 
 function setSpan(start, end) {
@@ -143,36 +152,48 @@ function setSpan(start, end) {
 
 async function lookCloser() {
   const [start, end] = span();
-  const answer = await fetch(url("look", { start, end }), { method: "POST" });
-  tell(answer.ok ? "Asked. It shows on the timeline once the camera has sent it." : await answer.text());
+  tell(await ask(url("look", { start, end }), { method: "POST" }).then(() => "", (error) => error.message));
+  reload();
 }
 
-function choose(name) {
-  [camera, extent, follows, chosen] = [name, null, true, null];
-  byId("camera").value = name;
-  history.replaceState(null, "", `#camera=${encodeURIComponent(name)}`);
-  cards.clear();
-  byId("events").replaceChildren();
+function choose(place) {
+  [camera, extent, follows, chosen, arrival] = [place.camera, null, true, place.span, place];
+  if (LENGTHS.includes(place.length)) timeline.length = place.length;
+  player.clear();
+  events.clear();
+  byId("stamp").textContent = "";
+  byId("sharp").hidden = true;
   tell("");
+  if (camera === null) return;
+  listCameras([camera]);
+  byId("to-live").href = `./#camera=${encodeURIComponent(camera)}`;
+  writePlace(place);
+}
+
+// Names are only added, so a menu that is open stays open.
+function listCameras(names) {
+  const menu = byId("camera");
+  for (const name of names.filter((each) => ![...menu.options].some(({ value }) => value === each))) {
+    menu.add(new Option(name, name), [...menu.options].find(({ value }) => value > name));
+  }
+  menu.hidden = !menu.length;
+  if (menu.value !== camera) menu.value = camera;
 }
 
 async function poll() {
+  const silence = setTimeout(() => (byId("lost").hidden = false), 1000 * SILENCE);
   try {
-    const names = (await json("past/cameras")).cameras ?? [];
-    byId("empty").hidden = names.length > 0;
-    byId("past").hidden = byId("camera").hidden = !names.length;
-    if (names.join("\n") !== [...byId("camera").options].map((option) => option.value).join("\n")) {
-      byId("camera").replaceChildren(...names.map((name) => new Option(name, name)));
-      const wanted = new URLSearchParams(location.hash.slice(1)).get("camera");
-      if (names.includes(camera)) byId("camera").value = camera;
-      else if (names.length) choose(names.includes(wanted) ? wanted : names[0]);
-    }
-    if (camera !== null && !byId("timeline").matches(":active")) await load();
-    byId("look").title = whyNoLook ?? "Fetch this span from the camera at its full quality";
+    const names = (await ask("past/cameras")).cameras;
+    if (camera === null && names?.length) choose({ ...arrival, camera: names[0] });
+    listCameras(names ?? []);
+    byId("empty").querySelector("h2").textContent = names?.length ? "Nothing is recorded of this camera" : "Nothing is recorded yet";
+    if (!names?.length) [byId("past").hidden, byId("empty").hidden] = [true, false];
+    else if (!byId("timeline").matches(":active")) await load();
     byId("lost").hidden = true;
   } catch {
     byId("lost").hidden = false;
   }
+  clearTimeout(silence);
   setTimeout(poll, 1000 * POLL_INTERVAL);
 }
 
@@ -194,6 +215,7 @@ const BUTTONS = {
   out: () => zoom(1),
   from: setStart,
   to: setEnd,
+  save: () => save(span(), url, tell),
   look: lookCloser,
 };
 const KEYS = {
@@ -215,17 +237,17 @@ const KEYS = {
 };
 
 for (const [id, action] of Object.entries(BUTTONS)) byId(id).addEventListener("click", action);
-addEventListener("keydown", (event) => {
-  const isOwn = event.target.matches(event.key === " " ? "button, input, select" : "input, select");
-  if (isOwn || event.ctrlKey || event.metaKey || event.altKey || !extent || !KEYS[event.key]) return;
-  event.preventDefault();
-  KEYS[event.key]();
-});
+bindKeys(KEYS, () => extent !== null);
 byId("speed").addEventListener("change", () => changeSpeed(0));
-byId("date").addEventListener("change", ({ target }) => target.value && go(new Date(target.value) / 1000));
+byId("date").addEventListener("change", ({ target }) => target.value && seek(new Date(target.value) / 1000));
 byId("camera").addEventListener("change", ({ target }) => {
-  choose(target.value);
-  load().catch(() => {});
+  choose({ camera: target.value, time: player.date ?? arrival.time, length: timeline.length, span: chosen });
+  reload();
+});
+addEventListener("hashchange", () => {
+  choose(readPlace());
+  if (camera !== null) reload();
 });
 addEventListener("resize", () => timeline.draw());
+choose(readPlace());
 poll();

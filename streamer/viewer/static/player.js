@@ -1,5 +1,7 @@
 // Plays a recording by asking for the picture of one moment after another. Dates are Unix seconds.
 
+import { request } from "./request.js";
+
 const SHORTEST_WAIT = 40; // Milliseconds between two pictures.
 const LONGEST_STEP = 0.5; // Seconds by the clock. A slow picture slows the playing, and skips nothing.
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -9,6 +11,7 @@ export class Player {
   end = Infinity; // Of the recording.
   speed = 1;
   isPlaying = false;
+  hasFailed = false; // Whether the picture of `date` could not be had.
   #camera;
   #canvas;
   #handlers;
@@ -27,7 +30,13 @@ export class Player {
     this.#canvas.parentElement.ariaBusy = "true";
     this.#handlers.onChange();
     const { signal } = this.#turn;
-    this.#run(signal).catch(() => signal.aborted || this.#stop());
+    this.hasFailed = false;
+    this.#run(signal).catch(() => signal.aborted || this.#stop(true));
+  }
+
+  clear() {
+    this.#turn.abort();
+    [this.date, this.isPlaying, this.hasFailed, this.#canvas.width] = [null, false, false, 0];
   }
 
   async #run(signal) {
@@ -45,12 +54,13 @@ export class Player {
   async #show(signal) {
     const width = Math.max(1, Math.round(this.#canvas.clientWidth * devicePixelRatio));
     const query = new URLSearchParams({ camera: this.#camera, date: this.date, width });
-    const answer = await fetch(`past/picture.jpg?${query}`, { signal });
+    const answer = await request(`past/picture.jpg?${query}`, { signal });
     if (answer.status === 204 && this.date > this.end) {
       this.date = this.end; // A fast speed has run past the last picture.
       await this.#show(signal);
     }
-    if (answer.status !== 200) return false;
+    if (answer.status === 204) return false;
+    if (!answer.ok) throw new Error(answer.statusText);
     const bitmap = await createImageBitmap(await answer.blob());
     signal.throwIfAborted();
     Object.assign(this.#canvas, { width: bitmap.width, height: bitmap.height });
@@ -65,9 +75,9 @@ export class Player {
     return true;
   }
 
-  #stop() {
-    this.isPlaying = false;
-    this.#canvas.parentElement.ariaBusy = "false";
+  #stop(hasFailed = false) {
+    [this.isPlaying, this.hasFailed] = [false, hasFailed];
+    this.#canvas.parentElement.ariaBusy = String(hasFailed);
     this.#handlers.onChange();
   }
 }

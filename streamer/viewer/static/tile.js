@@ -3,6 +3,7 @@
 import { bytes, delay, duration, rate } from "./format.js";
 import { Plot } from "./plot.js";
 import { RateForm } from "./rate.js";
+import { ask } from "./request.js";
 import { canPlayVideo, Video } from "./video.js";
 
 // By a mark's kind. Zero blocks are not marked.
@@ -10,15 +11,34 @@ const COLOURS = ["zero", "motion", "background", "fractal", "changed"].map((name
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`),
 );
 const FILL_OPACITY = 0.28;
+// Milliseconds for which a tile shows JPEGs, after each failure of its video in a row.
+const VIDEO_RETRIES = [0, 5000, 15000, 60000, 300000];
+const VIDEO_RECOVERY = 10000; // For which video must have played, before a failure is a new one.
 const LIMITS = {
   idle: "Idle: one picture a minute until somebody watches",
   nothing: "Nothing limits the picture",
   cap: "Limited by its bitrate cap",
-  plan: "Limited by its data plan",
+  plan: "Limited by its data plan, which is spread over the whole period",
   link: "Limited by the link",
   sender: "Limited by the camera's processor",
   receiver: "Limited by the receiver's processor",
 };
+
+function planWords([used, allowance, forecast, size]) {
+  const share = allowance < size ? `, the part of ${bytes(size)} for the rest of this period` : "";
+  return `${bytes(used)} used of ${bytes(allowance)}${share} · forecast ${bytes(forecast)}`;
+}
+
+// The state to show, and the reason for it.
+function stateOf({ state, connected, faults, age, away }) {
+  if (state !== "stale") return [state, state === "waking" ? `This picture is ${duration(age)} old` : ""];
+  if (!connected) {
+    const since = away ?? age;
+    return [age === null ? "offline" : "stale", since === null ? "Camera offline" : `Camera offline for ${duration(since)}`];
+  }
+  if (age === null) return faults.source ? ["fault", "No picture from its source"] : ["waiting", "No picture yet"];
+  return ["stale", `No frames for ${duration(age)}`];
+}
 
 export class Tile {
   isVisible = false;
@@ -30,34 +50,39 @@ export class Tile {
   #ask;
   #video;
   #rates;
-  #mayPlay = canPlayVideo;
+  #failures = 0;
+  #mayPlayAt = canPlayVideo ? 0 : Infinity;
   #isPlaying = false;
 
-  // `ask` sends this tile's `request`.
-  constructor(name, ask) {
+  // `send` sends this tile's `request`.
+  constructor(name, send) {
     this.name = name;
     this.hash = `#camera=${encodeURIComponent(name)}`;
     this.element = document.getElementById("camera").content.firstElementChild.cloneNode(true);
     this.#part("h2").textContent = this.#part("h2").title = this.#part(".screen").ariaLabel = name;
     this.#part(".past").href = `past${this.hash}`;
-    this.#ask = () => ask(this);
+    this.#ask = () => send(this);
     this.#rates = new RateForm(this.#part(".rates"), name);
-    const startAgain = (mayPlay) => {
-      this.#mayPlay = mayPlay;
-      this.forget();
-      this.#ask();
-    };
+    this.#part(".gone button").addEventListener("click", () => this.#forgetCamera());
+    this.#part(".token-hint").hidden = document.getElementById("logout").hidden;
+    for (const input of this.element.querySelectorAll(".streams input")) {
+      input.value = new URL(`${input.dataset.route}?camera=${encodeURIComponent(name)}`, location.href);
+      input.addEventListener("focus", () => input.select());
+    }
     this.#video = new Video(this.#part("video"), {
-      onFrame: (video) => this.#drawPicture(video, video.videoWidth, video.videoHeight),
-      onBehind: () => startAgain(true),
-      onFailure: () => startAgain(false),
+      onFrame: (video) => {
+        if (performance.now() > this.#mayPlayAt + VIDEO_RECOVERY) this.#failures = 0;
+        this.#drawPicture(video, video.videoWidth, video.videoHeight);
+      },
+      onBehind: () => this.#startAgain(),
+      onFailure: () => this.#noteVideoFailure(),
     });
   }
 
   // What to ask for next: nothing, more video, or a JPEG of this `view`.
   request(isPlain, view) {
     const isSeen = this.isVisible && !document.hidden && !this.element.hidden;
-    if (isSeen && isPlain && this.#mayPlay) {
+    if (isSeen && isPlain && performance.now() >= this.#mayPlayAt) {
       const video = this.#isPlaying ? "more" : "start";
       this.#isPlaying = this.#part(".marks").hidden = true;
       return { video };
@@ -78,7 +103,7 @@ export class Tile {
   }
 
   link(layer, isFocused) {
-    const query = new URLSearchParams({ camera: this.name, stale: "ok" });
+    const query = new URLSearchParams({ camera: this.name, stale: "ok", zone: -new Date().getTimezoneOffset() });
     this.#part(".save").href = `${layer === "base" ? "base" : "still"}.jpg?${query}`;
     this.#part(".screen").href = isFocused ? "#" : this.hash;
   }
@@ -96,27 +121,27 @@ export class Tile {
     this.#status = status;
     this.#statusAt = Date.now();
 
-    const { size, fps, loss, live, connected, age } = status;
+    const { size, fps, loss, connected, plan } = status;
     const details = [size?.join("×"), `${Math.round(fps * 10) / 10} fps`, `${(100 * loss).toFixed(1)}% loss`];
-    this.#part(".details").textContent = details.filter(Boolean).join(" · ");
-    const [used, whole, forecast] = status.plan?.map(bytes) ?? [];
-    const limits = [connected && LIMITS[status.limit], whole && `${used} of ${whole} used, forecast ${forecast}`];
+    this.#part(".details").textContent = (connected ? details : details.slice(0, 1)).filter(Boolean).join(" · ");
+    const limits = [connected && !status.faults.source && LIMITS[status.limit], plan && planWords(plan)];
     this.#part(".limit").textContent = limits.filter(Boolean).join(" · ");
     this.#part(".save").hidden = !size;
-    this.#part(".moving").hidden = !(live && status.moving);
+    this.#part(".gone").hidden = connected;
+    this.#showFaults(status);
     if (size) this.element.style.setProperty("--shape", size[0] / size[1]);
     this.#rates.update(status);
     this.#video.check();
-    if (live) this.#mark(status.limit === "idle" ? "idle" : "live", "");
-    else if (age === null) this.#mark("waiting", connected ? "No picture yet" : "Camera offline");
-    else this.#mark("stale", `${connected ? "No frames" : "Camera offline"} for ${duration(age)}`);
+    this.#mark(...stateOf(status));
   }
 
   // Called again and again while the receiver is lost, so that the age counts on.
   orphan() {
     const age = (this.#status.age ?? 0) + (Date.now() - this.#statusAt) / 1000;
     this.#mark("stale", `No news for ${duration(age)}`);
-    this.#part(".save").hidden = true;
+    this.#video.excuse();
+    this.#rates.orphan();
+    this.#part(".save").hidden = this.#part(".gone").hidden = true;
     this.#part(".details").textContent = this.#status.size?.join("×") ?? "";
     this.#part(".limit").textContent = "";
     for (const figure of this.element.querySelectorAll("figcaption b")) figure.textContent = "–";
@@ -126,6 +151,7 @@ export class Tile {
   show({ coded, marks, data, type }) {
     if (!coded) {
       if (!this.#isPlaying) return;
+      if (type === "none") return this.#noteVideoFailure();
       this.#video.add(data, type);
       return this.#ask();
     }
@@ -144,7 +170,34 @@ export class Tile {
     return this.element.querySelector(selector);
   }
 
+  #startAgain() {
+    this.forget();
+    this.#ask();
+  }
+
+  // JPEGs cost far more, so video is tried again, ever more rarely.
+  #noteVideoFailure() {
+    const wait = VIDEO_RETRIES[Math.min(this.#failures++, VIDEO_RETRIES.length - 1)];
+    this.#mayPlayAt = performance.now() + wait;
+    this.#startAgain();
+    if (wait) setTimeout(() => this.#isPlaying || this.#ask(), wait + 100);
+  }
+
+  async #forgetCamera() {
+    if (!confirm(`Forget ${this.name}? Its recordings stay, and it appears again if it connects.`)) return;
+    const forgetting = ask(`forget?${new URLSearchParams({ camera: this.name })}`, { method: "POST" });
+    this.#part(".gone output").value = await forgetting.then(() => "", (error) => error.message);
+  }
+
+  #showFaults({ faults, connected }) {
+    const lines = Object.entries(faults).map(([part, words]) => `${connected ? "" : "Last report, "}${part}: ${words}`);
+    const list = this.#part(".faults");
+    if (list.textContent === lines.join("")) return;
+    list.replaceChildren(...lines.map((textContent) => Object.assign(document.createElement("li"), { textContent })));
+  }
+
   #mark(state, reason) {
+    this.#part(".moving").hidden = !(state === "live" && this.#status.moving);
     this.element.dataset.state = state;
     this.#part(".state").textContent = this.#part(".notice strong").textContent = state;
     this.#part(".notice span").textContent = reason;

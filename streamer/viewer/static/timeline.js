@@ -3,7 +3,7 @@
 const WIDTH = 1000;
 const LEAST_WIDTH = 2.5;
 // The top and the height of each kind of span, in the order of drawing.
-const LAYERS = { recorded: [0, 40], idle: [0, 40], missing: [0, 40], final: [0, 40], lost: [0, 40], coming: [30, 10], closer: [0, 6], motion: [11, 18] };
+const LAYERS = { recorded: [0, 40], idle: [0, 40], missing: [0, 40], final: [0, 40], lost: [0, 40], closer: [0, 40], coming: [30, 10], motion: [11, 18] };
 const STEPS = [1, 5, 10, 30, 60, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 86400, 2 * 86400, 7 * 86400];
 const TICK_SPACING = 80; // CSS pixels, at least.
 const DRAG = 6; // CSS pixels. A pointer that moves less has clicked.

@@ -17,7 +17,7 @@ export class Video {
   #bytes = 0;
   #source = null;
 
-  // `onFrame` is given the element, `onBehind` asks for a fresh start, and `onFailure` for JPEG.
+  // `onFrame` is given the element, `onBehind` asks for a fresh start, and `onFailure` gives up.
   constructor(element, handlers) {
     this.#element = element;
     this.#handlers = handlers;
@@ -45,9 +45,14 @@ export class Video {
     this.#source = this.#buffer = this.#unshownSince = null;
   }
 
-  // Called now and then. A browser that takes the frames but shows none gets JPEG instead.
+  // Called now and then. A browser may take the frames but show none.
   check() {
     if (performance.now() > (this.#unshownSince ?? Infinity) + PATIENCE) this.#handlers.onFailure();
+  }
+
+  // The receiver is lost, so frames that wait for the next are no fault of the browser's.
+  excuse() {
+    this.#unshownSince = null;
   }
 
   #open(type) {

@@ -125,3 +125,25 @@ def test_numbered_frames_outlive_the_death_of_either_end(start, tmp_path):
     assert got == sorted(set(got)) and len(read) > 170
     assert got[0] < 3 and got[-1] == 189 and np.diff(np.searchsorted(read, got)).max() < 12
     assert {n for n in read if n < 35 or 95 < n < 140} <= set(got)
+
+
+def test_info_shows_one_stretch_of_time_with_its_events_whole(run_streamer, tmp_path):
+    record(tmp_path / "stretch", "yard", [*greys(0, 30, [(5, 12), (20, 22)]), *greys(40, 50)])
+    record(tmp_path / "stretch", "shed", greys(0, 4))
+
+    def seconds(*options):
+        shed, yard = json.loads(run_streamer("info", "stretch", "--json", *options).stdout)[
+            "cameras"
+        ]
+        kinds = shed["spans"], yard["spans"], yard["gaps"], yard["events"]
+        return [[round(span["seconds"]) for span in spans] for spans in kinds]
+
+    assert seconds("--start", "2030-03-17T17:46:50Z", "--duration", "25s") == [
+        [],
+        [20],
+        [5],
+        [7, 2],
+    ]
+    assert seconds("--start", "45s") == [[], [5], [], []]
+    text = run_streamer("info", "stretch", "--duration", "3s").stdout
+    assert b"yard: 3.0 s recorded, 0 gaps, 0 motion events" in text

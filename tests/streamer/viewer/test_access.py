@@ -6,6 +6,7 @@ from scenes import still_frame
 
 from streamer.errors import StreamerError
 from streamer.viewer import load_token
+from streamer.viewer.access import Guard
 
 TOKEN = "correct-horse-battery"
 GUARDED = ["/", "/metrics", "/still.jpg?camera=yard", "/base.jpg?camera=yard", "/static/page.js"]
@@ -128,3 +129,21 @@ def test_a_bad_token_is_refused_and_not_quoted(tmp_path, text):
     with pytest.raises(StreamerError, match="does not hold a token") as refusal:
         load_token(path)
     assert not text or text not in str(refusal.value).replace(str(path), "")
+
+
+def test_the_token_follows_its_file_and_an_empty_one_lets_nobody_in(tmp_path, caplog):
+    (file := tmp_path / "token").write_text(TOKEN)
+    guard = Guard(TOKEN, file, lambda: changes.append(1))
+
+    def accepted():
+        guard.refresh()
+        guard.refresh()
+        return [each for each in (TOKEN, "another-token", "") if guard.accepts(each)], len(changes)
+
+    changes = []
+    file.unlink()
+    assert accepted() == ([TOKEN], 0)
+    file.write_text("")
+    assert accepted() == ([], 1)
+    file.write_text("another-token")
+    assert accepted() == (["another-token"], 2) and len(caplog.records) == 2

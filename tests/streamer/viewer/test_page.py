@@ -1,4 +1,4 @@
-"""The page, in Chromium."""
+"""The page, in a browser."""
 
 import threading
 from dataclasses import replace
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from ends import until
 from scenes import passing_frames
+from selenium.webdriver import Keys
 
 from codec import Frame
 from streamer import Receiver, Sender
@@ -70,10 +71,8 @@ def test_sixteen_cameras_are_live_with_plots(browser, site):
     ],
 )
 def test_the_page_plays_video_or_else_falls_back_on_jpeg(browser, site, fault, is_video):
-    camera, driver = site.camera().show(grey(40)), browser.driver
-    added = driver.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": fault + ";"})
-    browser.open(site.url)
-    driver.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", added)
+    camera = site.camera().show(grey(40))
+    browser.open(site.url, first=fault)
     for second, level in enumerate((40, 200, 90)):
         camera.show(grey(level, second + 1))
         until(lambda level=level: browser.shows(level))
@@ -96,7 +95,7 @@ def test_the_page_wakes_a_camera_and_changes_its_rate(browser):
         seconds = count(1)
         until(lambda: sender.send(grey(150, next(seconds) / 100)) or browser.shows(150))
         browser.find(".rates summary").click()
-        browser.find("[name=bitrate]").send_keys("45\n")
+        browser.find("[name=bitrate]").send_keys("45" + Keys.ENTER)
         until(lambda: sender._pipeline.camera.outbound.wire.path.cap == 45e3)
 
 
@@ -136,22 +135,21 @@ def test_the_base_and_the_overlays_can_be_shown(browser, site):
     assert browser.texts(".legend li") == ["Motion", "Background", "Fractal"]
 
 
-def test_a_hostile_name_stays_text_on_a_phone_and_in_a_saved_still(browser, site, tmp_path):
+def test_a_hostile_name_stays_text_on_a_phone_and_in_a_saved_still(browser, site):
     name = "../<img src=x onerror=alert(1)>'\"&#%" + "W" * 28
     site.camera(name).show(grey(90))
     site.camera("yard").show(grey(180))
     browser.open(site.url, 360, 740)
     until(lambda: browser.shows(90, 180))
     assert browser.texts(".camera h2") == [name, "yard"]
-    assert browser.driver.execute_script("return document.documentElement.scrollWidth") == 360
+    assert not browser.scrolls_sideways()
     browser.find(".screen").click()
     until(lambda: browser.texts(".camera h2") == [name])
 
-    downloads = {"behavior": "allow", "downloadPath": str(tmp_path)}
-    browser.driver.execute_cdp_cmd("Browser.setDownloadBehavior", downloads)
+    browser.find(".rates summary").click()
+    assert browser.small_controls() == []
     browser.find(".save").click()
-    until(lambda: list(tmp_path.glob("img_src_x*.jpg")))
-    still = cv2.imread(str(next(tmp_path.glob("*.jpg"))))
+    still = cv2.imread(str(browser.saved("img_src_x*.jpg")))
     assert still.shape == (96, 160, 3) and abs(still.mean() - 90) < 3
 
 
@@ -182,9 +180,9 @@ def test_the_page_asks_for_the_token(browser, serve):
     site.camera().show(grey(120))
     browser.open(site.url)
     until(lambda: browser.texts(".login") and not browser.texts("#refused"))
-    browser.find("#token").send_keys("wrong\n")
+    browser.find("#token").send_keys("wrong" + Keys.ENTER)
     until(lambda: browser.texts("#refused"))
-    browser.find("#token").send_keys(f"{TOKEN}\n")
+    browser.find("#token").send_keys(TOKEN + Keys.ENTER)
     until(lambda: browser.shows(120))
     assert TOKEN not in browser.driver.current_url
     site.close()

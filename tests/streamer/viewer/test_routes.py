@@ -58,6 +58,7 @@ def test_the_metrics_names_types_and_labels_are_permanent(site):
     types = dict(re.findall(r"^# TYPE (\S+) (\S+)$", text, re.MULTILINE))
     assert types == {
         "streamer_connected": "gauge",
+        "streamer_needs_attention": "gauge",
         "streamer_last_frame_timestamp_seconds": "gauge",
         "streamer_latency_median_seconds": "gauge",
         "streamer_frames_total": "counter",
@@ -71,10 +72,15 @@ def test_the_metrics_names_types_and_labels_are_permanent(site):
         "streamer_plan_bytes": "gauge",
         "streamer_plan_used_bytes": "gauge",
         "streamer_plan_forecast_bytes": "gauge",
+        "streamer_plan_allowance_bytes": "gauge",
         "streamer_limit": "gauge",
+        "streamer_fault": "gauge",
     }
     series = [line.split()[0] for line in text.splitlines() if not line.startswith("#")]
-    assert series == [f'{name}{{camera="yard"}}' for name in list(types)[:10]]
+    assert series == [f'{name}{{camera="yard"}}' for name in list(types)[:11]] + [
+        f'streamer_fault{{camera="yard",component="{each}"}}'
+        for each in ("source", "card", "plan", "processor")
+    ]
 
 
 def test_the_metrics_say_what_limits_a_camera_and_what_its_plan_has_left(site):
@@ -135,6 +141,8 @@ def test_metrics_hold_the_links_figures(site):
     assert -1 < time.time() - values.pop("streamer_last_frame_timestamp_seconds") < 60
     assert values == {
         "streamer_connected": 1,
+        "streamer_needs_attention": 0,
+        "streamer_fault": 0,
         "streamer_latency_median_seconds": 0.042,
         "streamer_frames_total": 10,
         "streamer_wire_bytes_total": 25_000,

@@ -202,3 +202,27 @@ def test_a_held_hello_waits_for_a_frame_however_long(monkeypatch):
             assert not said
             deliver(dialer, FRAMES[0])
     assert len(albums["yard"].frames) == 1
+
+
+def test_a_sender_that_stands_by_opens_no_sink_until_it_has_a_picture():
+    with listen(albums := {}) as listener:
+        (dialer := dial(listener.address)).hold_hello()
+        with dialer:
+            dialer.stand_by()
+            until(lambda: dialer.is_connected and listener.statistics()[0].connected)
+            assert not albums
+            deliver(dialer, FRAMES[0])
+    assert len(albums["yard"].frames) == 1
+
+
+def test_a_sender_that_stands_by_gives_way_and_is_not_ended_for_it():
+    with listen(albums := {}) as listener:
+        (waiting := dial(listener.address)).hold_hello()
+        with waiting:
+            waiting.stand_by()
+            until(lambda: waiting.is_connected)
+            with dial(listener.address) as working:
+                deliver(working, FRAMES[0])
+                until(lambda: not waiting.is_connected)
+            deliver(waiting, FRAMES[1])
+    assert len(albums["yard"].frames) == 2

@@ -40,6 +40,7 @@ from streamer.services.data_plan.plan import Usage
         (ShortFragment(300, 9, 2, 1, 2, b"\xaa"), "32 012c 0009 01 02 aa"),
         (Status(5, Limit.LINK, 0.6), "05 05 02 06 00"),
         (Status(5, Limit.PLAN, 2.0, Usage(9000, 1000, 8000)), "05 05 05 14 09 01 08"),
+        (Status(5, Limit.PLAN, 2.0, Usage(9000, 1000, 2000, 3000)), "05 05 05 14 09 01 02 03"),
         (Report(4, 0, 1.0, 1.0, 0.0, 8, (), (0.5,)), "06 04 00 6710 00 00 08 00 01 5388"),
     ],
 )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from deployment import EPOCH, NAME, Deployment, frames_of, stored
-from scenes import psnr
+from scenes import passing_frames, psnr, still_frame
 from simulation import hungry, looped, outage
 
 from codec import Encoder
@@ -120,3 +120,26 @@ def test_a_camera_can_file_nothing_but_sound_frames_that_were_asked_for(tmp_path
         transfer.close()
     (library := Library(tmp_path)).refresh()
     assert library.cameras == ["../x"] and [f.timestamp for f in stored(tmp_path)] == [5.5]
+
+
+def visited(seconds, starts):
+    """Somebody crosses in two seconds from each start, at ten frames a second."""
+    passing, empty = list(passing_frames(96, 64, 20)), still_frame(96, 64)
+    frames = {10 * start + index: frame for start in starts for index, frame in enumerate(passing)}
+    return [replace(frames.get(i, empty), timestamp=i / 10) for i in range(10 * seconds)]
+
+
+def test_a_visit_in_an_outage_is_told_of_late_and_a_closer_look_repeats_none(tmp_path):
+    run = Deployment(ROOMY, changes=outage(ROOMY, 10, 12), folder=tmp_path)
+    run.at(26, run.look, 2, 18)
+    history = run.play(visited(34, [3, 14, 29]))
+    told = [(round(each.date - EPOCH), each.is_late) for each in run.sightings]
+    assert told == [(3, False), (14, True), (29, False)] and history.closer
+
+
+def test_the_card_keeps_nothing_past_its_age_and_what_it_removed_is_lost(tmp_path):
+    run = Deployment(ROOMY, changes=outage(ROOMY, 2, 22), folder=tmp_path, options={"keep_age": 10})
+    history = run.play(scene(26))
+    ((start, end, is_lost, _),) = history.gaps
+    assert is_lost and start - EPOCH < 2.5 and 13 < end - EPOCH < 21
+    assert 16 <= min(frame.timestamp for frame in stored(tmp_path / "card")) <= 21
