@@ -5,7 +5,7 @@ COPY pyproject.toml CMakeLists.txt README.md /source/
 COPY cmake /source/cmake
 COPY codec /source/codec
 COPY streamer /source/streamer
-RUN python -m venv /opt/streamer && /opt/streamer/bin/pip install --no-cache-dir /source
+RUN python -m venv /opt/streamer && /opt/streamer/bin/pip install --no-cache-dir '/source[alerts]'
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --no-create-home streamer && install -d -o streamer /data /cache
