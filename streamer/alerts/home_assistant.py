@@ -28,7 +28,6 @@ _ENTITIES: dict[str, tuple[str, dict[str, object]]] = {
             "device_class": "data_size",
             "state_class": "total_increasing",
             "unit_of_measurement": "B",
-            "suggested_unit_of_measurement": "MB",
         },
     ),
 }

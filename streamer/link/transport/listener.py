@@ -319,6 +319,8 @@ class Listener:
             keep(playout.frame)
         if playout.rejection:
             self._notify(f"{name!r} sent what cannot be decoded: {playout.rejection}")
+        if hello.is_standby and closed.reason == Reason.ENDED:  # It had no stream to end.
+            closed = ClosedError(Reason.LEAVING, "")
         self._notify(f"{name!r} {_farewell(closed, time.monotonic() - session.heard_at)}")
         return closed.reason == Reason.ENDED
 

@@ -26,6 +26,7 @@ from streamer.link.wire.bundle import Bundle, Timing, pack_bundle
 from streamer.link.wire.capabilities import Capability, Peer
 from streamer.link.wire.datagrams import HEADERS, Report, ReturnChunk, Status
 from streamer.link.wire.limits import Limit, Verdict
+from streamer.link.wire.records import Component
 from streamer.link.wire.side_data import SideWriter
 
 MOST_HEADERS = 0.2  # The share of the rate that a datagram a frame may take, before frames drop.
@@ -184,6 +185,8 @@ class Outbound:
         heartbeat = max(heartbeat, round(STILL_HEARTBEATS * self.budget.still_wait, 1))
         if self.services.is_idle:
             limit, heartbeat = Limit.IDLE, max(heartbeat, IDLE_HEARTBEAT)
+        elif Component.SOURCE in self.meter.faults:  # It may stay so for weeks.
+            heartbeat = max(heartbeat, IDLE_HEARTBEAT)
         status = Status(0, limit, heartbeat, plan.usage if plan else None)
         self.wire.status = self.meter.status = status
 

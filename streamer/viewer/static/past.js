@@ -153,7 +153,8 @@ function setSpan(start, end) {
 async function lookCloser() {
   const [start, end] = span();
   tell(await ask(url("look", { start, end }), { method: "POST" }).then(() => "", (error) => error.message));
-  reload();
+  await reload();
+  byId("looks").firstChild?.scrollIntoView({ block: "nearest" });
 }
 
 function choose(place) {

@@ -9,7 +9,7 @@ const round = (value) => Number(value.toPrecision(4));
 const FIELDS = [
   { name: "bitrate", unit: 1000, isCapped: true, none: "no cap", show: (value) => `at most ${rate(value / 1000)}` },
   { name: "quality", unit: 1, none: "the best quality that fits", show: (value) => `quality ${round(value)}` },
-  { name: "fps", unit: 1, isCapped: true, none: "every frame", show: (value) => `${round(value)} frames/s` },
+  { name: "fps", unit: 1, isCapped: true, none: "every frame", show: (value) => `at most ${round(value)} frames/s` },
 ];
 
 const describe = (values) => FIELDS.map((field, i) => (values[i] === null ? field.none : field.show(values[i]))).join(", ");
@@ -18,12 +18,12 @@ function inForce({ own, followed }) {
   return FIELDS.map(({ isCapped }, i) => (isCapped && own[i] && followed[i] ? Math.min(own[i], followed[i]) : (followed[i] ?? own[i])));
 }
 
-function standing({ connected, wishes, rates }) {
+function standing({ connected, wishes, rates, plan }) {
   const isAsked = wishes.some((each) => each !== null);
   if (!connected) return isAsked ? "The camera is offline. It gets these when it is back." : "The camera is offline.";
   if (!rates) return `${isAsked ? "Sent, but the" : "The"} camera has not said what is in force. An older streamer never does.`;
   if (String(rates.followed) !== String(wishes)) return "Waiting for the camera to confirm…";
-  return `In force: ${describe(inForce(rates))}.`;
+  return `In force: ${describe(inForce(rates))}.${plan ? " Its data plan may hold it lower." : ""}`;
 }
 
 export class RateForm {

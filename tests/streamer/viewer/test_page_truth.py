@@ -55,7 +55,7 @@ def test_the_rate_form_says_what_is_in_force_and_typing_outlasts_a_new_camera(br
     with camera(receiver, bitrate=300e3, fps=10):
         browser.says("summary", "Change its rate")
         browser.find(".rates summary").click()
-        browser.says(".own", "at most 300 kbit/s, the best quality that fits, 10 frames/s")
+        browser.says(".own", "at most 300 kbit/s, the best quality that fits, at most 10 frames/s")
         for text in "900", "5":
             submit(text)
             browser.says(".refusal", "Not set: kbit/s takes 10 to 300")
