@@ -1,4 +1,7 @@
 cmake_minimum_required(VERSION 3.26)
+if(CMAKE_HOST_WIN32)
+  message(FATAL_ERROR "streamer does not run on Windows itself: install it inside WSL 2.")
+endif()
 project(fractal_streamer LANGUAGES CXX)
 
 option(WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
@@ -31,6 +34,11 @@ function(add_kernels name)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Every machine must give the same bytes: sums wrap, and no multiply is fused with an add.
   target_compile_options(${name} PRIVATE -O3 -fwrapv -ffp-contract=off -Wall -Wextra ${ARGN})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # With -flto, this pass deletes stores that are read only through a struct passed by value.
+    target_compile_options(${name} PRIVATE -fno-ipa-modref)
+    target_link_options(${name} PRIVATE -fno-ipa-modref)
+  endif()
   if(WARNINGS_AS_ERRORS)
     target_compile_options(${name} PRIVATE -Werror)
   endif()

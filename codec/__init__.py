@@ -8,6 +8,7 @@ from codec.decoder import Decoder
 from codec.encoder import Encoder
 from codec.errors import CodecError, MissingStateError
 from codec.frame import Frame, VideoFormat
+from codec.self_check import check_build
 
 __all__ = [
     "AgreedBase",
@@ -18,3 +19,5 @@ __all__ = [
     "MissingStateError",
     "VideoFormat",
 ]
+
+check_build()

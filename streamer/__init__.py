@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from streamer.errors import StreamerError
+from streamer.runtime.system import refuse_windows
 
 if TYPE_CHECKING:
     from streamer.archive.api import Recording
@@ -41,6 +42,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        refuse_windows()
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:

@@ -1,9 +1,14 @@
 """What a stand-in camera may do with a connection, and the video that it may send."""
 
 import io
+from datetime import datetime
+from ipaddress import ip_address
 
 import av
 import numpy as np
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 from PIL import Image
 
 
@@ -36,3 +41,16 @@ def access_units(count, codec="libx264", **options):
         picture.pts = index
         packets += encoder.encode(picture)
     return [bytes(packet) for packet in packets + encoder.encode(None)]
+
+
+def write_certificate(path):
+    """Self-signed, for 127.0.0.1, with its key."""
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=cam")
+    hosts = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
+    dates = datetime(2000, 1, 1), datetime(2200, 1, 1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, *dates)
+    certificate = builder.add_extension(hosts, False).sign(key, hashes.SHA256())
+    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+    path.write_bytes(certificate.public_bytes(pem) + secret)
+    return str(path)

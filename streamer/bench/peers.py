@@ -3,10 +3,8 @@
 import math
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import av
@@ -16,6 +14,7 @@ from codec import Frame
 from codec.analysis.ratecontrol import DEFAULT_QUALITY
 from codec.frame import Plane, padded_to_even
 from streamer.media.pictures import fill
+from streamer.runtime.system import drop_real_time_priority
 
 SSIM_MARGIN = 23.0  # Roughly PSNR less SSIM, in dB.
 DECIBELS_PER_QUALITY = 0.36
@@ -175,15 +174,8 @@ def open_encoder(
     encoder.thread_count, encoder.bit_rate, encoder.options = 1, 0, dict(options)
     encoder.open()
     if peer.encoder == AV1.encoder:
-        _drop_real_time_priority()
+        drop_real_time_priority()  # SVT-AV1 takes it if it may, and starves every other program.
     return encoder
-
-
-def _drop_real_time_priority() -> None:
-    """SVT-AV1 takes it if it may, and then starves every other program."""
-    for task in Path("/proc/self/task").glob("*"):
-        with suppress(OSError):
-            os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
 
 
 def open_decoder(peer: Peer) -> av.VideoCodecContext:

@@ -12,8 +12,9 @@ from typing import Self
 
 from streamer.bench.channel import Channel, NetworkPath, both_ways
 from streamer.link.transport.address import Address, bind
-from streamer.link.transport.connection import IPV4_HEADERS, pause
+from streamer.link.transport.connection import pause
 from streamer.link.transport.port import MAX_DATAGRAM_BYTES
+from streamer.link.transport.route import IPV4_HEADERS
 from streamer.runtime.background import Background
 
 LOOPBACK = Address("127.0.0.1", 0)

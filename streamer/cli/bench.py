@@ -273,9 +273,9 @@ def _lists(lists: dict[str, list[Any] | None], **single: Any) -> dict[str, list[
 def _distant(address: str, name: str | None, key_file: Path | None) -> "Distant":
     """Under a name of its own, so that it replaces no camera of this host's."""
     from streamer.bench.distant import Distant
-    from streamer.link.transport.address import Address
+    from streamer.link.transport.address import parse_receiver
     from streamer.link.transport.keys import Key, load_key, sender_key
 
     key = load_key(key_file)
     default = "bench" if isinstance(key, Key) else None
-    return Distant(Address.parse(address), sender_key(key, default if name is None else name))
+    return Distant(parse_receiver(address), sender_key(key, default if name is None else name))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from streamer.cli.sources import mention_audio
-from streamer.link.transport.address import Address
+from streamer.link.transport.address import names_tcp, parse_receiver
 from streamer.link.transport.keys import load_key, sender_key
 from streamer.link.video.statistics import Statistics
 from streamer.sender.job import Job
@@ -48,7 +48,7 @@ def job_of(options: Mapping[str, Any]) -> Job:
         dict(options["source_options"] or ()),
         options["loop"],
         options["pace"],
-        Address.parse(options["receiver"]),
+        parse_receiver(options["receiver"]),
         sender_key(load_key(key_file), options["name"]),
         settings,
         log,
@@ -59,7 +59,8 @@ def _check_order(source: str, receiver: str) -> None:
     """Neither is quoted back: one may be the camera's URL, with its password."""
     # pathlib would raise for a name that is too long.
     here, there = map(os.path.exists, (source, receiver))
-    if here and "://" in receiver:
-        raise typer.BadParameter("write the receiver as HOST:PORT, not as a URL")
-    if "://" in receiver or (there and not here and source != "-" and "://" not in source):
+    is_url = "://" in receiver and not names_tcp(receiver)
+    if here and is_url:
+        raise typer.BadParameter("write the receiver as HOST:PORT or tcp://HOST:PORT, not as a URL")
+    if is_url or (there and not here and source != "-" and "://" not in source):
         raise typer.BadParameter("the source comes first, and then the receiver as HOST:PORT")

@@ -31,6 +31,14 @@ def receive(
             help="The UDP address to listen on. With no host, every interface.",
         ),
     ] = f":{DEFAULT_PORT}",
+    listen_tcp: Annotated[
+        str | None,
+        typer.Option(
+            "--listen-tcp",
+            metavar="HOST:PORT",
+            help="Listen on TCP too, for senders whose path blocks UDP. They give tcp://HOST:PORT.",
+        ),
+    ] = None,
     targets: Annotated[
         list[str] | None,
         typer.Option(
@@ -85,6 +93,15 @@ def receive(
             "--view-token-file",
             metavar="FILE",
             help="Read the page's token from this file, not from STREAMER_VIEW_TOKEN.",
+        ),
+    ] = None,
+    view_embed: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--view-embed",
+            metavar="SITE",
+            help="Let this site's pages show the streams, such as https://dash.example. "
+            "May be repeated.",
         ),
     ] = None,
     public_url: Annotated[
@@ -161,6 +178,7 @@ def receive(
     urls: list[str | Path] = [*(notify or ()), *filter(None, [notify_file])]
     settings = ReceiverSettings(
         listen=listen,
+        listen_tcp=listen_tcp,
         deny=denied or (),
         forget=forget or (),
         once=once,
@@ -174,6 +192,7 @@ def receive(
         overwrite=overwrite,
         view=view_listen or view,
         view_token=view_token_file,
+        view_embed=view_embed or (),
         public_url=public_url,
         notify=urls or None,
         mqtt=mqtt_file or mqtt,
@@ -194,6 +213,8 @@ def receive(
         stack.enter_context(reporting(receiver.cameras.statistics, figures))
         with receiver, suppress(KeyboardInterrupt):
             say(f"listening on {listener.address}")
+            if listener.tcp_address:
+                say(f"listening on {listener.tcp_address}")
             if receiver.view_url:
                 say(f"watch at {receiver.view_url}")
             elif not (targets or receiver.has_alerts):

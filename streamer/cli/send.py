@@ -49,7 +49,12 @@ def _region_option(name: str, help: str) -> Any:
 
 def send(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)],
-    receiver: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The receiver's address.")],
+    receiver: Annotated[
+        str,
+        typer.Argument(
+            metavar="HOST:PORT", help="The receiver's address. Over TCP: tcp://HOST:PORT."
+        ),
+    ],
     bitrate: Bitrate = None,
     quality: Quality = None,
     focus: Focus = False,

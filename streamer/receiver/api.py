@@ -66,6 +66,8 @@ class Receiver(Endpoint):
         public_url: str | None = None,
         notify: Sequence[str | Path] | None = None,
         mqtt: str | Path | None = None,
+        listen_tcp: str | None = None,
+        view_embed: Sequence[str] = (),
     ) -> None:
         settings = ReceiverSettings(
             listen=listen,
@@ -84,6 +86,8 @@ class Receiver(Endpoint):
             public_url=public_url,
             notify=notify,
             mqtt=mqtt,
+            listen_tcp=listen_tcp,
+            view_embed=view_embed,
         )
         secret, self._inbox = receiver_key(given_key(key)), Inbox()
         self._messages = MessageQueue(on_room=lambda name: self._listener.wake(name))
@@ -119,6 +123,11 @@ class Receiver(Endpoint):
     def address(self) -> str:
         """As "HOST:PORT", with the port that the system chose if 0 was asked for."""
         return str(self._listener.address)
+
+    @property
+    def tcp_address(self) -> str | None:
+        """As "tcp://HOST:PORT", if `listen_tcp` was given."""
+        return str(address) if (address := self._listener.tcp_address) else None
 
     @property
     def view_url(self) -> str | None:

@@ -12,7 +12,7 @@ from codec import Frame
 from codec.open_decoder import OpenDecoder
 from streamer.events.queue import EventQueue
 from streamer.events.stream import EventStream
-from streamer.link.transport.address import Address, bind
+from streamer.link.transport.address import Address, bind, bind_tcp, parse_receiver
 from streamer.link.transport.keys import Key
 from streamer.link.transport.listener import Listener
 from streamer.link.video.playout import Sink
@@ -108,6 +108,9 @@ class ReceivePipeline(Closing):
                 on_filled=lambda *filled: self.cameras.note_late(*filled),
             )
             udp = stack.enter_context(bind(Address.parse(settings.listen)))
+            tcp = None
+            if settings.listen_tcp is not None:
+                tcp = stack.enter_context(bind_tcp(parse_receiver(settings.listen_tcp)))
             self.listener: Listener = Listener(
                 udp,
                 key,
@@ -120,6 +123,7 @@ class ReceivePipeline(Closing):
                 observe,
                 self.services,
                 self._note_failure,
+                tcp,
             )
             self._watch_cameras(stack, key, state, alerts, events)
             stack.callback(lambda: self.services.close(time.monotonic()))
@@ -234,6 +238,7 @@ class ReceivePipeline(Closing):
             services.archive,
             controls,
             token_file=token if isinstance(token, Path) else None,
+            embedders=settings.view_embed,
         )
         if services.archive:
             services.archive.warm_up()

@@ -9,8 +9,9 @@ from pathlib import Path
 from codec import AgreedBase
 from codec.frame import check_type
 from streamer.errors import StreamerError
-from streamer.link.transport.address import DEFAULT_PORT, VIEW_ADDRESS, Address
+from streamer.link.transport.address import DEFAULT_PORT, VIEW_ADDRESS, Address, parse_receiver
 from streamer.runtime.ages import check_age
+from streamer.runtime.origins import parse_origins
 
 _PAGE_URL = re.compile(r"(?=[!-~]{1,500}$)https?://[^/?#@]+(/[^?#]*)?")
 
@@ -23,6 +24,7 @@ class ReceiverSettings:
     """
 
     listen: str = f":{DEFAULT_PORT}"
+    listen_tcp: str | None = None
     deny: Iterable[str] = ()
     forget: Sequence[str] = ()
     once: bool = False
@@ -36,6 +38,7 @@ class ReceiverSettings:
     overwrite: bool = False
     view: bool | str = False
     view_token: str | Path | None = field(default=None, repr=False)
+    view_embed: Sequence[str] = ()
     public_url: str | None = None
     notify: Sequence[str | Path] | None = field(default=(), repr=False)
     mqtt: str | Path | None = field(default="", repr=False)
@@ -47,6 +50,12 @@ class ReceiverSettings:
         if not isinstance(self.view, bool | str):
             raise TypeError("view takes True, or an address such as '127.0.0.1:8080'")
         Address.parse(self.listen)
+        if self.listen_tcp is not None:
+            check_type("listen_tcp", self.listen_tcp, str)
+            parse_receiver(self.listen_tcp)
+        object.__setattr__(self, "view_embed", parse_origins(self.view_embed))
+        if self.view_embed and not self.view:
+            raise StreamerError("--view-embed shows the page's streams, so it needs --view")
         object.__setattr__(self, "deny", tuple(self.deny))
         self._check_segments()
         self._check_alerts()

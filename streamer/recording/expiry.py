@@ -36,11 +36,11 @@ class Expiry:
         self._lock = threading.Lock()
         self._births: dict[tuple[SegmentList, str], _Birth] = {}
 
-    def add_list(self, segments: SegmentList) -> None:
+    def add_found(self, segments: SegmentList, entries: list[Segment]) -> None:
         """One that has no true date is no younger than the next in the list that has."""
         now, date = time.monotonic(), inf
         with self._lock:
-            for entry in reversed(segments.entries()):
+            for entry in reversed(entries):
                 if entry.modified_ns / 1e9 >= EARLIEST_TRUE_DATE:
                     date = entry.modified_ns / 1e9 - self.segment
                 self._births[segments, entry.path] = _Birth(entry, now, date, -inf)

@@ -22,7 +22,7 @@ from streamer.recording.creator import Creator, make_folder
 from streamer.recording.destination import Destination, OutputWriter, Writer
 from streamer.recording.expiry import age_of
 from streamer.recording.quota import Quota, reserve
-from streamer.recording.segment_list import Segment, SegmentList
+from streamer.recording.segment_list import HEAD_BYTES, Segment, SegmentList
 
 SYNC_INTERVAL = 2.0  # Seconds of video that a power cut may take from the system's buffers.
 MIN_FREE_BYTES = 1 << 20  # With less, trying again would only leave a trail of stubs.
@@ -64,7 +64,7 @@ class File(OutputWriter):
         self._path, self._file, self._segments, self._quota = path, file, segments, quota
         self._written = os.fstat(file.fileno())
         self._synced_at = time.monotonic()
-        self._has_frames = False
+        self._has_frames, self._noted_bytes = False, 0
         self._expiry, self._born_at = quota and quota.expiry, time.monotonic() - age
         self._entry: Segment | None = None
         self._scanner = Scanner() if suffix_of(str(path)) == RECORDING_SUFFIX else None
@@ -76,8 +76,9 @@ class File(OutputWriter):
         if scanner and isinstance(item, bytes):
             scanner.scan(item, scanner.offset)
             self._scanner = scanner
-        if self._segments and not self._has_frames:
+        if self._segments and self._has_new_head:
             self._entry = self._segments.note(self._path, self._written, finished=False)
+            self._noted_bytes = self._file.tell()
         self._has_frames = True
         self._note_age(self._entry)
         with naming_errors(self._path):
@@ -102,6 +103,11 @@ class File(OutputWriter):
         """Close it, and remove it."""
         self._has_frames = False
         self.close()
+
+    @property
+    def _has_new_head(self) -> bool:
+        """After a power cut it is known by its first bytes, and a header alone tells little."""
+        return not self._noted_bytes or self._noted_bytes < HEAD_BYTES <= self._file.tell()
 
     def _settle(self) -> None:
         if not self._has_frames:
@@ -235,6 +241,8 @@ class Files(Destination):
                             "nor removes the segments that it lists"
                         )
         if self._quota:
+            if self._segments.is_returning:
+                self._quota.recount()
             self._quota.trim()
             self._quota.make_room(self._segments)
         return self._segments

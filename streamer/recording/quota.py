@@ -12,7 +12,7 @@ from pathlib import Path
 from streamer.recording.expiry import Expiry
 from streamer.recording.segment_list import Segment, SegmentList
 
-RECOUNT_INTERVAL = 60.0  # Seconds for which a segment that the user took away may still count.
+RECOUNT_INTERVAL = 60.0  # Seconds in which a segment that is taken away, or put back, is noticed.
 MAX_RESERVE, RESERVE_SHARE = 64 << 20, 0.1
 LOOK_BYTES = 16 << 10  # The disk is looked at again when a segment has grown by this much.
 
@@ -39,19 +39,24 @@ class Quota:
         self._limit, self._notify = limit, notify
         self._lock = threading.Lock()  # Never held while a disk is waited for.
         self._finished: deque[tuple[Segment, SegmentList]] = deque()  # Oldest first.
+        self._lists: list[SegmentList] = []
         self._growing: dict[Path, int] = {}
         self._finished_bytes = 0
         self._counted_at = time.monotonic()
         self._said: set[str] = set()
 
     def add_list(self, segments: SegmentList) -> None:
+        self._lists.append(segments)
+        self._add_found(segments, segments.entries())
+
+    def _add_found(self, segments: SegmentList, entries: list[Segment]) -> None:
         """A list's own order holds, since clocks go wrong. Dates only weave several together."""
         with self._lock:
-            added = [(entry, segments) for entry in segments.entries()]
+            added = [(entry, segments) for entry in entries]
             self._finished = deque(merge(self._finished, added, key=lambda p: p[0].modified_ns))
             self._finished_bytes += sum(entry.size for entry, _ in added)
         if self.expiry:
-            self.expiry.add_list(segments)
+            self.expiry.add_found(segments, entries)
 
     def add_newest(self, segments: SegmentList, entry: Segment) -> None:
         with self._lock:
@@ -86,6 +91,7 @@ class Quota:
         if self.expiry:
             self.expiry.drop(segments)
         with self._lock:
+            self._lists.remove(segments)
             self._finished = deque(pair for pair in self._finished if pair[1] is not segments)
             self._finished_bytes = sum(entry.size for entry, _ in self._finished)
 
@@ -101,12 +107,26 @@ class Quota:
             self._growing.pop(path, None)
 
     def trim(self) -> None:
-        if self._excess() > 0 and time.monotonic() > self._counted_at + RECOUNT_INTERVAL:
-            self._recount()
+        if time.monotonic() > self._counted_at + RECOUNT_INTERVAL:
+            self.recount()
         while oldest := self._take_oldest():
             self._remove(*oldest)
         if self._excess() > self._finished_bytes:
             self._say_once(f"the open segments alone exceed {self.option}: {self._cure}")
+
+    def recount(self) -> None:
+        self._counted_at = time.monotonic()
+        for segments in list(self._lists):
+            if not segments.is_gone:  # Otherwise its folder is another disk's for now.
+                gone, back = segments.review()
+                with self._lock:
+                    self._finished = deque(
+                        (entry, owner)
+                        for entry, owner in self._finished
+                        if owner is not segments or entry not in gone
+                    )
+                    self._finished_bytes = sum(entry.size for entry, _ in self._finished)
+                self._add_found(segments, back)
 
     def note_failure(self, folder: Path, error: OSError) -> None:
         self._say_once(f"cannot remove old segments in {folder}: {error.strerror}")
@@ -130,14 +150,6 @@ class Quota:
             oldest = self._finished.popleft()
             self._finished_bytes -= oldest[0].size
             return oldest
-
-    def _recount(self) -> None:
-        with self._lock:
-            self._counted_at, listed = time.monotonic(), list(self._finished)
-        gone = {pair for pair in listed if not pair[1].is_present(pair[0])}
-        with self._lock:
-            self._finished = deque(pair for pair in self._finished if pair not in gone)
-            self._finished_bytes = sum(entry.size for entry, _ in self._finished)
 
     def _say_once(self, line: str) -> None:
         if line not in self._said:

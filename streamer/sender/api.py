@@ -20,7 +20,7 @@ from codec import AgreedBase, Frame, VideoFormat
 from codec.colour import from_array
 from codec.frame import check_type
 from streamer.errors import StreamerError
-from streamer.link.transport.address import Address
+from streamer.link.transport.address import parse_receiver
 from streamer.link.transport.keys import given_key, sender_key
 from streamer.link.video.statistics import Statistics
 from streamer.link.wire.side_data import MAX_METADATA_BYTES
@@ -40,7 +40,8 @@ log = logging.getLogger(__name__)
 
 
 class Sender(Endpoint):
-    """Sends one camera's pictures to the receiver at `address`, which is "HOST:PORT".
+    """Sends one camera's pictures to the receiver at `address`, which is "HOST:PORT",
+    or "tcp://HOST:PORT".
 
     It dials in the background, for as long as it takes and again after any outage, until it is
     closed. `key` is a key's text, or the Path of a key file, or else STREAMER_KEY is read. The
@@ -110,7 +111,7 @@ class Sender(Endpoint):
         camera = sender_key(given_key(key), name)
         self._messages = MessageQueue(on_room=lambda name: self._uplink.wake())
         self._pipeline = SendPipeline(
-            Address.parse(address),
+            parse_receiver(address),
             camera,
             settings,
             log.info,

@@ -142,6 +142,14 @@ class Guard:
     def accepts(self, token: str) -> bool:
         return self._token is None or _same_secret(token.strip(), self._token)
 
+    def key_for(self, camera: str) -> str:
+        """It opens that camera's live pictures and no more, until the token changes."""
+        message = b"embedding key 1 " + camera.encode(errors="replace")
+        return hmac.new((self._token or "").encode(), message, "sha256").hexdigest()[:32]
+
+    def opens(self, camera: str, key: str) -> bool:
+        return _same_secret(key, self.key_for(camera))
+
     def remember(self, request: web.Request, response: web.Response) -> None:
         response.set_cookie(
             self._cookie,

@@ -7,6 +7,7 @@ from aiohttp.typedefs import Handler
 
 from streamer.viewer.access import Guard
 from streamer.viewer.api import Api
+from streamer.viewer.embedding import FOR_PLAYERS, Embedding
 from streamer.viewer.looking_back import LookingBack
 from streamer.viewer.page import MAX_MESSAGE_BYTES, Page
 from streamer.viewer.streams import Streams
@@ -19,7 +20,6 @@ _UNGUARDED = {
     "/static/style.css",
     "/static/icon.svg",
 }
-_FOR_PLAYERS = {"/stream.mp4", "/stream.mjpeg", "/still.jpg"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -32,29 +32,31 @@ _HEADERS = {
 
 
 def application(
-    guard: Guard, api: Api, page: Page, past: LookingBack, streams: Streams
+    guard: Guard, embedding: Embedding, api: Api, page: Page, past: LookingBack, streams: Streams
 ) -> web.Application:
     async def screen(handler: Handler, request: web.Request) -> web.StreamResponse:
         guard.refresh()
         guard.check_site(request)
-        if request.path in _UNGUARDED or guard.admits(request):
+        if request.path in _UNGUARDED or guard.admits(request) or embedding.admits(request):
             return await handler(request)
         is_page = request.path in ("/", "/past")
         refusal = page.login_form() if is_page else web.Response(text="This needs the token.\n")
         refusal.set_status(401)
         refusal.headers["WWW-Authenticate"] = "Bearer"
-        if request.path in _FOR_PLAYERS:  # Elsewhere a browser would ask in a box of its own.
+        # Elsewhere, and in another site's page, a browser would ask in a box of its own.
+        if request.path in FOR_PLAYERS and "key" not in request.query:
             refusal.headers["WWW-Authenticate"] = 'Basic realm="streamer"'
         return refusal
 
     app = web.Application(client_max_size=MAX_MESSAGE_BYTES)
-    app.on_response_prepare.append(_add_headers)
+    app.on_response_prepare.append(partial(_add_headers, embedding))
     for route, path, handler in (
         # Public and permanent.
         (web.get, "/", page.index),
         (web.get, "/still.jpg", api.still),
         (web.get, "/stream.mp4", streams.mp4),
         (web.get, "/stream.mjpeg", streams.mjpeg),
+        (web.get, "/embed", embedding.tag),
         (web.get, "/metrics", api.metrics),
         (web.get, "/health", api.health),
         # For the page alone.
@@ -80,5 +82,9 @@ def application(
     return app
 
 
-async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+async def _add_headers(
+    embedding: Embedding, request: web.Request, response: web.StreamResponse
+) -> None:
     response.headers.update(_HEADERS)
+    if embedding.is_from_embedder(request):
+        response.headers["Cross-Origin-Resource-Policy"] = "cross-origin"

@@ -21,6 +21,7 @@ from streamer.viewer.access import Guard, listen
 from streamer.viewer.api import Api
 from streamer.viewer.connections import Connections
 from streamer.viewer.controls import Controls, no_controls
+from streamer.viewer.embedding import Embedding
 from streamer.viewer.feed import Feed
 from streamer.viewer.looking_back import Archive, LookingBack
 from streamer.viewer.page import Page
@@ -44,7 +45,8 @@ class Viewer:
     """An Outlet that serves the page at `url` while it is entered.
 
     `statistics` is called on the viewer's own thread. `weights` enlarge half-size streams.
-    The token follows any `token_file` that it came from.
+    The token follows any `token_file` that it came from. `embedders` are the origins of the
+    sites that may show the streams.
     """
 
     def __init__(
@@ -57,8 +59,9 @@ class Viewer:
         controls: Controls | None = None,
         *,
         token_file: Path | None = None,
+        embedders: Sequence[str] = (),
     ) -> None:
-        self._token_file = token_file
+        self._token_file, self._embedders = token_file, embedders
         self._address, self._token, self._archive = address, token, archive
         self._statistics, self._weights = statistics, weights
         self._controls = controls or no_controls()
@@ -119,7 +122,7 @@ class Viewer:
             make_watcher = partial(Watcher, feeds, renderer, streams, controls.demand)
             page = Page(guard, connections, make_watcher, status, self._watchers)
             runner = web.AppRunner(
-                application(guard, api, page, past, streams),
+                application(guard, Embedding(self._embedders, guard), api, page, past, streams),
                 access_log=None,
                 logger=_log,
                 auto_decompress=False,

@@ -71,7 +71,7 @@ class Units {
       const Block* own = blocks_[(i < 8 ? 4 : 8) + (i % 4 < 2 ? 1 : 2)];
       const bool spreads =
           is_deblocked ? own->mode != Mode::kFractal : own->mode == Mode::kBackground;
-      blocks_[i] = (blocks_[i]->mode == Mode::kZero) & spreads ? own : blocks_[i];
+      blocks_[i] = ((blocks_[i]->mode == Mode::kZero) & spreads) ? own : blocks_[i];
       keys_[i] = key_of(i);
     }
   }

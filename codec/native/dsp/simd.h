@@ -24,7 +24,8 @@ constexpr int kBytes = 16;
 #endif
 constexpr int kParts = 32 / kBytes, kLanes = kBytes / 2;
 using Shorts = int16_t __attribute__((vector_size(kBytes)));
-using LooseShorts = int16_t __attribute__((vector_size(kBytes), aligned(2)));
+// Clang drops the alignment from a `using` alias, and keeps it on a typedef.
+typedef int16_t LooseShorts __attribute__((vector_size(kBytes), aligned(2)));
 using Ints = int32_t __attribute__((vector_size(kBytes)));
 using Quad = int32_t __attribute__((vector_size(16)));
 
@@ -272,7 +273,7 @@ Row exchange(Row a) {
 // Quicker than the string instruction that a compiler would choose for so few bytes.
 template <int Bytes>
 void clear(void* data) {
-  using Anything = char __attribute__((vector_size(simd::kBytes), aligned(1), may_alias));
+  typedef char Anything __attribute__((vector_size(simd::kBytes), aligned(1), may_alias));
   for (int i = 0; i < Bytes / simd::kBytes; ++i)
     static_cast<volatile Anything*>(data)[i] = Anything{};
 }

@@ -14,6 +14,7 @@ from streamer.link.delivery.lane_scheduler import LaneScheduler
 from streamer.link.delivery.lanes import Chunk
 from streamer.link.delivery.pacer import Pacer
 from streamer.link.delivery.parity import Window
+from streamer.link.delivery.radio import LEAST_PAUSE, Radio
 from streamer.link.delivery.recovery import Recovery, SentDatagram
 from streamer.link.delivery.redundancy import LARGEST_GROUP, Conditions, parity_share
 from streamer.link.wire.capabilities import Capability, Peer
@@ -104,6 +105,7 @@ class Transmitter:
         self.path = Congestion(cap)
         self.recovery = Recovery[QueuedFragment | Chunk]()
         self.pacer = Pacer(self.path.rate, self.path.pace)
+        self.radio = Radio()
         self.floor = 1  # The oldest serial that is still wanted.
         self.expecting = False  # Whether a confirmation is.
         self.backlog = 0  # Bytes in the queue.
@@ -142,7 +144,7 @@ class Transmitter:
         allowed = (
             (recovery.round_trip if self.path.queue.is_contested else usual) + interval + GRACE
         )
-        return max(0, now - recovery.unanswered_since - allowed)
+        return max(0, now - recovery.unanswered_since - allowed - self.radio.delay)
 
     def is_blocked(self, now: float) -> bool:
         """Whether so much is unanswered that more would only swell a queue, or vanish."""
@@ -160,7 +162,7 @@ class Transmitter:
 
     @property
     def _answer_time(self) -> float:
-        return self.recovery.round_trip + self._budget.report_interval + OVERDUE
+        return self.recovery.round_trip + self.radio.delay + self._budget.report_interval + OVERDUE
 
     def send(self, bundle: OutgoingBundle, now: float) -> None:
         size = len(bundle.data)
@@ -178,6 +180,7 @@ class Transmitter:
     def repair(self, parts: list[QueuedFragment]) -> None:
         """With a budget and no parity, a second loss would be too late, so each goes twice."""
         twice = self._budget and not self._parity_share and self.path.loss > 2 * NOTABLE_LOSS
+        twice = twice and not self._peer.is_over_tcp
         spares = [
             part._replace(is_spare=True) for part in parts if twice and not part.bundle.is_large
         ]
@@ -213,6 +216,7 @@ class Transmitter:
         self._heard_at = now
         self._knows_serials |= report.decoded > 0
         outcomes, lost = self.recovery.settle(report, now)
+        self.radio.note_report(outcomes, self.recovery.least_transit.value)
         self.reported += len(outcomes)
         self.lost += sum(outcome.arrived_at is None for outcome in outcomes)
         for sequence in (*lost, *(o.sequence for o in outcomes if o.arrived_at is not None)):
@@ -259,9 +263,8 @@ class Transmitter:
         self.lanes.follow(path, now)
         timing = self.recovery.round_trip, self._interval, self._parts, self._budget.tolerance
         is_thrifty = self.status.limit == Limit.NOTHING
-        self._parity_share = parity_share(
-            Conditions(path.loss, path.burst, *timing, window.overlaps, is_thrifty)
-        )
+        conditions = Conditions(path.loss, path.burst, *timing, window.overlaps, is_thrifty)
+        self._parity_share = 0 if self._peer.is_over_tcp else parity_share(conditions)
 
     def _wanted(self, parts: Iterable[QueuedFragment]) -> list[QueuedFragment]:
         return [part for part in parts if part.bundle.serial >= self.floor]
@@ -280,6 +283,7 @@ class Transmitter:
         due = since + self.recovery.round_trip + self._budget.report_interval + 0.03
         if self._budget and self.path.loss > NOTABLE_LOSS:  # Reports are too rare to wait for.
             due = min(due, self._tail_at + 1.4 * self._budget.batch)
+        due += self.radio.delay
         interval = min(max(PROBE_INTERVAL, (self._last_sent - since) / 50), HEARTBEAT)
         interval *= self.status.heartbeat / HEARTBEAT
         return max(due, self._last_sent + interval) if since > -inf else since
@@ -292,7 +296,9 @@ class Transmitter:
         if not self._sends_status or not self._has_status(now):
             return Probe(self._sequence)
         self._told, self._told_at = self.status, now
-        return self.status._replace(sequence=self._sequence)
+        heartbeat = self.status.heartbeat  # The receiver must allow for the waking too.
+        heartbeat += self.radio.wake_time if heartbeat >= LEAST_PAUSE else 0
+        return self.status._replace(sequence=self._sequence, heartbeat=heartbeat)
 
     @property
     def _sends_status(self) -> bool:
@@ -374,6 +380,7 @@ class Transmitter:
         size = len(datagram) + DATAGRAM_OVERHEAD
         members = message.members if isinstance(message, Parity) else ()
         self.recovery.add(self._sequence, SentDatagram(now, size, load, members, paired))
+        self.radio.note_sent(self._sequence, now - self._last_sent)
         self._sequence += 1
         is_news = isinstance(load, QueuedFragment) and load.bundle.is_news
         self._last_sent, self._tail_at = now, now if is_news else inf

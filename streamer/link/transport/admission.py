@@ -26,6 +26,24 @@ MAX_HOSTS = 4096  # That are remembered.
 MAX_STRANGERS = 128  # Connections that have not proved a name. The oldest makes room.
 
 
+class HandshakeLimit:
+    def __init__(self) -> None:
+        self._all = TokenBucket(*ALL_HANDSHAKES)
+        self._hosts: dict[str, TokenBucket] = {}
+
+    def admits(self, host: str) -> bool:
+        """If so, one more is counted."""
+        now = asyncio.get_running_loop().time()
+        bucket = self._hosts.setdefault(host, TokenBucket(*HOST_HANDSHAKES))
+        if len(self._hosts) > MAX_HOSTS:
+            del self._hosts[next(iter(self._hosts))]
+        if max(bucket.ready_at(1), self._all.ready_at(1)) > now:
+            return False
+        bucket.spend(1, now)
+        self._all.spend(1, now)
+        return True
+
+
 class Admission(QuicServer):
     """`accept` is given each new connection. It counts as a stranger's until it is `dismiss`ed."""
 
@@ -34,8 +52,7 @@ class Admission(QuicServer):
     ) -> None:
         super().__init__(configuration=configuration, create_protocol=self._create)
         self._accept, self._id_bytes = accept, configuration.connection_id_length
-        self._all = TokenBucket(*ALL_HANDSHAKES)
-        self._hosts: dict[str, TokenBucket] = {}
+        self._limit = HandshakeLimit()
         self._strangers: dict[Connection, tuple[bytes, bytes]] = {}  # With their handshakes' ids.
         self._ids: set[bytes] = set()
 
@@ -58,20 +75,9 @@ class Admission(QuicServer):
             header = pull_quic_header(Buffer(data=data), host_cid_length=self._id_bytes)
             could_begin = len(data) >= SMALLEST_MAX_DATAGRAM_SIZE
             if header.destination_cid in self._ids or (
-                could_begin and self._has_room(addr.peer[0])
+                could_begin and self._limit.admits(addr.peer[0])
             ):
                 super().datagram_received(data, addr)
-
-    def _has_room(self, host: str) -> bool:
-        now = asyncio.get_running_loop().time()
-        bucket = self._hosts.setdefault(host, TokenBucket(*HOST_HANDSHAKES))
-        if len(self._hosts) > MAX_HOSTS:
-            del self._hosts[next(iter(self._hosts))]
-        if max(bucket.ready_at(1), self._all.ready_at(1)) > now:
-            return False
-        bucket.spend(1, now)
-        self._all.spend(1, now)
-        return True
 
     def _create(self, quic: QuicConnection, **_: object) -> Connection:
         if len(self._strangers) >= MAX_STRANGERS:

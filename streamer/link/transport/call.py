@@ -9,9 +9,11 @@ from streamer.link.transport.close_reasons import ClosedError, Reason
 from streamer.link.transport.connection import Connection, pause
 from streamer.link.transport.keys import pin_of
 from streamer.link.transport.knock import knock
-from streamer.link.transport.port import Route, check_any_sends, open_ports
+from streamer.link.transport.port import Port, check_any_sends, open_ports
 from streamer.link.transport.quic_settings import configure
 from streamer.link.transport.resolver import Resolver
+from streamer.link.transport.route import Bill, Route
+from streamer.link.transport.tcp import TcpPort
 from streamer.link.wire.control import Hello, Welcome
 
 # In seconds. QUIC's own retries grow ever rarer, so a call that nothing answers is made afresh.
@@ -29,10 +31,14 @@ class Call:
         resolver: Resolver,
         pin: bytes,
         charge: Callable[[int], None],
-        count_arrival: Callable[[int], None] = lambda size: None,
+        count_arrival: Callable[[int], None],
+        bill: Bill,
     ) -> None:
-        self._count_arrival = count_arrival
+        self._count_arrival, self._bill = count_arrival, bill
         self.has_greeted = False
+        self.is_black_holed = False
+        """Whether the knock was answered, and the handshake's full-size datagrams were not."""
+        self._ports: list[Port | TcpPort] = []
         self._resolver, self._pin, self._charge = resolver, pin, charge
         self._wake = asyncio.Event()
         self._sockets = ExitStack()
@@ -44,9 +50,13 @@ class Call:
         """
         routes, patience = await self._resolver.routes(), RING_TIMEOUT
         if knock_first:
-            await knock(routes, self._charge)
+            await knock(routes, self._charge, self._bill)
             patience *= 2  # Somebody is there, perhaps a long round trip away.
-        connection = self.connection = await self._shake_hands(routes, patience)
+        try:
+            connection = self.connection = await self._shake_hands(routes, patience)
+        except ClosedError as closed:
+            self.is_black_holed = knock_first and closed.reason == Reason.LOST
+            raise
         if not connection.certificates or pin_of(connection.certificates[0]) != self._pin:
             connection.hang_up(Reason.WRONG_KEY)
             raise ClosedError(Reason.WRONG_KEY, "the certificate is not the pinned one")
@@ -78,6 +88,7 @@ class Call:
                 for closure in closures:
                     if closure.reason == Reason.INCOMPATIBLE:
                         raise closure
+                check_any_sends(self._ports)
             if is_late:
                 raise ClosedError(Reason.LOST, "no answer")
             await pause(self._wake, deadline)
@@ -87,11 +98,12 @@ class Call:
             route: Connection(quic_internals.Client(configuration=configure()), self._wake)
             for route in routes
         }
-        ports = open_ports(routes, connections.__getitem__, self._sockets)
+        ports = open_ports(routes, connections.__getitem__, self._sockets, self._bill)
+        self._ports = list(ports.values())
         for route in ports:
             connections[route].charge = self._charge
             connections[route].count_arrival = self._count_arrival
             self._sockets.callback(connections[route].hang_up, Reason.LEAVING)
             connections[route].connect(route)
-        check_any_sends(ports.values())
+        check_any_sends(self._ports)
         return [connections[route] for route in ports]

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterator, Sized
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import inf
 from typing import NamedTuple, TypeVar, cast
@@ -15,7 +15,8 @@ from cryptography import x509
 from streamer.link.transport import quic_internals
 from streamer.link.transport.address import Address
 from streamer.link.transport.close_reasons import ClosedError, Reason, explain
-from streamer.link.transport.port import Port, Route
+from streamer.link.transport.port import Port
+from streamer.link.transport.route import Route, wire_size
 from streamer.link.wire.control import Control, ControlReader, pack_control
 from streamer.link.wire.datagrams import (
     DATAGRAM_OVERHEAD,
@@ -33,7 +34,6 @@ MAX_DETAIL_BYTES = 400  # Of the words in a close. aioquic raises if they do not
 # are sent twice.
 DOUBLED_BYTES = 600
 ACKNOWLEDGEMENT_INTERVAL = 0.4  # Seconds between the datagrams that QUIC's ride with.
-IPV4_HEADERS, IPV6_HEADERS = 28, 48  # Bytes, with UDP's.
 
 Expected = TypeVar("Expected", bound=Control)
 
@@ -50,10 +50,6 @@ async def pause(wake: asyncio.Event, until: float = inf) -> None:
         async with asyncio.timeout_at(None if until == inf else until):
             await wake.wait()
     wake.clear()
-
-
-def wire_size(data: Sized, route: Route) -> int:
-    return len(data) + (IPV6_HEADERS if ":" in route.address.host else IPV4_HEADERS)
 
 
 class _Tap(NamedTuple):
@@ -88,9 +84,13 @@ class Connection(QuicConnectionProtocol):
         self.closure: ClosedError | None = None
 
     @property
-    def peer(self) -> Address:
+    def route(self) -> Route | None:
         route: Route | None = self.quic_connection.get_peer_address()
-        return route.address if route else Address("", 0)
+        return route
+
+    @property
+    def peer(self) -> Address:
+        return self.route.address if self.route else Address("", 0)
 
     @property
     def is_closed(self) -> bool:
@@ -156,6 +156,11 @@ class Connection(QuicConnectionProtocol):
         self._port = cast(Port, transport)
         super().connection_made(cast(asyncio.BaseTransport, _Tap(self._send)))
 
+    def connection_lost(self, exc: Exception | None) -> None:
+        """Only TCP says so."""
+        self.closure = self.closure or ClosedError(Reason.LOST, "the connection was closed")
+        self.wake.set()
+
     def datagram_received(self, data: bytes | str, addr: NetworkAddress) -> None:
         quic = self.quic_connection
         self._arrived_at = self._clock() - self._port.waited
@@ -192,7 +197,7 @@ class Connection(QuicConnectionProtocol):
         self.wake.set()
 
     def _send(self, data: bytes, route: Route) -> None:
-        is_vital = self.is_closed or not self._is_flowing
+        is_vital = (self.is_closed or not self._is_flowing) and not route.is_tcp
         twice = is_vital and route == self._proven and len(data) <= DOUBLED_BYTES
         for _ in range(1 + twice):
             self._count(wire_size(data, route))

@@ -6,11 +6,12 @@ from collections.abc import Awaitable, Callable
 from math import inf
 
 from streamer.errors import StreamerError
-from streamer.link.transport.address import Address
+from streamer.link.transport.address import Address, TcpAddress
 from streamer.link.transport.call import Call
 from streamer.link.transport.close_reasons import OTHER_VERSION, ClosedError, Reason
 from streamer.link.transport.keys import CameraKey
 from streamer.link.transport.resolver import Resolver
+from streamer.link.transport.route import Bill
 from streamer.link.video.outbound import Outbound
 from streamer.link.wire.control import Hello, Welcome
 from streamer.link.wire.datagrams import ProtocolError, Report, ReturnChunk
@@ -19,8 +20,13 @@ from streamer.runtime.backoff import Backoff
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
 REDIAL_INTERVAL = 0.5
+TCP_REDIAL_INTERVAL = 2.0  # A try that is refused costs several packets.
 REBUFFED_INTERVAL = 5.0  # The same, while every call costs a handshake and comes to nothing.
 LONGEST_STANDBY_WAIT = 600.0  # An older receiver never takes a sender that stands by.
+LONGEST_BLACK_HOLE_WAIT = 300.0
+
+BLACK_HOLE_CALLS = 2  # In a row. One may be bad luck on a lossy path.
+_TCP_HINT = "give the receiver --listen-tcp, and send to tcp://HOST:PORT"
 
 
 class Dialer:
@@ -44,11 +50,13 @@ class Dialer:
         """The one that carries the stream."""
         self.is_connected = False
         self.heard_at = -inf
-        self.return_bytes = 0
+        self.return_bytes, self.bill = 0, Bill()
+        self.is_tcp = isinstance(address, TcpAddress)
         self.may_greet = asyncio.Event()
         self.may_greet.set()
         self.is_standby = False
         self._standby_backoff = Backoff(REBUFFED_INTERVAL, LONGEST_STANDBY_WAIT)
+        self._black_hole_backoff = Backoff(REBUFFED_INTERVAL, LONGEST_BLACK_HOLE_WAIT)
         self._address, self._key, self._resolver = address, key, Resolver(address)
         self._outbound, self._make_hello, self._on_welcome = outbound, make_hello, on_welcome
         self._notify, self._wake = notify, wake
@@ -81,7 +89,8 @@ class Dialer:
             placed, self._next = self._next[1], None
             placed.result()
         asked_at = max(wire.recovery.unanswered_since, self.heard_at)
-        silent_at = asked_at + wire.recovery.round_trip + SILENCE if self.call else -inf
+        patience = wire.recovery.round_trip + wire.radio.delay + SILENCE
+        silent_at = asked_at + patience if self.call else -inf
         self.is_connected = now < silent_at
         if self.is_connected:
             self._unanswered = False
@@ -96,8 +105,8 @@ class Dialer:
         if not self._next and now < (due := max(due, plan.ready_at if plan else due)):
             return due
         if not self._next:
-            self._dial_at = now + REDIAL_INTERVAL
-            call = Call(self._resolver, self._key.pin, self._charge, self._count_arrival)
+            self._dial_at = now + (TCP_REDIAL_INTERVAL if self.is_tcp else REDIAL_INTERVAL)
+            call = Call(self._resolver, self._key.pin, self._charge, self._count_arrival, self.bill)
             self._next = call, asyncio.create_task(self._place(call))
             self._next[1].add_done_callback(lambda _: self._wake.set())
         return inf
@@ -158,7 +167,11 @@ class Dialer:
         except ClosedError as closed:
             call.close()
             self._unanswered = not call.has_greeted
-            if self.is_standby and call.has_greeted and closed.reason != Reason.WRONG_KEY:
+            if not call.is_black_holed:
+                self._black_hole_backoff.reset()
+            if call.is_black_holed:
+                self._note_black_hole(closed)
+            elif self.is_standby and call.has_greeted and closed.reason != Reason.WRONG_KEY:
                 self._standby_backoff.fail(time.monotonic())
                 self._dial_at = self._standby_backoff.retry_at
             else:
@@ -172,6 +185,20 @@ class Dialer:
         call.connection.wake = self._wake
         call.connection.note_flow()
         self._standby_backoff.reset()
+        self._black_hole_backoff.reset()
+
+    def _note_black_hole(self, closed: ClosedError) -> None:
+        backoff = self._black_hole_backoff
+        backoff.fail(time.monotonic())
+        if backoff.failures < BLACK_HOLE_CALLS:
+            self._judge(closed)
+            return
+        self._dial_at = backoff.retry_at
+        remedy = "raise the MTU" if self.is_tcp else f"raise the MTU to 1,280, or {_TCP_HINT}"
+        self._report(
+            f"the receiver at {self._address} answers small packets, but the path seems to drop "
+            f"those of over 1,200 bytes: {remedy}; still trying, less and less often"
+        )
 
     def _judge(self, closed: ClosedError) -> None:
         """Raise if dialling again cannot help."""
@@ -195,8 +222,12 @@ class Dialer:
                 raise StreamerError(f"{receiver} refused this sender: {closed}")
             case Reason.VIOLATION:
                 raise StreamerError(f"the link to {self._address} broke its protocol: {closed}")
-            case _:
+            case _ if self.is_tcp or self._was_welcomed:
                 self._report(f"no answer from {receiver}; still trying")
+            case _:
+                self._report(
+                    f"no answer from {receiver}; still trying. If UDP is blocked, {_TCP_HINT}"
+                )
 
     def _back_off(self, cause: str) -> None:
         self._dial_at = time.monotonic() + REBUFFED_INTERVAL

@@ -7,8 +7,8 @@ from contextlib import ExitStack, suppress
 from aioquic.quic.connection import NetworkAddress
 
 from streamer.link.transport.close_reasons import ClosedError, Reason
-from streamer.link.transport.connection import wire_size
-from streamer.link.transport.port import Route, check_any_sends, open_ports
+from streamer.link.transport.port import check_any_sends, open_ports
+from streamer.link.transport.route import Bill, Route, wire_size
 
 # They are of one size, so a forged knock amplifies nothing, and differ, so they cannot echo.
 KNOCK, COME_IN = b"\0fsv?", b"\0fsv!"
@@ -25,11 +25,11 @@ class _Porch(asyncio.DatagramProtocol):
             self.answered.set()
 
 
-async def knock(routes: Sequence[Route], charge: Callable[[int], None]) -> None:
+async def knock(routes: Sequence[Route], charge: Callable[[int], None], bill: Bill) -> None:
     """Return once any route answers. Raises ClosedError, or OSError if nothing can be sent."""
     porch = _Porch()
     with ExitStack() as sockets:
-        ports = open_ports(routes, lambda route: porch, sockets)
+        ports = open_ports(routes, lambda route: porch, sockets, bill)
         for _ in range(KNOCKS):
             for route, port in ports.items():
                 charge(wire_size(KNOCK, route))

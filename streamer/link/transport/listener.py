@@ -19,7 +19,7 @@ from codec.open_decoder import OpenDecoder
 from streamer.errors import RefusedError
 from streamer.link.delivery.budget import Budget
 from streamer.link.delivery.service import ReceiverServices
-from streamer.link.transport.address import Address
+from streamer.link.transport.address import Address, TcpAddress
 from streamer.link.transport.admission import Admission
 from streamer.link.transport.checkpoints import CheckpointCache
 from streamer.link.transport.close_reasons import OTHER_VERSION, ClosedError, Reason
@@ -28,6 +28,7 @@ from streamer.link.transport.keys import Key
 from streamer.link.transport.port import Port
 from streamer.link.transport.quic_settings import configure
 from streamer.link.transport.session import Session
+from streamer.link.transport.tcp_server import TcpServer
 from streamer.link.video.inbound import Inbound
 from streamer.link.video.playout import Playout, Sink
 from streamer.link.video.statistics import Meter, Statistics
@@ -68,7 +69,7 @@ class _NoSink:
 
 
 class Listener:
-    """Receives from named cameras on one bound socket, while it is entered.
+    """Receives from named cameras on a bound UDP socket, and on any `tcp` one, while it is entered.
 
     `open_sink` is called with each camera's name once its token is checked. It and `Sink.close`
     run on the link's thread, so they must not block. `notify` gets lines for the user.
@@ -90,10 +91,12 @@ class Listener:
         observe: Callable[[Delivery], None] = lambda delivery: None,
         services: ReceiverServices | None = None,
         on_failure: Callable[[str], None] | None = None,
+        tcp: socket.socket | None = None,
     ) -> None:
         OpenDecoder(threads)  # Refuses a wrong number now, and not when a camera connects.
         self.address = Address.of(udp.getsockname())
-        self._denied, self._observe = set(denied), observe
+        self.tcp_address = TcpAddress.of(tcp.getsockname()) if tcp else None
+        self._tcp, self._denied, self._observe = tcp, set(denied), observe
         self._services, self._instance = services or ReceiverServices(), secrets.token_bytes(8)
         self._on_failure = on_failure or notify
         self._meters: dict[str, Meter] = {}
@@ -154,8 +157,9 @@ class Listener:
         self._background.outcome.result(timeout)
 
     async def _run(self) -> None:
-        self._admission = Admission(configure(self._key), self._accept)
-        port = Port(self._udp, self._admission)
+        self._admissions = [Admission(configure(self._key), self._accept) for _ in ("UDP", "TCP")]
+        port = Port(self._udp, self._admissions[0])
+        self._tcp_server = TcpServer(self._tcp, self._admissions[1]) if self._tcp else None
         try:
             while not self._is_stopping:
                 await pause(self._wake, self._services.advance(time.monotonic()))
@@ -165,6 +169,8 @@ class Listener:
             for connection in self._tasks:
                 connection.hang_up(Reason.LEAVING)
             port.close()
+            if self._tcp_server:
+                self._tcp_server.close()
             await asyncio.gather(*self._tasks.values())
 
     def _accept(self, connection: Connection) -> None:
@@ -196,10 +202,13 @@ class Listener:
         else:
             if self._key.admits(hello.name, hello.token):
                 connection.trusted = True
+                if self._tcp_server and connection.route:
+                    self._tcp_server.trust(connection.route)
                 return hello
             connection.hang_up(reason := Reason.WRONG_KEY)
         finally:
-            self._admission.dismiss(connection)
+            for admission in self._admissions:
+                admission.dismiss(connection)
         if reason == Reason.WRONG_KEY:
             self._complain(f"a sender at {connection.peer} has the wrong key")
         elif reason == Reason.INCOMPATIBLE:

@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import zip_longest
 from math import inf
 
-from streamer.link.transport.address import Address
-from streamer.link.transport.port import Route
+from streamer.link.transport.address import Address, TcpAddress
+from streamer.link.transport.route import Route
 from streamer.runtime.threads import Task
 
 MAX_ROUTES = 4  # Of one host name, dialled at once.
@@ -45,7 +45,8 @@ class Resolver:
 
     def _look_up(self) -> None:
         found = socket.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)
-        self._routes = _choose(Route(name) for *_, name in found)
+        is_tcp = isinstance(self._address, TcpAddress)
+        self._routes = _choose(Route(name, is_tcp=is_tcp) for *_, name in found)
 
     def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
         with suppress(RuntimeError):  # The link may have closed meanwhile.

@@ -78,8 +78,8 @@ class Uplink:
 
     @property
     def traffic(self) -> tuple[int, int]:
-        """All bytes sent and received, also those before the first connection."""
-        return self.outbound.wire.traffic.total, self._dialer.return_bytes
+        """The bytes sent and received that a carrier may charge for, from the first call on."""
+        return self._dialer.bill.sent, self._dialer.bill.received
 
     def statistics(self) -> Statistics:
         return self.outbound.meter.read(self.is_connected, time.monotonic())
@@ -245,6 +245,7 @@ class Uplink:
         self.outbound.encoder.allow(welcome.tools | int(VERSION_1_TOOLS))
         self._session = welcome.session
         peer = Peer.of(welcome.link, welcome.instance, welcome.offers)
+        peer = peer._replace(is_over_tcp=self._dialer.is_tcp)
         self.outbound.restart(peer, time.monotonic(), checkpoint, can_resize=welcome.resizes)
 
     async def _say_goodbye(self) -> None:

@@ -32,6 +32,7 @@ class Peer(NamedTuple):
 
     instance: bytes = b""  # Random, and the same for as long as its process runs.
     capabilities: frozenset[Capability] = frozenset()
+    is_over_tcp: bool = False  # That repairs its own losses, so parity would be wasted.
 
     @classmethod
     def of(cls, level: int, instance: bytes, offers: Iterable[str] = ()) -> Self:

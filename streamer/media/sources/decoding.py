@@ -1,6 +1,5 @@
 """From a track's packets to its pictures."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -15,15 +14,15 @@ from streamer.media.sources.failures import SourceAbsentError
 from streamer.media.sources.jitter_buffer import Intake, Turn
 from streamer.media.sources.location import SIZE_LIMIT
 from streamer.media.sources.streams import MAX_FRAME_RATE, known_ratio
-from streamer.media.sources.track import Packet, Track, new_decoder
+from streamer.media.sources.track import Packet, Track, codec_name, new_decoder
+from streamer.media.sources.troubles import Troubles
 
 # What a decoder may otherwise do faster, and differently on each processor.
 EXACT_DECODING = {"flags": "+bitexact", "idct": "simple"}
 LIVE_TIME_BASE = Fraction(1, 1_000_000)
 MAX_REORDERING = 4.0  # Seconds between decoding a frame and showing it.
 MAX_PENDING = 64  # Packets that a decoder may hold.
-
-log = logging.getLogger(__name__)
+KEY_FRAME_TIMEOUTS = 30  # A "smart codec" may send one only every few minutes.
 
 
 class _Pending(NamedTuple):
@@ -67,10 +66,10 @@ class Decoding:
         yield from self._decode(None)
 
     def live_pictures(
-        self, turns: Iterable[Turn[Packet]], intake: Intake, can_return: bool
+        self, turns: Iterable[Turn[Packet]], intake: Intake, troubles: Troubles, can_return: bool
     ) -> Iterator[av.VideoFrame]:
         """Their times are those of the turns."""
-        self._time_base, fruitless_since, said = LIVE_TIME_BASE, None, False
+        self._time_base, fruitless_since = LIVE_TIME_BASE, None
         for turn in turns:
             yield from self._prepare(turn, intake)
             packet = self._retimed(turn)
@@ -79,15 +78,27 @@ class Decoding:
                 del self._pending[next(iter(self._pending))]
             pictures = list(self._decode(packet))
             fruitless_since = None if pictures else fruitless_since or turn.unit.arrived_at
-            if fruitless_since and turn.unit.arrived_at > fruitless_since + location.TIMEOUT:
-                cause = f"has sent nothing that can be decoded for {location.TIMEOUT:g} s"
-                if can_return:
-                    raise SourceAbsentError(f"{intake.label} {cause}")
-                if not said:
-                    log.warning("%s %s", intake.label, cause)
-                said = True
+            if fruitless_since:
+                waited = turn.unit.arrived_at - fruitless_since
+                self._bear_with(intake.label, waited, troubles, can_return)
             yield from pictures
         yield from self._decode(None)
+
+    def _bear_with(self, label: str, waited: float, troubles: Troubles, can_return: bool) -> None:
+        """Packets have given no picture for so long. A new connection may miss the key frame."""
+        if waited <= location.TIMEOUT:
+            return
+        cause = f"{label} has sent nothing that can be decoded for {location.TIMEOUT:g} s"
+        patience = location.TIMEOUT
+        if not self._decoder.codec.intra_only:
+            patience *= KEY_FRAME_TIMEOUTS
+            cause += (
+                ": its key frames are far apart, "
+                f"or its codec is not the {codec_name(self._track)} that it names"
+            )
+        if can_return and waited > patience:
+            raise SourceAbsentError(cause)
+        troubles.note(cause, "still listening")
 
     def arrival(self, picture: av.VideoFrame) -> _Pending | None:
         return self._pending.pop(picture.pts, None)

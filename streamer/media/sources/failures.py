@@ -7,6 +7,7 @@ import av
 from streamer.errors import StreamerError
 from streamer.media.sources import location
 from streamer.media.sources.location import Location
+from streamer.media.sources.track import Track, codec_name
 
 # A camera that is starting, restarting, busy or out of reach may answer with any of these. RTSP
 # reports a connection that closes as invalid data, and 453, too many clients, as "other".
@@ -22,7 +23,10 @@ _PASSING = (
 _LASTING = (errno.EACCES, errno.ENOTTY)  # The second is a device that is no camera.
 # A Raspberry Pi's camera node gives the sensor's raw data, and only to libcamera.
 _NOT_STREAMING = (errno.EINVAL, errno.EPIPE, errno.ENOTTY, errno.ENOSYS)
-_PI_HINT = "For a Raspberry Pi camera, use: rpicam-vid -t 0 -o - | streamer send - HOST"
+_PI_HINT = (
+    "For a Raspberry Pi camera, use: rpicam-vid -t 0 -o - | streamer send - HOST "
+    "(on a Pi 5, give rpicam-vid --libav-format h264 --low-latency too)"
+)
 
 
 class SourceAbsentError(StreamerError):
@@ -44,3 +48,11 @@ def explain(error: av.FFmpegError | OSError, place: Location) -> StreamerError:
     elif isinstance(error, av.HTTPOtherClientError):
         cause = "it refuses with a 4xx status, as cameras do when they have too many clients"
     return (SourceAbsentError if may_pass else StreamerError)(f"cannot read {label}: {cause}")
+
+
+def explain_slow_start(place: Location, track: Track) -> str:
+    """FFmpeg discards packets that do not fit the codec named, so they look like silence."""
+    return (
+        f"{place.label} has given no picture for {location.TIMEOUT:g} s: it is slow to start, "
+        f"or its codec is not the {codec_name(track)} that it names"
+    )

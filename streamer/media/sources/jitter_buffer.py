@@ -64,8 +64,8 @@ class Turn(NamedTuple, Generic[T]):
 class JitterBuffer(Generic[T]):
     """Gives each unit its time. In `real_time`, also its turn: a steady source is not delayed.
 
-    `timeout` is the longest wait for a unit. With `skip_backlog`, what came before the source's
-    first pause is not evened out.
+    `timeout` is the longest wait for a unit, and `first_timeout` for the first. With
+    `skip_backlog`, what came before the source's first pause is not evened out.
     """
 
     def __init__(
@@ -77,10 +77,11 @@ class JitterBuffer(Generic[T]):
         real_time: bool,
         skip_backlog: bool = False,
         timeout: float = inf,
+        first_timeout: float = inf,
     ) -> None:
         self._source, self._intake, self._clock = source, intake, intake.clock
         self._has_stamps, self._real_time, self._timeout = has_stamps, real_time, timeout
-        self._in_backlog = skip_backlog
+        self._first_timeout, self._in_backlog = first_timeout, skip_backlog
         self._turns: deque[Turn[T]] = deque()
         self._has_ended = False
         self._last: Turn[T] | None = None
@@ -88,6 +89,8 @@ class JitterBuffer(Generic[T]):
         self._began, self._count, self._was_full = inf, 0, False
 
     def __iter__(self) -> Iterator[Turn[T]]:
+        if not self._collect(self._first_timeout):
+            raise TimeoutError
         while self._turns or not self._has_ended:
             if not self._collect(0 if self._turns else self._timeout) and not self._turns:
                 raise TimeoutError

@@ -16,10 +16,14 @@ from codec.frame import MAX_PIXELS
 from streamer.errors import StreamerError
 from streamer.media.sources import v4l2
 from streamer.media.sources.byte_stream import CHUNK_BYTES, ByteStream
+from streamer.media.sources.challenges import Server, algorithm_of, ask_for_challenges, is_usable
+from streamer.media.sources.login_relay import LoginRelay
 from streamer.media.sources.streams import parse_frame_rate
-from streamer.media.sources.tls import tls_options
+from streamer.media.sources.tls import tls_context, tls_options
+from streamer.runtime.system import has_v4l2
 
 TIMEOUT = 10.0  # Seconds, for a device or a URL to open, and for each of its pictures.
+SLOW_START_TIMEOUTS = 6  # For a camera that wakes, or starts its encoder, only when it is asked.
 # FFmpeg allocates nothing larger. The margin lets a near miss be refused with its size.
 SIZE_LIMIT = {"max_pixels": str(2 * MAX_PIXELS)}
 TLS_SCHEMES = ("https", "rtsps", "rtmps", "tls")
@@ -77,6 +81,9 @@ class Location:
         url, kind = _URL.fullmatch(name.strip()), stat.S_IFIFO if pipe else _file_type(name)
         self._name, self._options, self._pipe, self.label = name, options, pipe, name
         self.is_url = url is not None
+        self.is_slow = False
+        """Whether to allow for a slow start when it is next opened."""
+        self._relay: LoginRelay | None = None
         self._is_tls = url is not None and url[1].lower() in TLS_SCHEMES
         self.checks_certificate = self._is_tls and options.get("tls_verify") not in ("0", "false")
         self.is_pipe = kind == stat.S_IFIFO
@@ -87,17 +94,52 @@ class Location:
             self.label = _without_secrets(url[1].lower(), url[2])
         elif kind is None:  # It may be a mistyped URL.
             self.label = re.sub(r":.*@.*", ":...", name, flags=re.DOTALL)
+        if self.is_device and not has_v4l2():
+            raise StreamerError(
+                f"{name} would be a V4L2 device, which only Linux has: pipe the camera from ffmpeg"
+            )
         if self.is_device and (unknown := options.keys() - v4l2.OPTIONS):
             raise StreamerError(  # FFmpeg would pass over it in silence.
                 f"a device has no option {min(unknown)}: it takes {', '.join(v4l2.OPTIONS)}"
             )
         self._is_http = self.is_url and self._name.startswith(("http:", "https:"))
+        self.is_rtsp = self.is_url and self._name.startswith("rtsp")
         self.may_lack_container = self.is_pipe or (
             self._is_http and not _NAMES_CONTAINER.fullmatch(self._name)
         )
         stated = options.get("framerate") if self.may_lack_container else None
         self.frame_rate = None if stated is None else parse_frame_rate(stated)
         """The user's word, for video that has no times."""
+
+    @property
+    def start_timeout(self) -> float:
+        """For the first packet, once it is open."""
+        return TIMEOUT * (SLOW_START_TIMEOUTS if self.is_rtsp else 1)
+
+    def needs_relay(self) -> bool:
+        """After a 401: whether the cause is a kind of login that FFmpeg picks, and cannot do."""
+        if not (self._is_http or self.is_rtsp) or not (camera := self._camera()).has_login:
+            return False
+        offered = ask_for_challenges(camera, TIMEOUT)
+        if offered and not any(map(is_usable, offered)):
+            raise StreamerError(
+                f"cannot log in to {self.label}: it offers only Digest with "
+                f"{algorithm_of(offered[0])}, which FFmpeg cannot do. Allow MD5 in its settings"
+            )
+        return not all(map(is_usable, offered))
+
+    @contextmanager
+    def relayed(self) -> Iterator[None]:
+        """Meanwhile it is opened through a relay that hides those kinds."""
+        with LoginRelay(self._camera()) as self._relay:
+            try:
+                yield
+            finally:
+                self._relay = None
+
+    def _camera(self) -> Server:
+        tls = tls_context(self._options) if self._is_tls else None
+        return Server.of(self._name, tls)
 
     def open(self, stream: ByteStream | None = None) -> InputContainer:
         """`stream` is what `open_bytes` gave, if FFmpeg is to go on with that."""
@@ -108,7 +150,7 @@ class Location:
         if self._is_http:  # Or a slow camera's first 20 frames outlast the time-out.
             return self._open(self._name, None, {"fpsprobesize": "0"})
         if self.is_url:
-            return self._open(self._name, None, RTSP_OPTIONS if self._name[:4] == "rtsp" else {})
+            return self._open(self._name, None, RTSP_OPTIONS if self.is_rtsp else {})
         # Left alone, FFmpeg takes a colon for a protocol and a percent sign for a series.
         return self._open(f"file:{self._name}", None, {"pattern_type": "none"})
 
@@ -132,12 +174,18 @@ class Location:
         options: dict[str, str],
         timeout: float | None = None,
     ) -> InputContainer:
+        options = SIZE_LIMIT | options | (tls_options() if self._is_tls else {})
+        options |= self._options
+        if self._relay and isinstance(source, str):
+            source, options = self._relay.url, options | self._relay.options(options)
+        to_read = timeout or TIMEOUT
+        to_open = to_read * (SLOW_START_TIMEOUTS if self.is_slow else 1)
         container: InputContainer = av.open(
             source,
             "r",
             format,
-            SIZE_LIMIT | options | (tls_options() if self._is_tls else {}) | dict(self._options),
-            timeout=(timeout or TIMEOUT) if self.is_device or self.is_url else None,
+            options,
+            timeout=(to_open, to_read) if self.is_device or self.is_url else None,
             **_ANY_TAGS,
         )
         return container

@@ -30,17 +30,27 @@ log = logging.getLogger(__name__)
 @contextmanager
 def open_track(place: Location, poll_rate: float | None = None) -> Iterator[Track]:
     """With a `poll_rate`, a URL that gives one picture is asked again so many times a second."""
-    with ExitStack() as stack:
-        stream = stack.enter_context(place.open_bytes()) if place.may_lack_container else None
-        if stream is not None and (codec := elementary.identify(stream)):
-            yield _elementary(place, stream, codec, poll_rate, stack)
-            return
-        if stream is not None and (stream.size or _PLAYLIST.match(stream.peek(1))) and place.is_url:
-            stack.close()  # FFmpeg must seek in it, or follow its links.
-            stream = None
-        container = stack.enter_context(place.open(stream))
-        is_live = _is_live(place, container)
-        yield demuxed(container, place.label, is_live=is_live, is_device=place.is_device)
+    with ExitStack() as relay, ExitStack() as stack:
+        try:
+            track = _open(place, poll_rate, stack)
+        except av.HTTPUnauthorizedError:
+            if not place.needs_relay():
+                raise
+            relay.enter_context(place.relayed())
+            track = _open(place, poll_rate, stack)
+        yield track
+
+
+def _open(place: Location, poll_rate: float | None, stack: ExitStack) -> Track:
+    stream = stack.enter_context(place.open_bytes()) if place.may_lack_container else None
+    if stream is not None and (codec := elementary.identify(stream)):
+        return _elementary(place, stream, codec, poll_rate, stack)
+    if stream is not None and (stream.size or _PLAYLIST.match(stream.peek(1))) and place.is_url:
+        stack.close()  # FFmpeg must seek in it, or follow its links.
+        stream = None
+    container = stack.enter_context(place.open(stream))
+    is_live = _is_live(place, container)
+    return demuxed(container, place.label, is_live=is_live, is_device=place.is_device)
 
 
 def _is_live(place: Location, container: InputContainer) -> bool:

@@ -19,12 +19,13 @@ from streamer.media.pictures import from_av
 from streamer.media.sources import location
 from streamer.media.sources.byte_stream import ByteStream
 from streamer.media.sources.decoding import Decoding
-from streamer.media.sources.failures import SourceAbsentError, explain
+from streamer.media.sources.failures import SourceAbsentError, explain, explain_slow_start
 from streamer.media.sources.jitter_buffer import Intake, JitterBuffer
 from streamer.media.sources.location import Location
 from streamer.media.sources.opening import POLL_RATE, open_track
 from streamer.media.sources.read_ahead import ReadAhead, Unit
 from streamer.media.sources.track import Packet, Track
+from streamer.media.sources.troubles import Troubles
 from streamer.media.timeline import Timeline
 from streamer.media.wall_clock import WallClock
 
@@ -41,7 +42,8 @@ class Reader:
 
     `exact` gives the same pixels on every machine. It leaves out the container's crop, which only
     some versions of PyAV show. In `real_time`, a live source's frames come when they are due, and
-    are skipped if they are stale. Frames beyond `fps` are not converted.
+    are skipped if they are stale. Frames beyond `fps` are not converted. `on_trouble` is told
+    why a live source gives no picture.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Reader:
         exact: bool = False,
         real_time: bool = False,
         fps: float | None = None,
+        on_trouble: Callable[[str], None] = lambda cause: None,
     ) -> None:
         self._location = Location(name, options, pipe)
         self._exact, self._real_time, self._fps = exact, real_time, fps
@@ -62,7 +65,7 @@ class Reader:
         self._warned = False
         self.label = self._location.label
         self.can_return = self._location.is_url or self._location.is_device
-        self.intake = Intake(self.label)
+        self.intake, self.troubles = Intake(self.label), Troubles(self.label, on_trouble)
         self.track: Track | None = None
         """The newest that was opened."""
 
@@ -99,6 +102,7 @@ class Reader:
         count, rested_at = 0, -inf
         for picture in deinterlaced(pictures):
             count, format = count + 1, decoding.format
+            self.troubles.note_picture()
             own_time = picture.time if track.has_stamps else _decoding_time(picture)
             timestamp = self._timeline.place(own_time, format.frame_rate)
             if is_timed and own_time is not None:
@@ -136,14 +140,17 @@ class Reader:
             return opened, decoding, decoding.pictures(unit.item for unit in source)
         interval = float(1 / opened.frame_rate) if opened.frame_rate else None
         self.intake.clock.restart(interval, may_reorder=opened.decoder.has_b_frames)
+        times_out = self.can_return and not opened.is_polled
         turns = JitterBuffer(
             source,
             self.intake,
             has_stamps=opened.has_stamps,
             real_time=self._real_time,
-            timeout=location.TIMEOUT if self.can_return and not opened.is_polled else inf,
+            timeout=location.TIMEOUT if times_out else inf,
+            first_timeout=self._location.start_timeout if times_out else inf,
         )
-        return opened, decoding, decoding.live_pictures(turns, self.intake, self.can_return)
+        pictures = decoding.live_pictures(turns, self.intake, self.troubles, self.can_return)
+        return opened, decoding, pictures
 
     def _is_timed(self, track: Track) -> bool:
         """Whether arrival times count. A pipe that is read at leisure may be a slow conversion."""
@@ -151,17 +158,23 @@ class Reader:
 
     def _units(self, poll_rate: float | None) -> Generator[Unit[Packet] | None]:
         """Runs on the source's own thread."""
-        heard_at = time.monotonic()
+        began = heard_at = time.monotonic()
+        place, has_video = self._location, False
         try:
-            with open_track(self._location, poll_rate) as track:
-                self.track = track
+            with open_track(place, poll_rate) as track:
+                self.track, place.is_slow = track, False
                 for packet in chain([None], track.packets):
+                    has_video |= packet is not None
+                    if not has_video and place.is_rtsp and _has_timed_out(began):
+                        self.troubles.note(explain_slow_start(place, track), "still listening")
                     yield None if packet is None else _unit(packet, track)
                     heard_at = time.monotonic()
-        except av.InvalidDataError:  # RTSP reports its time-out so.
-            if self.can_return and time.monotonic() >= heard_at + location.TIMEOUT:
-                raise TimeoutError from None
-            raise
+        except (av.ExitError, av.InvalidDataError):  # RTSP reports its time-out as the second.
+            if not (self.can_return and _has_timed_out(heard_at)):
+                raise
+            # A camera that has hung is found sooner by short tries, so the two kinds take turns.
+            place.is_slow = place.is_url and not (has_video or place.is_slow)
+            raise TimeoutError from None
 
     def _warn_of_faults(self, track: Track, decoding: Decoding) -> None:
         if not self._warned and (track.is_cut_short or decoding.is_damaged):
@@ -170,6 +183,10 @@ class Reader:
                 log.warning("%s is cut short: its video is used as far as it goes", self.label)
             else:
                 log.warning("%s is damaged: some frames are flawed or left out", self.label)
+
+
+def _has_timed_out(since: float) -> bool:
+    return time.monotonic() >= since + location.TIMEOUT
 
 
 def _unit(packet: Packet, track: Track) -> Unit[Packet]:

@@ -1,8 +1,7 @@
 """Keeps a device or a URL going: waits for it at the start, and opens it again after any loss."""
 
-import logging
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
 
 from codec.frame import Frame
@@ -13,22 +12,18 @@ from streamer.media.sources.reader import Reader
 FIRST_PAUSE = 0.5  # Seconds before trying again. It doubles with each failure.
 LONGEST_PAUSE = 5.0
 
-log = logging.getLogger(__name__)
 
-
-def reconnecting(reader: Reader, loop: bool, on_trouble: Callable[[str], None]) -> Generator[Frame]:
+def reconnecting(reader: Reader, loop: bool) -> Generator[Frame]:
     """Timestamps run on through an outage. A URL that proves to be a file is read as one.
 
     Before the first frame, a fault that waiting cannot cure is raised, such as a wrong password.
     """
-    pause, said, has_begun = FIRST_PAUSE, "", False
+    pause, has_begun = FIRST_PAUSE, False
     while True:
         try:
             with closing(reader.frames(loop)) as frames:
                 for frame in frames:
-                    if said:
-                        log.warning("%s is giving video now", reader.label)
-                    pause, said, has_begun = FIRST_PAUSE, "", True
+                    pause, has_begun = FIRST_PAUSE, True
                     yield frame
             if not reader.is_live:
                 return
@@ -37,9 +32,6 @@ def reconnecting(reader: Reader, loop: bool, on_trouble: Callable[[str], None]) 
             if not (reader.is_live if has_begun else isinstance(error, SourceAbsentError)):
                 raise
             cause = str(error)
-        on_trouble(cause)
-        if cause != said:
-            log.warning("%s; trying again", cause)
-            said = cause
+        reader.troubles.note(cause, "trying again")
         time.sleep(pause)
         pause = min(2 * pause, LONGEST_PAUSE)

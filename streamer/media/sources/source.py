@@ -19,8 +19,8 @@ from streamer.media.sources.read_ahead import SIGNAL_POLL, ReadAhead, Unit
 from streamer.media.wall_clock import WallClock
 from streamer.media.writers.y4m import SIGNATURE, read_y4m
 from streamer.runtime.closing import Closing
+from streamer.runtime.system import widen_pipe
 
-PIPE_BYTES = 1 << 20  # The most that Linux grants an ordinary user.
 STANDARD_INPUT = "standard input"
 
 
@@ -90,11 +90,7 @@ def _standard_input() -> tuple[FileIO, bytes]:
         raise StreamerError("'-' reads video from standard input, but nothing is piped to it")
     # Unbuffered, since Python aborts at exit if a thread still waits inside `sys.stdin`.
     pipe, head = _Pipe(sys.stdin.fileno(), closefd=False), b""
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError):  # A frame then takes one read, not one for every 64 KiB.
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+    widen_pipe(pipe.fileno())  # A frame then takes one read, not one for every 64 KiB.
     while len(head) < len(SIGNATURE) and (more := pipe.read(len(SIGNATURE) - len(head))):
         head += more
     if not head:
@@ -152,13 +148,13 @@ def open_source(
     from streamer.media.sources.reconnect import reconnecting
     from streamer.media.sources.sequence import read_sequence, sequence_files, sequence_rate
 
-    reader = Reader(name, options, pipe=stream, real_time=real_time, fps=fps)
+    reader = Reader(name, options, pipe=stream, real_time=real_time, fps=fps, on_trouble=on_trouble)
     if not (reader.can_return or stream) and (files := sequence_files(name)):
         frames = read_sequence(files, sequence_rate(options), loop)
         count = None if loop else len(files)
         return Source(name, frames, is_live=False, frame_count=count, already_read=[next(frames)])
     is_retried = retry and reader.can_return
-    frames = reconnecting(reader, loop, on_trouble) if is_retried else reader.frames(loop)
+    frames = reconnecting(reader, loop) if is_retried else reader.frames(loop)
     first = next(frames)  # Most faults show here, before any work starts.
     assert reader.track is not None
     return Source(

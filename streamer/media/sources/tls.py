@@ -4,6 +4,7 @@ import os
 import re
 import ssl
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -20,6 +21,14 @@ def tls_options() -> dict[str, str]:
     folders = os.environ.get(paths.openssl_capath_env) or (None if paths.cafile else paths.capath)
     roots = _bundle(paths.cafile, folders).name if folders else paths.cafile
     return {"tls_verify": "1"} | ({"ca_file": roots} if roots else {})
+
+
+def tls_context(given: Mapping[str, str]) -> ssl.SSLContext:
+    """For a connection of our own, with the checks that these options ask of FFmpeg."""
+    context = ssl.create_default_context(cafile=given.get("ca_file"))
+    if given.get("tls_verify") in ("0", "false"):
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import TypeAlias, cast
 import av
 from av.container import InputContainer
 
+from streamer.media.sources import location
 from streamer.media.sources.streams import (
     Margins,
     choose_video,
@@ -47,6 +48,12 @@ def new_decoder(codec: str) -> av.VideoCodecContext:
     return cast(av.VideoCodecContext, av.CodecContext.create(codec, "r"))
 
 
+def codec_name(track: Track) -> str:
+    """As a camera's settings have it."""
+    name = track.decoder.name
+    return {"h264": "H.264", "hevc": "H.265"}.get(name, name.upper())
+
+
 def new_packet(data: bytes, is_key: bool) -> Packet:
     """In FFmpeg's own memory, which has the padding that decoders read into."""
     packet = cast(Packet, av.Packet(len(data)))
@@ -70,7 +77,8 @@ def demuxed(container: InputContainer, label: str, *, is_live: bool, is_device: 
         pixel_aspect=known_ratio(stream.sample_aspect_ratio),
         margins=Margins.of(stream),
     )
-    track.packets = _captured(container) if is_device else _packets(container, stream, track)
+    read = _awaited if name == "rtsp" else _packets
+    track.packets = _captured(container) if is_device else read(container, stream, track)
     return track
 
 
@@ -90,6 +98,25 @@ def _packets(
             raise
         track.is_cut_short = True
     track.is_cut_short |= not track.is_live and extent.falls_short()
+
+
+def _awaited(
+    container: InputContainer, stream: av.VideoStream, track: Track
+) -> Iterator["Packet | None"]:
+    """Time-outs before the first packet are ridden out, until the reader gives up."""
+    has_begun = False
+    while True:
+        asked_at = time.monotonic()
+        try:
+            for packet in _packets(container, stream, track):
+                has_begun |= packet is not None
+                yield packet
+        except (av.ExitError, av.InvalidDataError):
+            if has_begun or time.monotonic() < asked_at + location.TIMEOUT:
+                raise
+            yield None
+        else:
+            return
 
 
 def _captured(device: InputContainer) -> Iterator["Packet | None"]:

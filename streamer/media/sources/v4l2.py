@@ -8,6 +8,8 @@ from contextlib import suppress
 
 OPTIONS = ("video_size", "framerate", "input_format", "pixel_format", "standard", "channel")
 NONBLOCK = "+4"  # AVFMT_FLAG_NONBLOCK, which has no name. No time-out interrupts a blocked device.
+# Frames kept from probing point into the device's buffers, and FFmpeg frees those first.
+KEEP_NO_FRAMES = "+nobuffer"
 
 # struct v4l2_format on a 64-bit system, as far as the pixel format of a capture device.
 _FORMAT = struct.Struct("=I4xII4s188x")
@@ -31,7 +33,7 @@ _FFMPEG_NAMES = {
 
 def device_options(path: str, given: Mapping[str, str]) -> dict[str, str]:
     """Left alone, FFmpeg keeps a device's size but picks a raw format, which USB carries slowly."""
-    options = {"fflags": NONBLOCK}
+    options = {"fflags": NONBLOCK + KEEP_NO_FRAMES}
     if not given.keys() & {"input_format", "pixel_format"}:
         with suppress(OSError, KeyError):  # FFmpeg will say what is wrong with the device.
             options["input_format"] = _FFMPEG_NAMES[_current_format(path)]

@@ -10,13 +10,13 @@ import math
 import os
 import time
 from concurrent.futures import Future
-from contextlib import suppress
 from pathlib import Path
 
 from streamer.errors import StreamerError
 from streamer.runtime.closing import Closing
 from streamer.runtime.durable import replace_file
 from streamer.runtime.state import STATE_VARIABLE
+from streamer.runtime.system import boot_id
 from streamer.runtime.threads import Worker
 from streamer.services.data_plan.plan import (
     YEARS,
@@ -31,16 +31,8 @@ MAX_BYTES = 4096
 # What is written down ahead: this many seconds of the rate, and at least this many bytes.
 ADVANCE, LEAST_ADVANCE = 120, 32_000
 LONGEST_UNWRITTEN = 600  # Seconds, which a power cut takes off the plan's calendar.
-_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 log = logging.getLogger(__name__)
-
-
-def boot_id() -> str:
-    """The same for as long as the monotonic clock runs on. Empty where the system has none."""
-    with suppress(OSError):
-        return _BOOT_ID.read_text().strip()
-    return ""
 
 
 class Ledger(Closing):

@@ -35,9 +35,11 @@ class Camera:
 
 
 class Site:
-    def __init__(self, token, host, port):
+    def __init__(self, token, host, port, **options):
         self.cameras, self._stack = {}, ExitStack()
-        self.viewer = self._stack.enter_context(Viewer(Address(host, port), token, self.statistics))
+        self.viewer = self._stack.enter_context(
+            Viewer(Address(host, port), token, self.statistics, **options)
+        )
         self.url, self.close = self.viewer.url, self._stack.close
         self.address = Address.parse(self.url.split("/")[2])
 
@@ -68,8 +70,8 @@ class Site:
 def serve():
     with ExitStack() as stack:
 
-        def start(token=None, host="127.0.0.1", port=0):
-            return stack.enter_context(closing(Site(token, host, port)))
+        def start(token=None, host="127.0.0.1", port=0, **options):
+            return stack.enter_context(closing(Site(token, host, port, **options)))
 
         yield start
 

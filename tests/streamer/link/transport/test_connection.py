@@ -14,10 +14,10 @@ from ends import KEY
 from streamer.bench.channel import Channel, NetworkPath
 from streamer.link.transport import connection as module
 from streamer.link.transport.close_reasons import ClosedError, Reason
-from streamer.link.transport.connection import Connection, pause, wire_size
-from streamer.link.transport.port import Route
+from streamer.link.transport.connection import Connection, pause
 from streamer.link.transport.quic_internals import Client, unacknowledged
 from streamer.link.transport.quic_settings import configure
+from streamer.link.transport.route import Route, wire_size
 from streamer.link.wire.control import Hello, Welcome
 from streamer.link.wire.datagrams import Probe, pack_datagram
 

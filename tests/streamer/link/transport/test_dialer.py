@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from ends import FRAMES, KEY, PATIENCE, deliver, dial, error, is_base, listen, until
 
-from streamer.bench.channel import NetworkPath
+from streamer.bench.channel import Channel, NetworkPath
 from streamer.bench.relay import Relay
 from streamer.errors import StreamerError
 from streamer.link.transport.address import Address, bind
@@ -36,6 +36,7 @@ def test_the_sender_may_start_first_and_then_only_knocks():
         until(lambda: sent[-3:] == [KNOCK] * 3)
         assert not dialer.is_connected
         assert ["still trying" in line for line in said] == [True]
+        assert "If UDP is blocked" in said[0] and "tcp://" in said[0]
         relay.path, port = NetworkPath(), udp.getsockname()[1]
         udp.close()
         with listen(albums := {}, port):
@@ -63,6 +64,32 @@ def test_a_receiver_that_is_gone_is_reported_and_sought():
         relay.path = NetworkPath()
         dialer.flush(PATIENCE)
         until(lambda: said[-1].startswith("connected"))
+
+
+def test_a_path_that_drops_large_packets_is_named_and_tried_ever_less(monkeypatch):
+    monkeypatch.setattr("streamer.link.transport.call.RING_TIMEOUT", 0.2)
+    monkeypatch.setattr("streamer.link.transport.dialer.REBUFFED_INTERVAL", 0.3)
+    said, waits, carry = [], [], Channel.carry
+    monkeypatch.setattr(Channel, "carry", lambda *a: carry(*a) if a[1] <= 1200 else [])
+    with (
+        listen({}) as listener,
+        Relay(listener.address) as relay,
+        dial(relay.address, notify=said.append) as dialer,
+    ):
+        for failures in 2, 3:
+            until(lambda: dialer._dialer._black_hole_backoff.failures == failures)  # noqa: B023
+            waits.append(dialer._dialer._black_hole_backoff._wait)
+        assert dialer._dialer._dial_at == dialer._dialer._black_hole_backoff.retry_at
+        assert (waits, "over 1,200 bytes" in said[-1]) == ([0.6, 1.2], True)
+        monkeypatch.undo()
+        deliver(dialer, FRAMES[0])
+
+
+def test_the_plan_is_charged_as_if_each_packet_went_by_ipv6():
+    with listen({}) as listener, Relay(listener.address, tap=(sent := []).append) as relay:
+        with dial(relay.address) as dialer:
+            deliver(dialer, FRAMES[0])
+        until(lambda: dialer.traffic[0] == sum(len(datagram) + 48 for datagram in sent))
 
 
 def test_a_second_connection_resumes_the_session(monkeypatch):

@@ -8,7 +8,8 @@ from ends import FRAMES, deliver, dial, listen, until
 
 from streamer.link.transport.address import Address
 from streamer.link.transport.knock import COME_IN, KNOCK
-from streamer.link.transport.port import Port, Route
+from streamer.link.transport.port import Port
+from streamer.link.transport.route import Bill, Route
 
 
 def failing(monkeypatch, code):
@@ -39,13 +40,16 @@ def test_the_address_of_every_interface_can_be_dialled():
 @pytest.mark.parametrize("code", [errno.EAGAIN, errno.ENOBUFS, errno.EMSGSIZE])
 def test_what_the_system_does_not_take_is_lost_and_not_queued(monkeypatch, code):
     async def main(peer):
-        port = Port(socket.socket(type=socket.SOCK_DGRAM), asyncio.DatagramProtocol())
+        port = Port(
+            socket.socket(type=socket.SOCK_DGRAM), asyncio.DatagramProtocol(), bill := Bill()
+        )
         with monkeypatch.context() as patch:
             failing(patch, code)
             port.sendto(b"lost", peer)
         assert port.error.errno == code
         port.sendto(b"sent", peer)
         assert port.error is None
+        assert bill == Bill(sent=len(b"sent") + 48)
         port.close()
 
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
@@ -61,6 +65,7 @@ def test_a_missing_network_is_named_and_waited_for(monkeypatch):
         failing(monkeypatch, errno.ENETUNREACH)
         with dial(listener.address, notify=said.append) as dialer:
             until(lambda: said)
+            assert dialer.traffic == (0, 0)
             monkeypatch.undo()
             deliver(dialer, FRAMES[0])
     assert os.strerror(errno.ENETUNREACH) in said[0]

@@ -14,8 +14,6 @@ import subprocess
 import sys
 import threading
 import time
-from datetime import datetime
-from ipaddress import ip_address
 from itertools import islice
 from pathlib import Path
 from urllib.parse import quote
@@ -23,10 +21,7 @@ from urllib.parse import quote
 import av
 import numpy as np
 import pytest
-from cameras import answer, silence
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cameras import answer, silence, write_certificate
 from footage import greys, write_video
 from PIL import Image
 
@@ -140,19 +135,6 @@ def test_rtsp_goes_over_udp_if_asked_and_times_out_there_too(camera):
     with pytest.raises(StreamerError, match="was silent"):
         frames.extend(open_source(f"rtsp://{place}/", options={"rtsp_transport": "udp"}))
     assert by_udp == [True] and len(frames) >= 58
-
-
-def write_certificate(path):
-    """Self-signed, for 127.0.0.1, with its key."""
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=cam")
-    hosts = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
-    dates = datetime(2000, 1, 1), datetime(2200, 1, 1)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, *dates)
-    certificate = builder.add_extension(hosts, False).sign(key, hashes.SHA256())
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
-    path.write_bytes(certificate.public_bytes(pem) + secret)
-    return str(path)
 
 
 @pytest.mark.parametrize(("scheme", "play"), [("https", mjpeg), ("rtsps", rtsp)])
@@ -360,6 +342,10 @@ def test_a_device_keeps_its_format_unless_the_user_chooses(tmp_path, monkeypatch
     assert "input_format" not in device_options("/dev/null", {"pixel_format": "gray"})
 
 
+def test_no_frame_of_the_probe_outlives_the_devices_buffers():
+    assert "+nobuffer" in device_options("/dev/null", {})["fflags"]
+
+
 def test_a_devices_frames_are_copied_out_of_its_buffers(tmp_path):
     device = Device(av.open(write_video(tmp_path / "a.mkv", greys(1))))
     (own,) = device._packets
@@ -372,5 +358,5 @@ def test_a_device_that_cannot_stream_points_to_the_raspberry_pis_program(monkeyp
         raise av.ArgumentError(errno.EINVAL, os.strerror(errno.EINVAL))
 
     monkeypatch.setattr(av, "open", refuse)
-    with pytest.raises(StreamerError, match="rpicam-vid"):
+    with pytest.raises(StreamerError, match=r"rpicam-vid.*--libav-format h264 --low-latency"):
         open_source("/dev/video99", retry=True)
