@@ -55,9 +55,12 @@ def _read(file: FileIO) -> dict[str, Segment]:
     return listed
 
 
-def _is_same_time(one_ns: int, other_ns: int) -> bool:
-    shift = abs(one_ns - other_ns)
-    return shift <= WIDEST_ZONE_SHIFT and (shift + TIME_GRAIN) % ZONE_STEP <= 2 * TIME_GRAIN
+def _is_same_time(listed_ns: int, now_ns: int) -> bool:
+    """As narrowly as FAT allows, since a user may `touch` a segment to keep it."""
+    shift = abs(now_ns - listed_ns)
+    was_rounded = now_ns % TIME_GRAIN == 0 and listed_ns % TIME_GRAIN != 0
+    leeway = TIME_GRAIN if was_rounded else 0
+    return shift <= WIDEST_ZONE_SHIFT and (shift + leeway) % ZONE_STEP <= 2 * leeway
 
 
 def _line(entry: Segment) -> bytes:
@@ -247,7 +250,7 @@ class SegmentList:
             status = (self.folder / entry.path).lstat()
         except OSError:
             return False
-        return status.st_size == entry.size and _is_same_time(status.st_mtime_ns, entry.modified_ns)
+        return status.st_size == entry.size and _is_same_time(entry.modified_ns, status.st_mtime_ns)
 
     def _is_intact(self, entry: Segment) -> bool:
         """Whether the file is still the one that was written."""

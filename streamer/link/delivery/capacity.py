@@ -5,6 +5,7 @@ from math import inf
 from statistics import median
 
 SHORTEST_GAP = 3e-4  # Seconds. A shorter one measures the receiver's scheduler, not the path.
+MERGED_GAP = 1e-3  # Between two datagrams that were read as one.
 TELLING_SIZE = 600  # Bytes. Behind a smaller datagram, so short a gap is no surprise.
 ENOUGH = 3  # Samples.
 MARGIN = 1.5  # On the highest of fewer.
@@ -13,10 +14,14 @@ LOADED_MEMORY = 3.0  # Seconds.
 
 
 class Capacity:
-    """Each figure is infinite where the gaps are too short, or too few, to tell."""
+    """Each figure is infinite where the gaps are too short, or too few, to tell.
 
-    def __init__(self) -> None:
+    A path that `merges` datagrams, as TCP does, delivers some pairs at once however slow it is.
+    """
+
+    def __init__(self, merges: bool = False) -> None:
         self.tries = 0
+        self._merges, self._merged = merges, 0  # Pairs in a row.
         self._samples: deque[float] = deque(maxlen=8)
         self._loaded: deque[float] = deque(maxlen=ENOUGH)
         self._loaded_at = -inf
@@ -43,6 +48,9 @@ class Capacity:
         return median(self._loaded) if self._loaded else inf
 
     def add(self, size: int, gap: float, queued: bool) -> None:
+        self._merged = self._merged + 1 if self._merges and gap < MERGED_GAP else 0
+        if 0 < self._merged < TRIES:
+            return
         if gap > SHORTEST_GAP or size > TELLING_SIZE or not self._samples:
             self._samples.append(8 * size / gap if gap > SHORTEST_GAP else inf)
             if queued:

@@ -42,7 +42,7 @@ FIRST_LOSS, FIRST_WEIGHT = 0.02, 25
 
 
 class Congestion:
-    def __init__(self, cap: float) -> None:
+    def __init__(self, cap: float, *, is_over_tcp: bool = False) -> None:
         self.cap = cap
         self.rate = min(cap, FIRST_RATE)
         self._before_cap = self.rate
@@ -52,7 +52,7 @@ class Congestion:
         self._runs = self._lost  # Of losses in a row.
         self._recent: deque[Outcome] = deque()
         self._burst: list[Outcome] = []  # The losses since the last arrival.
-        self._capacity = Capacity()
+        self._capacity = Capacity(merges=is_over_tcp)
         self._congested_at = self._overrun_at = -math.inf
         self._updated_at = math.inf
 

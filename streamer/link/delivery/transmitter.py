@@ -204,7 +204,8 @@ class Transmitter:
 
     def forget_path(self, peer: Peer, now: float) -> None:
         """For a new receiver, whose clock and reports have nothing to do with the last one's."""
-        self.recovery, self.path = Recovery[QueuedFragment | Chunk](), Congestion(self.path.cap)
+        self.recovery = Recovery[QueuedFragment | Chunk]()
+        self.path = Congestion(self.path.cap, is_over_tcp=peer.is_over_tcp)
         self._peer, self._told_at, self._knows_serials = peer, -inf, False
         self._window = Window(overlaps=peer.can(Capability.WINDOW_PARITY))
         self._parity.clear()

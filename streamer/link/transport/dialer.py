@@ -19,6 +19,7 @@ from streamer.runtime.backoff import Backoff
 
 # All in seconds.
 SILENCE = 1.0  # Past the round trip. A restarted receiver looks like an outage, so we dial again.
+TCP_SILENCE = 4.0  # There a restart closes the connection, and one lost segment holds up all.
 REDIAL_INTERVAL = 0.5
 TCP_REDIAL_INTERVAL = 2.0  # A try that is refused costs several packets.
 REBUFFED_INTERVAL = 5.0  # The same, while every call costs a handshake and comes to nothing.
@@ -89,7 +90,8 @@ class Dialer:
             placed, self._next = self._next[1], None
             placed.result()
         asked_at = max(wire.recovery.unanswered_since, self.heard_at)
-        patience = wire.recovery.round_trip + wire.radio.delay + SILENCE
+        patience = wire.recovery.round_trip + wire.radio.delay
+        patience += TCP_SILENCE if self.is_tcp else SILENCE
         silent_at = asked_at + patience if self.call else -inf
         self.is_connected = now < silent_at
         if self.is_connected:

@@ -123,6 +123,14 @@ def test_a_card_with_fat_is_emptied_after_a_power_cut_and_a_change_of_zone(shift
     recorder.files.close()
 
 
+def test_a_segment_that_is_touched_is_kept():
+    recorder = Recorder().record(1, 2)
+    for day, shift in ("001", 1), ("002", 3601):
+        os.utime(path := Path(f"rec/gate/2031/{day}.fsv"), (0, path.stat().st_mtime + shift))
+    recorder.record(3, 10).files.close()
+    assert days() == [1, 2, 6, 7, 8, 9, 10]
+
+
 def test_another_file_in_an_unfinished_segments_place_is_spared_though_it_starts_alike():
     recorder = Recorder()
     unfinished = recorder.begin(1)

@@ -4,6 +4,7 @@ import pytest
 from simulation import Simulation, hungry, run_together
 
 from streamer.bench.channel import NetworkPath
+from streamer.link.delivery.capacity import Capacity
 from streamer.bench.trace import Trace
 from streamer.link.wire.limits import Limit
 
@@ -85,3 +86,13 @@ def test_jitter_is_not_taken_for_a_queue():
 def test_both_ends_know_what_limits_the_picture(options, limit):
     run = Simulation(**options).run(hungry(8))
     assert run.outbound.meter.status.limit == run.inbound.status.limit == limit
+
+
+def test_over_tcp_pairs_that_come_at_once_count_only_if_all_do():
+    capacity = Capacity(merges=True)
+    for gap in 4 * [0.08, 0, 0]:
+        capacity.add(1000, gap, queued=False)
+    assert capacity.most == 100e3
+    for _ in range(4):
+        capacity.add(1000, 0, queued=False)
+    assert capacity.most > 1e9
