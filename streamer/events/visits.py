@@ -50,7 +50,7 @@ class _Visit:
         if motion and not self.is_told:
             # The link sharpens a newcomer over its first second.
             score = _visibility(motion) * (1 + min(frame.timestamp - self.start, 1))
-            if score >= self.score:
+            if score > self.score:  # A mask may be repeated, and fits its first frame best.
                 self.best, self.score = frame, score
 
     @property

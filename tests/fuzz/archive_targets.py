@@ -2,6 +2,7 @@
 
 import json
 from functools import cache
+from math import inf
 
 import numpy as np
 from footage import coded
@@ -87,7 +88,8 @@ def folders(random):
         (library := Library(folder, folder)).refresh()
         reader, frames = PartReader([], rough=True), 0
         for history in map(library.history, library.cameras):
-            assert list(report.as_text(history)) and json.dumps(report.as_json(history))
+            whole = report.excerpt(history, (-inf, inf))
+            assert list(report.as_text(whole)) and json.dumps(report.as_json(whole))
             frames += sum(1 for _ in reader.read(history.parts))
     return frames == 15 and not reader.faults
 

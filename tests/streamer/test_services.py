@@ -40,7 +40,7 @@ def test_what_json_cannot_hold_or_is_too_large_is_refused_at_once():
     loop.append(loop)
     with Sender("127.0.0.1:9") as sender:
         for call in sender.send_message, lambda value: sender.send(PICTURE, metadata=value):
-            for value in b"x", {1}, np.float32(1):
+            for value in b"x", {1}, np.complex64(1):
                 refuses(TypeError, "JSON value", call, value)
             for value in float("nan"), loop, "x" * 70_000:
                 refuses(ValueError, "JSON", call, value)

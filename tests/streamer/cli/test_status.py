@@ -14,6 +14,7 @@ from streamer.cli.options import parse_bytes, parse_duration
 from streamer.cli.status import open_log, summary
 from streamer.errors import StreamerError
 from streamer.link.video.statistics import Meter
+from streamer.runtime.text import size
 
 FIGURES = Meter("yard").read(True, 0)
 
@@ -73,9 +74,10 @@ def test_a_plan_counts_both_directions_across_runs_and_both_ends_show_it(monkeyp
                 receiver.read(PATIENCE)
                 until(lambda: receiver.statistics()["yard"].plan_bytes == 90e9)
             figures = camera.statistics()
-            spent += figures.wire_bytes + figures.return_bytes
+            spent += (billed := sum(camera._pipeline.uplink.traffic))
+            assert billed > figures.wire_bytes + figures.return_bytes  # With IPv6's headers.
             assert figures.plan_used_bytes == spent
-    assert "of 90 GB, forecast" in summary(figures)
+    assert f"of {size(figures.plan_allowance_bytes)}, forecast" in summary(figures)
 
 
 @pytest.mark.parametrize(

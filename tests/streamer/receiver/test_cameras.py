@@ -12,6 +12,9 @@ from PIL import Image
 from visitors import next_event, stay_empty, visit
 
 from streamer import Receiver, Sender, StreamerError
+from streamer.bench.channel import NetworkPath
+from streamer.bench.relay import Relay
+from streamer.link.transport.address import Address
 
 
 @pytest.fixture(autouse=True)
@@ -50,6 +53,21 @@ def test_reading_events_wakes_no_camera_and_a_visit_comes_with_its_visitor():
     assert receiver.read_event().kind == "offline"
     with pytest.raises(EOFError):
         receiver.read_event()
+
+
+def test_a_visit_during_an_outage_is_told_late_with_its_picture(tmp_path):
+    with (
+        Receiver("127.0.0.1:0", outputs=[tmp_path / "rec/{name}.fsv"], segment=60) as receiver,
+        Relay(Address.parse(receiver.address), NetworkPath(loss=1)) as relay,
+        Sender(str(relay.address), name="gate", keep=tmp_path / "card") as sender,
+    ):
+        visit(sender, 60)  # In at one side, and out at the other.
+        stay_empty(sender, 70)
+        restored_at, relay.path = time.time(), NetworkPath()
+        stay_empty(sender, 20)
+        event = next_event(receiver, "motion")
+    assert event.late and event.time.timestamp() < restored_at - 3
+    assert (np.asarray(Image.open(io.BytesIO(event.jpeg)).convert("L"))[64:120] > 200).all(0).any()
 
 
 def test_an_idle_camera_needs_no_attention_until_its_source_dies(monkeypatch):

@@ -4,8 +4,8 @@ import pytest
 from simulation import Simulation, hungry, run_together
 
 from streamer.bench.channel import NetworkPath
-from streamer.link.delivery.capacity import Capacity
 from streamer.bench.trace import Trace
+from streamer.link.delivery.capacity import Capacity
 from streamer.link.wire.limits import Limit
 
 
