@@ -1,5 +1,6 @@
 """The `streamer` command, also run as `python -m streamer`: its signals and its exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -9,11 +10,14 @@ from streamer.errors import StreamerError
 from streamer.runtime.system import refuse_windows
 
 INTERRUPTED = 130
+# New objects between two collections. Python's own 700 slows the start by an eighth.
+GC_THRESHOLD = 5000
 
 
 def main() -> None:
     # Before NumPy loads. No command multiplies large matrices, and idle threads add latency.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(GC_THRESHOLD)
     show_warnings()
     try:
         refuse_windows()

@@ -3,7 +3,6 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from math import inf
 from typing import NamedTuple, TypeVar, cast
 
@@ -46,9 +45,12 @@ class Arrival(NamedTuple):
 
 async def pause(wake: asyncio.Event, until: float = inf) -> None:
     """Sleep until the event is set or the loop's clock reaches `until`, and clear the event."""
-    with suppress(TimeoutError):
-        async with asyncio.timeout_at(None if until == inf else until):
-            await wake.wait()
+    alarm = None if until == inf else asyncio.get_running_loop().call_at(until, wake.set)
+    try:
+        await wake.wait()
+    finally:
+        if alarm:
+            alarm.cancel()
     wake.clear()
 
 
