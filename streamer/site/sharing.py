@@ -7,7 +7,8 @@ from typing import NamedTuple
 from streamer.link.wire.datagrams import Usage
 from streamer.services.data_plan.plan import BURST, BURST_BYTES, Spending, earned
 
-INTERVAL, MEMORY = 0.25, 1.0  # Seconds: between two sharings, and of a camera's rate.
+INTERVAL = 0.25  # Seconds between two sharings.
+MEMORY, RISING_MEMORY = 1.0, 0.6  # Seconds of a camera's rate. A visitor cannot wait.
 # A camera that uses less than this share of what it has is content with some room above its use.
 HUNGRY, ROOM, LEAST_ROOM = 0.7, 1.7, 6e3
 # Being held back is no proof of hunger: a still picture that sharpens says so too, and could use
@@ -36,7 +37,8 @@ class Grant(NamedTuple):
 
 def smoothed(rate: float, size: int) -> float:
     """A camera's rate, after an INTERVAL in which it used so many bytes."""
-    return rate + (1 - exp(-INTERVAL / MEMORY)) * (8 * size / INTERVAL - rate)
+    change = 8 * size / INTERVAL - rate
+    return rate + (1 - exp(-INTERVAL / (RISING_MEMORY if change > 0 else MEMORY))) * change
 
 
 def shares(total: float, needs: Sequence[Need], least: float = 0) -> list[float]:

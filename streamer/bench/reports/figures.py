@@ -197,7 +197,7 @@ def figures_of(measurement: Measurement) -> Figures:
         headers_kbps=_kbps(run.wire.headers, seconds),
         return_kbps=_kbps(run.return_bytes, seconds),
         gb_per_month=round((run.wire.total + run.return_bytes) / seconds * MONTH / 1e9, 2),
-        first_picture_ms=finite(run.showings[0].at, 1, 1000),
+        first_picture_ms=finite(run.showings[0].at - run.offers[0], 1, 1000),
         coding_p50_ms=_ms(coding, 50),
         coding_p95_ms=_ms(coding, 95),
         network_p50_ms=_ms(network, 50),
