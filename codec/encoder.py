@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from codec.bitstream.packet import NUMBERS, PacketHeader
 from codec.bitstream.picture import Picture, Workspace
 from codec.bitstream.state import NO_TERMS, Advance, History, State
 from codec.frame import Frame, check_type
+from codec.legacy.pricing import Pricing
 from codec.native import kernels
 from codec.reconstruction.base import BaseCoding
 from codec.reconstruction.difference import DifferenceCoding, relit
@@ -82,6 +82,7 @@ class Encoder:
         self._number = 0
         self._was_news = True
         self._domains: kernels.DomainIndex | None = None
+        self._pricing: Pricing | None = None
         self._tracker = Tracker()
         self._scenecut = SceneCut()
 
@@ -142,7 +143,7 @@ class Encoder:
         self._choose_preset()
 
     def _choose_preset(self) -> None:
-        preset = replace(self._lossy_preset, tools=self._lossy_preset.tools & self._allowed)
+        preset = self._lossy_preset.within(self._allowed)
         preset = preset.hastened(self._haste) if Tool.MOTION in preset.tools else preset
         self._preset = preset.lossless() if self._rate.quality == LOSSLESS_QUALITY else preset
 
@@ -157,7 +158,7 @@ class Encoder:
 
     def _forget_scene(self, picture: Picture) -> None:
         """Drop what was learnt about another base."""
-        self._domains = None
+        self._domains = self._pricing = None
         self._adaptive_quant = AdaptiveQuant(picture, self._work.threads, self._target.has_focus)
 
     def _oldest(self) -> int:
@@ -215,12 +216,14 @@ class Encoder:
             warp = self._tracker.choose_warp(self._target.picture, parent, step)
         plan = self._plan(parent, step)
         domains, is_base = self._index(parent), header.parent is None
+        pricing = self._pricing_for(parent.stream)
+        prices = parent.contexts if pricing is None else pricing.contexts
         for attempt in range(MAX_ATTEMPTS):
             coding = DifferenceCoding(parent, max(0, step + plan.step_offset), self._work)
             coding.light, coding.warp = light, warp
             searched = plan._replace(fineness=plan.fineness.copy())
             novel_share = search_blocks(
-                coding, self._target.picture, searched, domains, self._preset
+                coding, self._target.picture, searched, domains, prices, self._preset
             )
             if is_cut(novel_share):
                 return None
@@ -233,6 +236,8 @@ class Encoder:
             else:
                 step = coarser
         coding.warp = parent.warp if payload is None else warp
+        if pricing is not None and payload is not None:
+            pricing.learn(coding)
         header = header._replace(step=None if payload is None else coding.step)
         advance = coding.finish(header, coding.digest())
         is_news = is_base or any(light) or not plan.fineness[advance.state.still == 0].all()
@@ -250,6 +255,12 @@ class Encoder:
             picture, steadily = self._target.picture, self._rate.is_held
             plan = self._adaptive_quant.plan(picture, parent, step, self._evenly, steadily)
         return plan._replace(step_offset=plan.step_offset - self._target.sharpness)
+
+    def _pricing_for(self, stream: StreamHeader) -> Pricing | None:
+        """None if the stream's own contexts serve."""
+        if self._pricing is None and Tool.MIX not in stream.flags and Tool.MOTION in stream.flags:
+            self._pricing = Pricing(stream.cells)
+        return self._pricing
 
     def _index(self, state: State) -> kernels.DomainIndex | None:
         """The domains of the base, for the block sizes that the preset searches."""

@@ -6,12 +6,13 @@ from codec.analysis.adaptive_quant import finest_useful_step
 from codec.analysis.ratecontrol import BLOCKY_STEP, DEFAULT_QUALITY, step_for
 from codec.analysis.scenecut import CUT_SHARE
 from codec.bitstream.agreed import AgreedBase
-from codec.bitstream.header import ALL_TOOLS, StreamHeader, Tool
+from codec.bitstream.header import StreamHeader, Tool
 from codec.bitstream.packet import NUMBERS
 from codec.bitstream.state import History
-from codec.encoder import Coded, Encoder
+from codec.encoder import Coded
 from codec.frame import Frame
 from codec.methods.adrc import halve_frame
+from codec.open_encoder import OpenEncoder
 from codec.reconstruction.residual import MAX_STEP
 
 # Step indices past the noise's own, for going on from a checkpoint whose noise was averaged out.
@@ -20,7 +21,7 @@ LEAST_HALVED = 160 * 120  # Pixels.
 LIVE_FINENESS = 3  # Step indices off a base, since a live stream outlasts most files.
 
 
-class RewindingEncoder(Encoder):
+class RewindingEncoder(OpenEncoder):
     """Keeps the states since the newest that the receiver confirmed, and can go on from there."""
 
     half_size = False
@@ -78,11 +79,6 @@ class RewindingEncoder(Encoder):
     def coded_quality(self) -> float:
         """The quality that gives the last frame's step."""
         return self._rate.coded_quality
-
-    def allow(self, tools: int) -> None:
-        """Use no tools but these, which are the decoder's. A change takes a base."""
-        self._allowed = Tool(tools & int(ALL_TOOLS))
-        self._set_quality(self.quality)
 
     @property
     def was_still(self) -> bool:

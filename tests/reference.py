@@ -194,10 +194,10 @@ def apply_maps(blocks, domains, onto=0):
     return (join(*out) + onto).clip(0, WHITE)
 
 
-def soften(picture):
+def soften(picture, rounds):
     planes = split(picture)
     for channel, taps in enumerate((32, 16, 16)):
-        for lead in (taps // 2, taps // 2 - 1):
+        for lead in (taps // 2, taps // 2 - 1)[:rounds]:
             for axis in (1, 0):
                 plane, places = planes[channel], np.arange(planes[channel].shape[axis])
                 total = sum(plane.take(places - lead + i, axis, mode="clip") for i in range(taps))
@@ -335,7 +335,7 @@ def learn(picture, warp, memory, weight):
 # Deblocking
 
 
-def deblock_down(plane, before, live, limit, ramp):
+def deblock_down(plane, before, live, limit, ramp, flatness):
     """The edges between each row of cells and the next, in place."""
     n = len(plane) // len(live)
     for row, column in np.argwhere(live[1:] != live[:-1]):
@@ -347,19 +347,19 @@ def deblock_down(plane, before, live, limit, ramp):
         made = (a[0] - old[0] + a[1] - old[1]) >> 1
         rough = np.minimum(abs(a[1] - a[0]) + abs(z[1] - z[0]), WHITE)
         median = np.sort([jump, made, 0 * jump], 0)[1]
-        step = np.where((4 * rough < abs(jump)) & (abs(jump) < limit), jump, median)
+        step = np.where((flatness * rough < abs(jump)) & (abs(jump) < limit), jump, median)
         change = scale(step.clip(-limit, limit), 2048 * np.array(ramp)[:, None])
         plane[own, columns] = (a - change).clip(0, WHITE)
         plane[other, columns] = (z + change).clip(0, WHITE)
 
 
-def deblock(picture, before, live, steps):
+def deblock(picture, before, live, steps, flatness):
     planes = split(picture)
     for channel, (plane, old) in enumerate(zip(planes, split(before))):
         limit = min(3 * step_of(steps[channel > 0]) // 8, WHITE)
         ramp = (7, 4, 1) if channel else (7, 5, 3, 1)
-        deblock_down(plane.T, old.T, live.T, limit, ramp)
-        deblock_down(plane, old, live, limit, ramp)
+        deblock_down(plane.T, old.T, live.T, limit, ramp, flatness)
+        deblock_down(plane, old, live, limit, ramp, flatness)
     return join(*planes)
 
 
@@ -386,6 +386,50 @@ def loop_filter(luma, steps, kinds, weights):
     ranges, classes, differences = filter_inputs(luma, steps)
     total = sum(scale(differences[i], 256 * weights[kinds, i, ranges, classes]) for i in range(12))
     return (luma + ((total + 1) >> 1)).clip(0, WHITE)
+
+
+def restoration_inputs(plane, earlier, rows, columns, steps):
+    """For some samples of one of Y, U and V: the filters' eight inputs, and the gates' ten."""
+    per_sample, (height, width) = 48 * 8192 // np.clip(steps, 16, 4080).astype(int), plane.shape
+
+    def at(source, x, y):
+        samples = source[np.clip(rows + y, 0, height - 1), np.clip(columns + x, 0, width - 1)]
+        return scale(4 * samples.astype(int), per_sample)
+
+    def pair(x, y):
+        return np.array([at(plane, x, y), at(plane, -x, -y)]) - at(plane, 0, 0)
+
+    pairs = [pair(*offset) for offset in ((1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2))]
+    far = np.array([pair(3, 0).sum(0), pair(0, 3).sum(0)])
+    change = 2 * (at(earlier, 0, 0) - at(plane, 0, 0))
+    sums = [*(each.sum(0) for each in pairs), (far >> 1).sum(0), change]
+    sizes = [*(abs(each).sum(0) for each in pairs), (abs(far) >> 1).sum(0), abs(change)]
+    sizes += [abs(sums[0]), abs(sums[1])]
+    return np.stack(sums, -1).clip(-128, 127), np.stack(sizes, -1).clip(0, 255)
+
+
+def restore(picture, earlier, steps, fineness, chosen, networks):
+    """`networks` has the bytes of twelve units for each cell."""
+
+    def wrapped(values):
+        return values.astype(np.int16).astype(int)
+
+    planes = split(picture)
+    for p, (plane, before) in enumerate(zip(split(picture), split(earlier))):
+        side, chroma = 8 if p else 16, int(p > 0)
+        for row, column in np.argwhere(chosen >> chroma & 1):
+            step = np.clip(step_of(steps[chroma] - 8 * int(fineness[row, column])), 16, WHITE)
+            rows, columns = np.mgrid[:side, :side] + side * np.array([[[row]], [[column]]])
+            sums, sizes = restoration_inputs(plane, before, rows, columns, step)
+            total = 0
+            for unit in networks[row, column][8:] if p else networks[row, column][:8]:
+                gate = int(unit[18:].view("<i2")[0])
+                for i in range(0, 10, 2):
+                    gate = saturated(gate + sizes[..., i : i + 2] @ unit[8 + i : 10 + i])
+                total += scale(wrapped(sums @ unit[:8]), 32 * gate.clip(0, 1023))
+            change = scale(wrapped(total), step * 256 // 48)
+            planes[p][rows, columns] = (plane[rows, columns] + change).clip(0, WHITE)
+    return join(*planes)
 
 
 def per_pixel(cells):

@@ -1,11 +1,12 @@
-"""A decoder that follows docs/format.md and uses no code of `codec`, to show that the page is
-enough. It reads the layout of the contexts from the page itself, and takes only sound streams."""
+"""A decoder that follows docs/format.md and uses no code of `codec`, to show that the pages are
+enough. It reads the layout of the contexts from them, and takes only sound streams."""
 
 import hashlib
 import io
 import re
 import zlib
 from copy import copy
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -13,18 +14,22 @@ from unittest.mock import patch
 import numpy as np
 import reference
 import zstandard
+from second_mix import MixedLevels, MixedTree
 from second_quads import QuadLevels
 from second_syntax import RangeDecoder, Tree, WaveletLevels, lossless_plane, unfold, wrap
+from second_tiles import read_tiles
 
 ROOT = Path(__file__).parents[1]
 WEIGHTS = np.fromfile(ROOT / "codec/tables/loop_filter.bin", np.int8).astype(int)
+NETWORKS = np.fromfile(ROOT / "codec/tables/restoration.bin", np.int8).reshape(3, 12, 20)
 BASE, UNCHANGED, FAR, KEEPS, RETIMED, AGREED = 1, 2, 4, 8, 16, 32
 WAVELET, LOSSLESS, MOTION, INTAKE, FILTER, DEBLOCK, MEAN, MAP, QUADS = (1 << i for i in range(9))
+MIX, RESTORE, INTRA = 512, 1024, 2048
 
 
-def context_numbers():
+def context_numbers(page):
     """Each context's place in the table, under its name."""
-    layout = re.search(r"```text\n(.*?)```", (ROOT / "docs/format.md").read_text(), re.S)[1]
+    layout = re.search(r"```text\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1]
     structs = [[]]
     for token in re.findall(r"[{}]|[\w\[\]]+", layout):
         if token == "{":
@@ -40,7 +45,7 @@ def context_numbers():
     return numbers
 
 
-CONTEXTS = context_numbers()
+MIXED, CONTEXTS = context_numbers("format.md"), context_numbers("format-older.md")
 COMMON, OF_VERSION_1 = "ranges blocks mean frame_map", "ranges delta blocks residual"
 
 
@@ -50,6 +55,15 @@ def numbers_of(groups):
 
 def fresh_contexts(tools):
     """Each is a list of one or two estimates."""
+    if tools & MIX:
+        blocks, tiles = MIXED["blocks"], MIXED["tiles"]
+        paired = [MIXED["ranges"], MIXED["frame_map"], blocks["lighting"], blocks["maps"]]
+        paired += [MIXED["levels"]["polyadic"], tiles["polyadic"], tiles["levels"]["rest"]]
+        pairs = set(np.frombuffer(b"".join(each.tobytes() for each in paired), np.int64).tolist())
+        words = iter(np.fromfile(ROOT / "codec/tables/contexts3.bin", "<u2").tolist())
+        contexts = [list(islice(words, 1 + (i in pairs))) for i in range(MIXED.nbytes // 8)]
+        assert contexts[-1] and not list(words)
+        return contexts
     name, groups = ("contexts2", f"{COMMON} quads") if tools & QUADS else ("contexts", OF_VERSION_1)
     chances = np.full(CONTEXTS.nbytes // 8, 1 << 15)
     chances[numbers_of(groups)] = np.fromfile(ROOT / f"codec/tables/{name}.bin", "<u2")
@@ -81,7 +95,7 @@ def first_state(fields):
         fields.uv()
     fields.read(fields.uv() if has & 64 else 0)
     checksum = zlib.crc32(fields.getvalue()[start : fields.tell()])
-    assert (version, fields.fixed(4)) == (1 + (tools >= DEBLOCK), checksum)
+    assert (version, fields.fixed(4)) == (1 + (tools >= DEBLOCK) + (tools >= MIX), checksum)
     rows, columns = -(-height // 16), -(-width // 16)
     state = SimpleNamespace(tools=tools, chroma_offset=chroma_offset, full_range=has & 1)
     state.shapes = plane_shapes(width, height)
@@ -89,6 +103,7 @@ def first_state(fields):
     state.version, state.warp = version, reference.NO_TERMS
     state.contexts = fresh_contexts(tools)
     state.still, state.motion = np.zeros((rows, columns), int), np.zeros((rows, columns, 2), int)
+    state.recall = np.zeros((rows, columns, 3), int)
     state.picture = np.zeros((24 * rows, 16 * columns), np.int16)
     return state
 
@@ -147,8 +162,11 @@ def read_snapshot(snapshot):
         return steps.reshape(len(steps), -1, 2).cumsum(1).reshape(steps.shape)
 
     groups = f"{COMMON} {'quads' if state.tools & QUADS else 'delta residual'}"
-    for i in numbers_of(groups if state.version > 1 else OF_VERSION_1):
+    numbers = numbers_of(groups if state.version > 1 else OF_VERSION_1)
+    for i in range(len(state.contexts)) if state.tools & MIX else numbers:
         state.contexts[i] = [(fresh + body.fixed(2)) % 65536 for fresh in state.contexts[i]]
+    if state.tools & MIX:
+        state.recall = array("<i2", state.recall)
     state.still, state.motion = array("u1", state.still), array("<i2", state.motion)
     state.picture = samples()
     state.base = state.picture + samples()
@@ -158,7 +176,7 @@ def read_snapshot(snapshot):
 
 def read_frame_map(coder, state):
     """Changes the state's light and warp, and returns the drift."""
-    contexts, last = CONTEXTS["frame_map"], state.warp
+    contexts, last = (MIXED if state.tools & MIX else CONTEXTS)["frame_map"], state.warp
     light = coder.terms(contexts["light"], reference.NO_TERMS, 511)
     state.warp = coder.terms(contexts["warp"], last, 2047)
     pictures = state.picture, state.base, state.mean
@@ -167,15 +185,20 @@ def read_frame_map(coder, state):
 
 
 def predict(coder, state, q, is_base):
-    tree = Tree(coder, CONTEXTS, state.still, state.motion)
+    if state.tools & MIX:
+        tree = MixedTree(coder, MIXED, state.still, state.recall, q)
+    else:
+        tree = Tree(coder, CONTEXTS, state.still, state.motion)
     if is_base:
         corrected, picture = bool(state.tools & (WAVELET | LOSSLESS)), state.picture
-        index = q + 32 * corrected
+        index = q + (48 if state.tools & INTRA else 32 * corrected)
         index -= index % 16 * (state.version > 1)
         tree.read_ranges(reference.step_of(index), difference=False)
         for _ in range(3 if corrected else 8):
             picture = reference.apply_maps(tree.leaves, picture)
-        return tree, reference.soften(picture) if corrected else picture
+        return tree, reference.soften(
+            picture, 1 if state.tools & INTRA else 2
+        ) if corrected else picture
     if state.tools & MAP:
         tree.drift = read_frame_map(coder, state)
     if state.tools & MOTION:
@@ -189,7 +212,10 @@ def predict(coder, state, q, is_base):
 def add_wavelet_residual(coder, state, q, tree, live, picture):
     steps = q, q + state.chroma_offset
     if state.tools & QUADS:
-        cells = QuadLevels(coder, CONTEXTS["quads"], tree, live)
+        if state.tools & MIX:
+            cells = MixedLevels(coder, MIXED["levels"], tree, live)
+        else:
+            cells = QuadLevels(coder, CONTEXTS["quads"], tree, live)
         bands = [reference.dequantise(cells.flat(at), steps, cells.fineness[at]) for at in cells]
         residual = reference.synthesise(np.reshape(bands, (-1, 384)), live)
     else:
@@ -205,12 +231,32 @@ def add_wavelet_residual(coder, state, q, tree, live, picture):
         flags, steps, grades = map(reference.per_pixel, (cells.filter_flags(), steps, cells.grades))
         filtered = reference.loop_filter(planes[0], steps, grades, WEIGHTS.reshape(3, 12, 3, 16))
         planes[0] = np.where(flags, filtered, planes[0])
-    return reference.join(*planes)
+    new = np.where(per_sample(live), reference.join(*planes), picture)
+    if not state.tools & RESTORE:
+        return new
+    if not tree.of_blocks:
+        return restore_base(new, picture, steps, cells.fineness)
+    networks = NETWORKS[(cells.fineness > 0).astype(int)]
+    return reference.restore(new, picture, steps, cells.fineness, cells.restored(), networks)
+
+
+def restore_base(picture, earlier, steps, fineness):
+    everywhere = np.full(fineness.shape, 3)
+    networks = NETWORKS[np.full(fineness.shape, 2)]
+    return reference.restore(picture, earlier, steps, fineness, everywhere, networks)
+
+
+def add_tiles(coder, state, q, fractal):
+    steps = q, q + state.chroma_offset
+    rough, picture = read_tiles(coder, MIXED["tiles"], fractal, steps)
+    if state.tools & RESTORE:
+        return restore_base(picture, rough, steps, np.zeros_like(state.still))
+    return picture
 
 
 def decode_payload(payload, state, q, is_base):
     """Changes the state's picture, and returns the live cells and their vectors."""
-    state.contexts = list(state.contexts)
+    state.contexts, state.recall = list(state.contexts), state.recall.copy()
     coder = RangeDecoder(payload, state.contexts)
     tree, picture = predict(coder, state, q, is_base)
     live, motion = np.zeros(state.still.shape, bool), np.zeros_like(state.motion)
@@ -219,7 +265,9 @@ def decode_payload(payload, state, q, is_base):
         live[row, column] = block.mode != reference.ZERO or block.size < 16
         motion[row, column] = tree.vector_of(block)
     picture = np.where(per_sample(live), picture, state.picture)
-    if state.tools & WAVELET:
+    if is_base and state.tools & INTRA:
+        picture = add_tiles(coder, state, q, picture)
+    elif state.tools & WAVELET:
         picture = add_wavelet_residual(coder, state, q, tree, live, picture)
     elif state.tools & LOSSLESS:
         planes = reference.split(picture)
@@ -229,7 +277,8 @@ def decode_payload(payload, state, q, is_base):
         picture = np.where(per_sample(live), reference.join(*planes), state.picture)
     before, state.picture, digest = state.picture, picture, 0
     if state.tools & DEBLOCK:
-        state.picture = reference.deblock(picture, before, live, (q, q + state.chroma_offset))
+        steps, flatness = (q, q + state.chroma_offset), 2 if state.tools & MIX else 4
+        state.picture = reference.deblock(picture, before, live, steps, flatness)
     for cell in reference.cells_of(picture, live):
         digest = digest * 2654435761 + int(cell @ (np.arange(1, 385) ** 2 * 40503 & 0x7FFF | 1))
         digest %= 1 << 32

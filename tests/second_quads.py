@@ -1,4 +1,4 @@
-"""The second decoder's levels for a stream with QUADS, as docs/format.md gives them."""
+"""The second decoder's levels for a stream with QUADS, as docs/format-older.md gives them."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -20,6 +20,11 @@ def band_of(plane, first_level):
     return 10 * (plane > 0) + (first_level and 3 * (side.bit_length() - 2) + orientation)
 
 
+def level_band(i):
+    side, orientation, _, _ = place_of(i)
+    return 4 * (side.bit_length() - 1) + orientation
+
+
 class QuadLevels(WaveletLevels):
     """`known[cell]` maps (LEVEL, QUAD or GROUP, plane, index) to a size, and ("level", plane,
     index), ("sign", plane, index) and ("reach", plane) to those."""
@@ -39,13 +44,15 @@ class QuadLevels(WaveletLevels):
     def count(self, plane, side=1):
         return sum(cell["reach", plane] >= side for cell in self.near)
 
-    def beside(self, what, p, i):
+    def beside(self, what, p, i, d=1):
         """To the left, and above."""
         place, (left, above) = place_of(i), self.near
         side, orientation, x, y = place
         return (
-            (self.own if x else left)[what, p, index_of(side, orientation, (x - 1) % side, y)],
-            (self.own if y else above)[what, p, index_of(side, orientation, x, (y - 1) % side)],
+            (self.own if x >= d else left)[what, p, index_of(side, orientation, (x - d) % side, y)],
+            (self.own if y >= d else above)[
+                what, p, index_of(side, orientation, x, (y - d) % side)
+            ],
         )
 
     def expected(self, what, p, i):
@@ -56,30 +63,49 @@ class QuadLevels(WaveletLevels):
         return total + sum((1, 3)[earlier] * own[what, earlier, i] for earlier in range(p))
 
     def read_plane(self, p, _grade):
-        bit, own, chroma = self.coder.bit, self.own, p > 0
-        guess = sorted([0, *self.beside("level", p, 0)])[1]
-        count = self.read_quads(p, [0], lambda patterns: guess != 0)
-        own["level", p, 0] = wrap(own["level", p, 0] + guess, 16)
+        own = self.own
+        count = self.read_quads(p, [0], lambda patterns: self.guess(p) != 0)
+        own["level", p, 0] = wrap(own["level", p, 0] + self.guess(p), 16)
         own["reach", p] = 1
-        for scale, side in enumerate((2, 4) if chroma else (2, 4, 8)):
-            if not bit(
-                self.c["finer"], self.base, chroma, scale, self.count(p, side), min(count, 3)
-            ):
+        for side in (2, 4) if p else (2, 4, 8):
+            if not self.goes_on(p, side, count):
                 return
             own["reach", p] = side
             if side == 2:
                 count = self.read_quads(p, [1, 2, 3], any)
                 continue
-            count = 0
-            for g in range(side * side // 16, side * side // 4):
-                near = degree(self.expected(GROUP, p, g))
-                if bit(self.c["group"], band_of(p, 16 * g), min(count, 2), near):
-                    quads, count = range(4 * g, 4 * g + 4), count + 1
-                    self.read_quads(p, quads, lambda seen: 0 if any(seen) else 1 + (len(seen) == 3))
-                    own[GROUP, p, g] = sum(own[QUAD, p, q] for q in quads)
+            count, end = 0, side * side // 4
+            for g in range(end // 4, end):
+                if self.has_group(p, g, count, end - 1 - g):
+                    count += 1
+                    self.read_group(p, g)
+
+    def guess(self, p):
+        return sorted([0, *self.beside("level", p, 0)])[1]
+
+    def goes_on(self, p, side, count):
+        indices = self.base, p > 0, side.bit_length() - 2, self.count(p, side), min(count, 3)
+        return self.coder.bit(self.c["finer"], *indices)
+
+    def has_group(self, p, g, count, _rest):
+        near = degree(self.expected(GROUP, p, g))
+        return self.coder.bit(self.c["group"], band_of(p, 16 * g), min(count, 2), near)
+
+    def read_group(self, p, g):
+        quads = range(4 * g, 4 * g + 4)
+        self.read_quads(p, quads, lambda seen: 0 if any(seen) else 1 + (len(seen) == 3))
+        self.own[GROUP, p, g] = sum(self.own[QUAD, p, q] for q in quads)
+
+    def is_large(self, p, i, near):
+        kind = i and place_of(i)[0].bit_length()
+        return self.coder.bit(self.c["above_one"], self.base, p > 0, kind, near)
+
+    def is_negative(self, p, i):
+        signs = self.beside("sign", p, i)
+        return self.coder.bit(self.c["sign"], self.base, p > 0, level_band(i), *signs)
 
     def read_quads(self, p, quads, urgency):
-        coder, c, own, chroma = self.coder, self.c, self.own, p > 0
+        coder, c, own = self.coder, self.c, self.own
         patterns, around, larger = [], {}, []
         for q in quads:
             around[q] = self.expected(QUAD, p, q)
@@ -88,19 +114,12 @@ class QuadLevels(WaveletLevels):
             own[QUAD, p, q] = patterns[-1].bit_count()
         places = [4 * q + k for q, bits in zip(quads, patterns) for k in range(4) if bits >> k & 1]
         for i in places:
-            side, orientation, _, _ = place_of(i)
             near = degree(around[i // 4] // 2 + 4 * own[QUAD, p, i // 4] + len(places)) - 2
-            if coder.bit(
-                c["above_one"], self.base, chroma, i and side.bit_length(), near + bool(larger)
-            ):
+            if self.is_large(p, i, near + bool(larger)):
                 larger.append(i)
-            band = 4 * (side.bit_length() - 1) + orientation
-            negative = coder.bit(c["sign"], self.base, chroma, band, *self.beside("sign", p, i))
-            own["sign", p, i], own["level", p, i], own[LEVEL, p, i] = (
-                1 + negative,
-                1 - 2 * negative,
-                1,
-            )
+            negative = self.is_negative(p, i)
+            own["sign", p, i], own["level", p, i] = 1 + negative, 1 - 2 * negative
+            own[LEVEL, p, i] = 1
         last = 0
         for i in larger:
             more = coder.symbol(

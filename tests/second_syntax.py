@@ -1,4 +1,4 @@
-"""What the second decoder reads from a payload, section by section of docs/format.md."""
+"""What the second decoder reads from a payload, section by section of the format's pages."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -22,6 +22,11 @@ from reference import (
 
 LL, HL, LH, HH = range(4)
 BUCKETS = (1, 3, 5, 7, 9, 12, 15, 19, 24, 30, 38, 49, 65, 90, 130, 190, 290)
+
+
+ODDS = (262, 273, 285, 298, 311, 325, 339, 354, 370, 386, 403, 421, 440, 459, 480, 501)
+UNLIKELY = [2**23 // (256 + (ODDS[i % 16] << i // 16)) for i in range(192)]
+CHANCES = UNLIKELY[::-1] + [32768 - chance for chance in UNLIKELY]
 
 
 def clamp(value, limit):
@@ -65,6 +70,28 @@ class RangeDecoder:
         pairs = zip(estimates, shifts if len(estimates) == 2 else [6])
         self.estimates[context] = [e + (65535 * bit >> s) - (e >> s) for e, s in pairs]
         return bit
+
+    def chance_of(self, weights):
+        total = sum(self.estimates[each][0] - 32768 for each in weights)
+        return CHANCES[max(0, min((total >> 8) + 192, 383))]
+
+    def mix(self, rate, *weights):
+        chance, dither = self.chance_of(weights), self.range >> 9 & 0x7FFF
+        split = (self.range >> 15) * chance
+        bit = int(self.code < split)
+        self.narrow(*((0, split) if bit else (split, self.range - split)))
+        change = ((CHANCES[-bit] - chance) * rate + dither) >> 15
+        for each in weights:
+            self.estimates[each] = [(self.estimates[each][0] + change) % 65536]
+        return bit
+
+    def ask(self, rate, contexts, *more, **indices):
+        """Each keyword chooses a weight from the member of that name."""
+        chosen = [
+            pick(contexts[name], *(index if isinstance(index, tuple) else [index]))
+            for name, index in indices.items()
+        ]
+        return self.mix(rate, *chosen, *more)
 
     def symbol(self, contexts):
         before, shift = [self.estimates[each][0] for each in contexts], self.range.bit_length() - 15
@@ -221,7 +248,7 @@ class Tree:
         change = 16 * coder.signed(c["offset"], 2 if flat else is_lit(guide))
         return leaf._replace(gain=gain, offset_y=clamp(guide.offset_y + change, 4080))
 
-    def read_vector(self, c, depth, x, y, size):
+    def candidates(self, x, y, size):
         def block(x, y):
             return self.vector_of(self.at(x, y))
 
@@ -235,8 +262,10 @@ class Tree:
         listed += [self.past(x + size // 2, y + size // 2)]
         listed += [block(x - 1, y), block(x, y - 1), block(x - 1, y - 1)]
         listed += [self.past(x + size, y), self.past(x, y + size)]
-        candidates = list(dict.fromkeys(filter(any, listed)))[:4]
-        coder, start = self.coder, (0, 0)
+        return list(dict.fromkeys(filter(any, listed)))[:4]
+
+    def read_vector(self, c, depth, x, y, size):
+        coder, start, candidates = self.coder, (0, 0), self.candidates(x, y, size)
         if n := len(candidates):
             index = coder.unary(c["candidate"][n - 2], n - 1) if n > 1 else 0
             start = candidates[index]
@@ -355,36 +384,8 @@ class WaveletLevels:
         for top, left in product(range(0, n, 4), repeat=2):
             arrays = min(len(levels) // 16, 2)
             if n == 4 or self.coder.bit(self.c["polyadic_group"], left + top == 8, arrays):
-                for i, digit in enumerate(self.read_array(self.c["polyadic"])):
+                for i, digit in enumerate(read_array(self.coder, self.c["polyadic"], self.old)):
                     levels[left + i // 4, top + i % 4] = clamp(unfold(digit), 32767)
-
-    def read_array(self, c):
-        coder, old, new = self.coder, self.old, []
-        choice = coder.unary(c["radices"], 2)
-        for i in range(8):
-            if choice == 0:
-                limit = 1 + coder.unsigned(c["fresh"], i >= 4, min(new[-1] - 1, 2) if i % 4 else 0)
-            else:
-                limit = old[i] + (coder.unsigned(c["growth"]) if choice == 2 else 0)
-            new.append(min(limit, 65535))
-        self.old, words, bounds, digits = new, [[]], [1], []
-        for column, row in product(range(4, 8), range(4)):
-            wide = min(new[row], new[column])
-            low = min(old[row], old[column]) if choice == 2 else wide
-            second = low < wide and coder.bit(c["second_class"])
-            floor, radix = (low, wide - low) if second else (0, low)
-            if bounds[-1] * radix >= 1 << 32:
-                words, bounds = [*words, []], [*bounds, 1]
-            words[-1].append((floor, radix))
-            bounds[-1] *= radix
-        for word, bound in zip(words, bounds):
-            high = coder.uniform((bound >> 16) + 1)
-            count = max(bound & 0xFFFF, 1) if high == bound >> 16 else 1 << 16
-            number, first = (high << 16) + coder.uniform(count), len(digits)
-            for floor, radix in reversed(word):
-                number, digit = divmod(number, radix)
-                digits.insert(first, floor + digit)
-        return digits
 
     def filter_flags(self):
         flags = np.zeros(np.add(self.live.shape, 1), int)  # Index -1 finds a spare row or column.
@@ -395,6 +396,36 @@ class WaveletLevels:
                     self.c["filter"], self.grades[row, column], near
                 )
         return flags[:-1, :-1]
+
+
+def read_array(coder, c, limits):
+    """The folded levels of a polyadic array, column by column. `limits` are moved on."""
+    old, new = list(limits), []
+    choice = coder.unary(c["radices"], 2)
+    for i in range(8):
+        if choice == 0:
+            limit = 1 + coder.unsigned(c["fresh"], i >= 4, min(new[-1] - 1, 2) if i % 4 else 0)
+        else:
+            limit = old[i] + (coder.unsigned(c["growth"]) if choice == 2 else 0)
+        new.append(min(limit, 65535))
+    limits[:], words, bounds, digits = new, [[]], [1], []
+    for column, row in product(range(4, 8), range(4)):
+        wide = min(new[row], new[column])
+        low = min(old[row], old[column]) if choice == 2 else wide
+        second = low < wide and coder.bit(c["second_class"])
+        floor, radix = (low, wide - low) if second else (0, low)
+        if bounds[-1] * radix >= 1 << 32:
+            words, bounds = [*words, []], [*bounds, 1]
+        words[-1].append((floor, radix))
+        bounds[-1] *= radix
+    for word, bound in zip(words, bounds):
+        high = coder.uniform((bound >> 16) + 1)
+        count = max(bound & 0xFFFF, 1) if high == bound >> 16 else 1 << 16
+        number, first = (high << 16) + coder.uniform(count), len(digits)
+        for floor, radix in reversed(word):
+            number, digit = divmod(number, radix)
+            digits.insert(first, floor + digit)
+    return digits
 
 
 def hilbert(i):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from codec.analysis.adaptive_quant import Plan
 from codec.analysis.presets import Preset
-from codec.bitstream.contexts import fresh_contexts
+from codec.bitstream.contexts import Contexts, fresh_contexts
 from codec.bitstream.header import Tool
 from codec.bitstream.picture import Picture, cells_of
 from codec.native import kernels
@@ -30,6 +30,8 @@ def encode_base(coding: BaseCoding, target: Picture, preset: Preset) -> bytes:
     coding.blocks = find_ranges(
         target, coding.map_step, preset.map_price, preset.smallest_range, coding.work.threads
     )
+    if coding.is_tiled:
+        return coding.write_tiles(target, preset.base_price, preset.early_exit)
     return coding.write(target, partial(_quantise, 0, preset.base_price))
 
 
@@ -38,9 +40,13 @@ def search_blocks(
     target: Picture,
     plan: Plan,
     domains: kernels.DomainIndex | None,
+    prices: Contexts,
     preset: Preset,
 ) -> float:
-    """Returns the share of cells that no reference helps to predict."""
+    """Returns the share of cells that no reference helps to predict.
+
+    Blocks are priced by the contexts `prices`.
+    """
     parent, exact, threads = (
         coding.parent,
         Tool.LOSSLESS in coding.stream.flags,
@@ -59,7 +65,6 @@ def search_blocks(
         mean=parent.mean,
         warp=coding.warp,
         still=parent.still,
-        motion=parent.motion,
         steps=coding.steps,
         fineness=plan.fineness,
         tolerated=plan.tolerated,
@@ -69,7 +74,7 @@ def search_blocks(
         drift=coding.drift,
         exact=exact,
         domains=domains,
-        contexts=coding.contexts,
+        contexts=prices,
         blocks=coding.blocks,
         threads=threads,
     )

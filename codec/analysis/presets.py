@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from codec.bitstream.header import Tool
+from codec.bitstream.header import VERSION_2_TOOLS, Tool, usable
 
 MAX_HASTE = 3
 
@@ -12,22 +12,29 @@ MAX_HASTE = 3
 class Preset:
     """A price is the squared error, in steps, that one bit must save."""
 
-    tools: Tool = ~Tool.LOSSLESS
+    tools: Tool = ~(Tool.LOSSLESS | Tool.FILTER)
     early_exit: float = 1
     """Multiplies the search's thresholds. Above 1, no 8-pixel or fractal block is tried."""
     skip_bias: float = 4
     """The bits that a faint change must be worth for its cell to be given any time."""
-    smallest_range: int = 16
+    smallest_range: int = 32
     base_offset: int = -27
     """Added to the step index of a base, which is paid for once and seen for long."""
     chroma_offset: int = -8
     map_price: float = 60.0
-    base_price: float = 0.13
-    block_price: float = 0.15
-    level_price: float = 0.15
+    base_price: float = 0.11
+    block_price: float = 0.14
+    level_price: float = 0.16
 
     filters: bool = True
-    """Whether the loop filter is tried, if the stream has it."""
+    """Whether restoration, or the older loop filter, is tried if the stream has it."""
+
+    def within(self, allowed: Tool) -> Self:
+        """For a decoder that has only these tools."""
+        tools = usable(self.tools & allowed)
+        if Tool.RESTORE in self.tools and Tool.MIX not in tools:
+            tools |= Tool.FILTER & allowed
+        return replace(self, tools=tools)
 
     def hastened(self, haste: int) -> Self:
         """With less search, from 0 to MAX_HASTE, but the same tools."""
@@ -50,16 +57,16 @@ class Preset:
 PRESETS = {
     "default": Preset(),
     "fast": Preset(
-        tools=~(Tool.LOSSLESS | Tool.FILTER | Tool.MEAN),
-        early_exit=4,
+        tools=~(Tool.LOSSLESS | Tool.FILTER | Tool.RESTORE | Tool.MEAN),
+        early_exit=3,
         skip_bias=12,
         base_offset=-24,
         block_price=0.17,
-        smallest_range=32,
+        level_price=0.22,
         map_price=1e4,
     ),
-    # A stream without quads codes its levels one at a time, and its finest HH in polyadic code.
-    "polyadic": Preset(tools=~(Tool.LOSSLESS | Tool.QUADS)),
+    # Version 2 without quads, which codes its levels one at a time, and its finest HH as polyadic.
+    "polyadic": Preset(tools=VERSION_2_TOOLS & ~(Tool.LOSSLESS | Tool.QUADS)),
     "paper": Preset(
         tools=Tool(0),
         chroma_offset=-4,

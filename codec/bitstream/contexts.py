@@ -1,7 +1,6 @@
-"""The range coder's contexts, as a stream starts with them. scripts/train-tables makes the tables.
+"""The range coder's contexts, as a stream starts with them. scripts/train-tables makes the table.
 
-A context is two words: a fast and a slow estimate of the chance of a one, in 65536ths. A table
-holds the chance that both start from. Those of Tool.QUADS are one word, as in their table.
+native/syntax/contexts.h says what each word is.
 """
 
 from functools import cache
@@ -12,37 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.bitstream.header import VERSION_1_TOOLS, Tool
+from codec.legacy import contexts as legacy
 
 Contexts: TypeAlias = NDArray[np.uint16]
 
-TABLES = {1: files("codec") / "tables/contexts.bin", 2: files("codec") / "tables/contexts2.bin"}
-# In contexts, as native/syntax/contexts.h has them.
-RANGES, BLOCKS, MEAN_AND_MAP, DELTA, BANDS = 272, 311, 212, 8668, 9231
-COMMON = RANGES + BLOCKS + MEAN_AND_MAP
+TABLE = files("codec") / "tables" / "contexts3.bin"
+RECALL_WORDS = 3  # For each cell, after the table's words.
 
 
-def fresh_contexts(tools: Tool = VERSION_1_TOOLS) -> Contexts:
-    """Those of the blocks and the frame's map, and then those of the stream's kind of residual."""
-    return _fresh(Tool.QUADS in tools).copy()
+def fresh_contexts(tools: Tool = VERSION_1_TOOLS, cells: tuple[int, int] = (0, 0)) -> Contexts:
+    if Tool.MIX not in tools:
+        return legacy.starting_contexts(Tool.QUADS in tools).copy()
+    return np.concatenate(
+        [context_table(), np.zeros(RECALL_WORDS * cells[0] * cells[1], np.uint16)]
+    )
 
 
 def stored_order(tools: Tool) -> NDArray[np.intp] | slice:
-    """The words that a snapshot holds. Version 1 has them in the order of its table."""
-    return slice(None) if tools & ~VERSION_1_TOOLS else _version_1_words()
+    """The words that a snapshot holds."""
+    return slice(None) if tools & ~VERSION_1_TOOLS else legacy.version_1_words()
 
 
 @cache
-def _version_1_words() -> NDArray[np.intp]:
-    ends = 2 * np.cumsum([RANGES, BLOCKS, MEAN_AND_MAP, DELTA])
-    ranges, blocks, _, delta, bands = np.split(np.arange(2 * (COMMON + DELTA + BANDS)), ends)
-    return np.concatenate([ranges, delta, blocks, bands])
-
-
-@cache
-def _fresh(has_quads: bool) -> Contexts:
-    table = np.frombuffer(TABLES[1 + has_quads].read_bytes(), "<u2").astype(np.uint16)
-    if has_quads:
-        return np.concatenate([table[:COMMON].repeat(2), table[COMMON:]])
-    words = np.full(2 * (COMMON + DELTA + BANDS), 1 << 15, np.uint16)
-    words[_version_1_words()] = table.repeat(2)
-    return words
+def context_table() -> Contexts:
+    return np.frombuffer(TABLE.read_bytes(), "<u2").astype(np.uint16)

@@ -11,7 +11,7 @@ from codec.bitstream.fields import Cursor, pack_signed, pack_unsigned
 from codec.errors import CodecError
 from codec.frame import VideoFormat, check_size
 
-VERSION = 2  # The newest. A stream has the lowest that its tools allow.
+VERSION = 3  # The newest. A stream has the lowest that its tools allow.
 CELL = 16  # Side of a cell, in luma pixels.
 MICROSECONDS = 1_000_000
 
@@ -28,7 +28,7 @@ class Tool(IntFlag):
     INTAKE = 8
     """The base takes in cells that stand still."""
     FILTER = 16
-    """The loop filter, with the weights of tables/loop_filter.bin. It needs the wavelet."""
+    """The older loop filter. It needs the wavelet, and does not go with MIX."""
     DEBLOCK = 32
     """Edges between live and zero cells are smoothed on both sides. It needs the wavelet."""
     MEAN = 64
@@ -37,17 +37,41 @@ class Tool(IntFlag):
     """Each frame may change the light, and warp the base and the mean. It needs motion."""
     QUADS = 256
     """Levels are coded four at a time, and the wavelet runs in 16 bits. It needs the wavelet."""
+    MIX = 512
+    """Each flag of blocks and levels heeds several contexts. It needs motion and quads."""
+    RESTORE = 1024
+    """The restoration filter, with the weights of tables/restoration.bin. It needs MIX."""
+    INTRA = 2048
+    """A base's residual is in tiles, predicted along edges, with the DCT. It needs MIX."""
 
 
 ALL_TOOLS = ~Tool(0)
 VERSION_1_TOOLS = Tool.WAVELET | Tool.LOSSLESS | Tool.MOTION | Tool.INTAKE | Tool.FILTER
+VERSION_2_TOOLS = VERSION_1_TOOLS | Tool.DEBLOCK | Tool.MEAN | Tool.MAP | Tool.QUADS
+_TOOLS_OF = {1: VERSION_1_TOOLS, 2: VERSION_2_TOOLS, 3: ALL_TOOLS}
 _NEEDS = {
     Tool.FILTER: Tool.WAVELET,
     Tool.DEBLOCK: Tool.WAVELET,
     Tool.QUADS: Tool.WAVELET,
     Tool.MEAN: Tool.MOTION,
     Tool.MAP: Tool.MOTION,
+    Tool.MIX: Tool.MOTION | Tool.QUADS,
+    Tool.RESTORE: Tool.MIX,
+    Tool.INTRA: Tool.MIX,
 }
+_CLASHES = (Tool.LOSSLESS | Tool.WAVELET, Tool.FILTER | Tool.MIX)
+
+
+def usable(tools: Tool) -> Tool:
+    """These, less any that needs one that is not among them."""
+    for tool, needed in _NEEDS.items():
+        if needed not in tools:
+            tools &= ~tool
+    return tools
+
+
+def _version_of(tools: Tool) -> int:
+    return min(version for version, known in _TOOLS_OF.items() if tools in known)
 
 
 class _Has(IntFlag):
@@ -80,7 +104,7 @@ class StreamHeader:
 
     @cached_property
     def version(self) -> int:
-        return 2 if self.tools & ~VERSION_1_TOOLS else 1
+        return _version_of(self.tools)
 
     def pack(self) -> bytes:
         body = pack_unsigned(self.version, self.tools, self.width, self.height)
@@ -93,12 +117,12 @@ class StreamHeader:
         start = cursor.position
         if not 1 <= (version := cursor.unsigned()) <= VERSION:
             raise CodecError(f"the stream has format version {version}; this decoder has {VERSION}")
-        tools, width, height = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
-        if tools & ~sum(ALL_TOOLS if version > 1 else VERSION_1_TOOLS):
+        bits, width, height = cursor.unsigned(), cursor.unsigned(), cursor.unsigned()
+        if bits & ~sum(_TOOLS_OF[version]):
             raise CodecError("the stream uses a coding tool that this decoder does not have")
-        lacks = any(tools & tool and ~tools & needed for tool, needed in _NEEDS.items())
-        is_older = version > 1 and not tools & ~sum(VERSION_1_TOOLS)
-        if lacks or is_older or (tools & Tool.LOSSLESS and tools & Tool.WAVELET):
+        tools = Tool(bits)
+        clashes = any(pair in tools for pair in _CLASHES)
+        if clashes or usable(tools) != tools or _version_of(tools) != version:
             raise CodecError("the stream header names coding tools that cannot go together")
         chroma_offset = cursor.signed()
         try:
@@ -108,7 +132,7 @@ class StreamHeader:
             raise CodecError(f"the stream header is not valid: {error}") from None
         if zlib.crc32(cursor.since(start)) != cursor.fixed(4) or abs(chroma_offset) > 64:
             raise CodecError("the stream header is damaged")
-        return cls(width, height, Tool(tools), chroma_offset, video_format)
+        return cls(width, height, tools, chroma_offset, video_format)
 
 
 def _pack_format(video: VideoFormat) -> bytes:

@@ -15,7 +15,7 @@ ACCOUNTS = (
     *MODES,
     "frame map",
     *("partition", "base maps", "cell flags", "LL", "HL", "LH", "HH", POLYADIC),
-    "delta residual",
+    *("delta residual", "tile modes", "tile levels"),
 )
 _X, _Y, _SIZE, _MODE, _CONTRAST = 0, 1, 2, 3, 8  # Columns of Partition.blocks().
 _LEDGER_UNIT = 256  # A bit, as a Reader counts it.

@@ -23,9 +23,10 @@ def write_snapshot(state: State) -> bytes:
     if Tool.MAP in tools:
         fields += b"".join(map(pack_signed, state.warp))
     head = state.stream.pack() + fields
+    learnt = state.contexts - fresh_contexts(tools, state.stream.cells)
     parts = (
         fields,  # Again, where zstd's checksum covers them.
-        (state.contexts - fresh_contexts(tools))[stored_order(tools)].astype("<u2").tobytes(),
+        learnt[stored_order(tools)].astype("<u2").tobytes(),
         state.still.tobytes(),
         state.motion.astype("<i2").tobytes(),
         _pack_samples(state.picture),
@@ -56,7 +57,7 @@ def read_snapshot(snapshot: bytes) -> State:
     warp = tuple(cursor.signed() for _ in NO_TERMS) if Tool.MAP in stream.tools else NO_TERMS
     fields = cursor.since(start)
     rows, columns = stream.cells
-    contexts, order = fresh_contexts(stream.tools), stored_order(stream.tools)
+    contexts, order = fresh_contexts(stream.tools, stream.cells), stored_order(stream.tools)
     cells, context_bytes = rows * columns, contexts[order].nbytes
     count, picture_bytes = 2 + (Tool.MEAN in stream.tools), 2 * cells * CELL_SAMPLES
     size = len(fields) + context_bytes + 5 * cells + count * picture_bytes

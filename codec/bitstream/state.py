@@ -62,7 +62,7 @@ class State(NamedTuple):
 def first_state(stream: StreamHeader, picture: Picture, digest: int) -> State:
     """The state in which a picture has just become the base, with nothing learnt yet."""
     still, motion = np.zeros(stream.cells, np.uint8), np.zeros((*stream.cells, 2), np.int16)
-    contexts, base = fresh_contexts(stream.tools), copy_picture(picture)
+    contexts, base = fresh_contexts(stream.tools, stream.cells), copy_picture(picture)
     mean = copy_picture(picture) if Tool.MEAN in stream.tools else None
     return State(stream, 0, 0, 0, digest, picture, base, contexts, still, motion, still == 0, mean)
 

@@ -150,7 +150,7 @@ def code_delta(
     step: int,
     /,
 ) -> None: ...
-def soften(picture: _Picture, /) -> None: ...
+def soften(picture: _Picture, rounds: int, /) -> None: ...
 def search_blocks(
     *,
     target: _Picture,
@@ -159,7 +159,6 @@ def search_blocks(
     mean: _Picture | None,
     warp: _Terms,
     still: _Bytes,
-    motion: _Vectors,
     steps: _Steps,
     fineness: _Bytes,
     tolerated: NDArray[np.float32],
@@ -188,9 +187,6 @@ def predict(
 def analyse(target: _Picture, prediction: _Cells, residual: Residual, threads: int, /) -> None: ...
 def quantise(residual: Residual, bit_price: float, threads: int, /) -> None: ...
 def synthesise(residual: Residual, cells: _Cells, threads: int, /) -> None: ...
-def synthesise_wide(
-    residual: Residual, room: NDArray[np.int32], cells: _Cells, threads: int, /
-) -> None: ...
 def write_polyadic(
     arrays: NDArray[np.int32], word_bits: int, two_tiers: bool, renews: bool, /
 ) -> tuple[bytes, list[bool], int, list[list[int]]]: ...
@@ -207,29 +203,46 @@ def code_blocks(
     contexts: _Contexts,
     blocks: Partition,
     still: _Bytes,
-    motion: _Vectors,
     drift: _Terms,
     has_mean: bool,
     step: int,
     /,
 ) -> None: ...
-def filter_cells(
-    weights: NDArray[np.int8],
+def restore_cells(
+    plain: NDArray[np.int16],
+    refined: NDArray[np.int16],
     around: _Picture,
     target: _Picture | None,
     residual: Residual,
     chosen: _Bytes,
     cells: _Cells,
-    spare: _Cells,
+    earlier: _Cells,
     threads: int,
     /,
 ) -> None: ...
-def code_filter_flags(
+def write_tiles(
+    writer: Writer,
+    contexts: _Contexts,
+    picture: _Picture,
+    steps: _Steps,
+    rough: _Cells,
+    target: _Picture,
+    bit_price: float,
+    early_exit: float,
+    /,
+) -> None: ...
+def read_tiles(
+    reader: Reader, contexts: _Contexts, picture: _Picture, steps: _Steps, rough: _Cells, /
+) -> None: ...
+def even_contexts() -> _Contexts: ...
+def code_restored(
     coder: Writer | Reader, contexts: _Contexts, residual: Residual, chosen: _Bytes, /
 ) -> None: ...
-def code_residual(coder: Writer | Reader, contexts: _Contexts, residual: Residual, /) -> None: ...
+def code_levels(coder: Writer | Reader, contexts: _Contexts, residual: Residual, /) -> None: ...
 def mark_reached(region: Region, reached: NDArray[np.bool_], /) -> None: ...
-def deblock(picture: _Picture, region: Region, before: _Cells, steps: _Steps, /) -> None: ...
+def deblock(
+    picture: _Picture, region: Region, before: _Cells, steps: _Steps, flatness: int, /
+) -> None: ...
 def relight(picture: _Picture, light: _Terms, to: _Picture, threads: int, /) -> None: ...
 def learn(
     picture: _Picture,
@@ -249,3 +262,39 @@ def fit_warp(
 def code_frame_map(
     coder: Writer | Reader, contexts: _Contexts, light: _Terms, warp: _Terms, last: _Terms, /
 ) -> tuple[_Terms, _Terms]: ...
+
+# Only for streams without Tool.MIX.
+def code_legacy_map(
+    coder: Writer | Reader, contexts: _Contexts, light: _Terms, warp: _Terms, last: _Terms, /
+) -> tuple[_Terms, _Terms]: ...
+def code_legacy_blocks(
+    coder: Writer | Reader,
+    contexts: _Contexts,
+    blocks: Partition,
+    motion: _Vectors,
+    still: _Bytes,
+    drift: _Terms,
+    has_mean: bool,
+    step: int,
+    /,
+) -> None: ...
+def code_legacy_levels(
+    coder: Writer | Reader, contexts: _Contexts, residual: Residual, /
+) -> None: ...
+def synthesise_wide(
+    residual: Residual, room: NDArray[np.int32], cells: _Cells, threads: int, /
+) -> None: ...
+def filter_cells(
+    weights: NDArray[np.int8],
+    around: _Picture,
+    target: _Picture | None,
+    residual: Residual,
+    chosen: _Bytes,
+    cells: _Cells,
+    spare: _Cells,
+    threads: int,
+    /,
+) -> None: ...
+def code_filter_flags(
+    coder: Writer | Reader, contexts: _Contexts, residual: Residual, chosen: _Bytes, /
+) -> None: ...

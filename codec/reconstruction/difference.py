@@ -47,6 +47,11 @@ class DifferenceCoding(Coding):
         """How the warp has changed since the frame before."""
         return tuple(map(operator.sub, self.warp, self.parent.warp))
 
+    @property
+    def past(self) -> tuple[NDArray[np.uint8], Terms, bool, int]:
+        """What the syntax of blocks takes, beside the contexts."""
+        return self.parent.still, self.drift, self.parent.mean is not None, self.step
+
     def digest(self) -> int:
         if not self._is_coded:
             return self.parent.digest
@@ -101,7 +106,8 @@ class DifferenceCoding(Coding):
         kernels.mark_reached(self.region, reached := np.empty(self.work.size, np.bool_))
         if self._is_kept:
             self._keep(self.picture, kernels.Region(reached ^ self._live))
-        kernels.deblock(self.picture, self.region, self.cells, self.steps)
+        flatness = 2 if Tool.MIX in self.stream.flags else 4
+        kernels.deblock(self.picture, self.region, self.cells, self.steps, flatness)
         return reached
 
     def _learn(self, memory: Picture | None, weight: int, region: kernels.Region) -> None:
@@ -115,9 +121,10 @@ class DifferenceCoding(Coding):
         if Tool.MAP in self.stream.flags:
             self._code_map(coder)
         parent, blocks, threads = self.parent, self.blocks, self.work.threads
-        if self._moves:
-            past = parent.still, parent.motion, self.drift, parent.mean is not None
-            kernels.code_blocks(coder, self.contexts, blocks, *past, self.step)
+        if Tool.MIX in self.stream.flags:
+            kernels.code_blocks(coder, self.contexts, blocks, *self.past)
+        elif self._moves:
+            kernels.code_legacy_blocks(coder, self.contexts, blocks, parent.motion, *self.past)
         else:
             kernels.code_ranges(coder, self.contexts, blocks, self.step, True)
         blocks.summarise(parent.still, self._still, self._live, self._motion)
@@ -139,9 +146,8 @@ class DifferenceCoding(Coding):
             kernels.read_cells(picture, self.region, self.cells)
 
     def _code_map(self, coder: Coder) -> None:
-        terms = kernels.code_frame_map(
-            coder, self.contexts, self.light, self.warp, self.parent.warp
-        )
+        code = kernels.code_frame_map if Tool.MIX in self.stream.flags else kernels.code_legacy_map
+        terms = code(coder, self.contexts, self.light, self.warp, self.parent.warp)
         self.light, self.warp = map(tuple, terms)
         if isinstance(coder, kernels.Reader):
             self.parent = relit(self.parent, self.light, self.work.threads)

@@ -1,17 +1,18 @@
 """The lossy residual: what prediction leaves, through the wavelet and the quantiser, and back."""
 
-from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from codec.bitstream.contexts import Contexts
-from codec.bitstream.header import StreamHeader
+from codec.bitstream.header import StreamHeader, Tool
 from codec.bitstream.picture import Cells, Picture, Workspace
 from codec.native import kernels
+from codec.reconstruction.restoration import BASE, PLAIN, REFINED, networks
 
 MAX_STEP = 175  # Sixteen step indices make an octave, and index 0 is half an 8-bit level.
+LUMA_AND_CHROMA = 3
 Coder: TypeAlias = kernels.Writer | kernels.Reader
 
 
@@ -27,9 +28,9 @@ class WaveletResidual:
         region: kernels.Region,
         steps: tuple[int, int],
         work: Workspace,
-        has_quads: bool,
+        tools: frozenset[Tool],
     ) -> None:
-        self.region, self.steps, self.work, self._has_quads = region, steps, work, has_quads
+        self.region, self.steps, self.work, self.tools = region, steps, work, tools
         self.levels = work.levels[: region.count]
         self.fineness = np.zeros(work.size, np.uint8)
         """For each cell, the half octaves taken off its step."""
@@ -41,25 +42,48 @@ class WaveletResidual:
 
     def code(self, coder: Coder, contexts: Contexts) -> None:
         """Write the levels, or read them."""
-        if not self._has_quads and isinstance(coder, kernels.Writer):
-            self.levels[:] = self.levels.take(_raster_order(), axis=1)
-        kernels.code_residual(coder, contexts, self.native)
+        kernels.code_levels(coder, contexts, self.native)
 
     def add_to(self, prediction: Cells) -> None:
-        work = self.work
-        if self._has_quads:
-            kernels.synthesise(self.native, prediction, work.threads)
-        else:
-            room = work.wide_coefficients[: self.region.count]
-            kernels.synthesise_wide(self.native, room, prediction, work.threads)
+        if Tool.RESTORE in self.tools:
+            self.work.spare[: self.region.count] = prediction
+        kernels.synthesise(self.native, prediction, self.work.threads)
 
+    def filter(
+        self, coder: Coder, contexts: Contexts, around: Picture, target: Picture | None
+    ) -> None:
+        """Restore the workspace's cells. A writer chooses which by the target: with none, none."""
+        if Tool.RESTORE not in self.tools:
+            return
+        chosen = np.zeros(self.region.count, np.uint8)
+        if isinstance(coder, kernels.Reader):
+            kernels.code_restored(coder, contexts, self.native, chosen)
+        self._restore(PLAIN, REFINED, around, target, chosen)
+        if isinstance(coder, kernels.Writer):
+            kernels.code_restored(coder, contexts, self.native, chosen)
 
-@cache
-def _raster_order() -> NDArray[np.intp]:
-    """For each level of a cell whose bands are in raster order, its place in Z order."""
-    bands = [np.arange(4).reshape(4, 1, 1)]
-    for _ in range(3):
-        bands.append(np.kron(4 * bands[-1][-3:], np.ones((2, 2), np.intp)))
-        bands[-1] += np.tile([[0, 1], [2, 3]], bands[-2].shape[1:])
-    luma = np.concatenate([band.ravel() for band in bands])
-    return np.concatenate([luma, 256 + luma[:64], 320 + luma[:64]])
+    def restore_base(self, around: Picture) -> None:
+        """A base is paid for once and seen for long, so all of it is restored."""
+        chosen = np.full(self.region.count, LUMA_AND_CHROMA, np.uint8)
+        self._restore(BASE, BASE, around, None, chosen)
+
+    def _restore(
+        self,
+        plain: int,
+        refined: int,
+        around: Picture,
+        target: Picture | None,
+        chosen: NDArray[np.uint8],
+    ) -> None:
+        work, count, weights = self.work, self.region.count, networks()
+        cells = work.cells[:count], work.spare[:count]
+        kernels.restore_cells(
+            weights[plain],
+            weights[refined],
+            around,
+            target,
+            self.native,
+            chosen,
+            *cells,
+            work.threads,
+        )

@@ -12,8 +12,8 @@ from codec.bitstream.header import StreamHeader, Tool
 from codec.bitstream.packet import PacketHeader
 from codec.bitstream.picture import Picture, Workspace
 from codec.bitstream.state import Advance
+from codec.legacy.residual import LegacyResidual
 from codec.native import kernels
-from codec.reconstruction import loop_filter
 from codec.reconstruction.lossless import LosslessResidual
 from codec.reconstruction.residual import Coder, WaveletResidual, plane_steps
 
@@ -71,8 +71,8 @@ class Coding(ABC):
         self.region = kernels.Region(live)
         self.cells = self.work.cells[: self.region.count]
         if Tool.WAVELET in self.stream.flags:
-            quads = Tool.QUADS in self.stream.flags
-            self.residual = WaveletResidual(self.blocks, self.region, self.steps, self.work, quads)
+            kind = WaveletResidual if Tool.MIX in self.stream.flags else LegacyResidual
+            self.residual = kind(self.blocks, self.region, self.steps, self.work, self.stream.flags)
         elif Tool.LOSSLESS in self.stream.flags:
             self.residual = LosslessResidual(live, self.region, self.work)
 
@@ -82,7 +82,8 @@ class Coding(ABC):
             return
         residual.code(coder, self.contexts)
         residual.add_to(self.cells)
-        if Tool.FILTER in self.stream.flags and isinstance(residual, WaveletResidual):
-            loop_filter.filter_cells(
-                coder, self.contexts, residual, self.picture, target, self.work
-            )
+        if isinstance(residual, WaveletResidual):
+            self._filter(coder, residual, target)
+
+    def _filter(self, coder: Coder, residual: WaveletResidual, target: Picture | None) -> None:
+        residual.filter(coder, self.contexts, self.picture, target)

@@ -167,8 +167,8 @@ Preset = Annotated[
         "--preset",
         parser=parse_preset,
         metavar="NAME",
-        help="'default'; 'fast', which gives up some compression for speed; 'polyadic', with the "
-        "finest HH subband in polyadic code; or 'paper', combined fractal coding alone.",
+        help="'default'; 'fast', which gives up some compression for speed; 'polyadic', which "
+        "writes format version 2; or 'paper', combined fractal coding alone.",
     ),
 ]
 Size = Annotated[

@@ -16,7 +16,7 @@ from codec import AgreedBase, CodecError, VideoFormat
 from codec.analysis.presets import PRESETS
 from codec.bitstream.agreed import read_agreed, write_agreed
 from codec.bitstream.fields import Cursor, pack_unsigned
-from codec.bitstream.header import StreamHeader, Tool
+from codec.bitstream.header import VERSION_2_TOOLS, StreamHeader, Tool, usable
 from codec.bitstream.packet import pack, unpack
 from codec.methods import adrc
 from codec.open_decoder import OpenDecoder
@@ -34,8 +34,10 @@ MOST_PIXELS = 1 << 16  # A damaged header may ask for more, which would only be 
 def streams():
     """Short streams of every preset, lossy and lossless, with and without an agreed base."""
     found, sizes = [], [(70, 50), (33, 17), (96, 64), (1, 1), (16, 80)]
-    for preset, quality, base in product(PRESETS, (60, 100), (None, AGREED)):
-        encoder = RewindingEncoder(quality, preset, base=base)
+    for preset, quality, base in product([*PRESETS, None], (60, 100), (None, AGREED)):
+        encoder = RewindingEncoder(quality, preset or "default", base=base)
+        if preset is None:
+            encoder.allow(VERSION_2_TOOLS)
         packets = []
         for index, frame in enumerate(passing_frames(*sizes[len(found) % len(sizes)], 5)):
             if index == 3:
@@ -71,7 +73,10 @@ def mutate_packet(random, packet):
             return packet.replace(header.stream.pack(), mutate_header(random, header.stream))
         case 2 if header.stream:
             width, height = random.randint(1, 130), random.randint(1, 130)
-            tools, offset = Tool(random.randrange(32)), random.randint(-65, 65)
+            tools = random.choice(
+                (Tool(random.randrange(32)), usable(Tool(random.randrange(4096))))
+            )
+            tools, offset = random.choice((tools, header.stream.tools)), random.randint(-65, 65)
             header = header._replace(stream=StreamHeader(width, height, tools, offset, FORMAT))
         case 3:
             time = wild(random, 0) * random.choice((1, -1))

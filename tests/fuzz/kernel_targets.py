@@ -12,12 +12,12 @@ from scenes import passing_frames
 
 from codec import Encoder, colour
 from codec.analysis.motion.detector import MotionDetector
-from codec.bitstream.header import VERSION_1_TOOLS
+from codec.bitstream.header import VERSION_1_TOOLS, VERSION_2_TOOLS
 from codec.methods import adrc
 from codec.methods.polyadic import Polyadic
 from codec.native import kernels
 from codec.open_decoder import OpenDecoder
-from codec.rewinding import RewindingEncoder
+from codec.open_encoder import OpenEncoder
 
 FUNCTIONS = [name for name in dir(kernels) if type(getattr(kernels, name)).__name__ == "nb_func"]
 DTYPES = [np.bool_, np.uint8, np.int8, np.int16, ">i2", np.int32, np.float32, np.float64, object]
@@ -35,11 +35,11 @@ def exercise():
     focused = Encoder(focus=True)
     for index, frame in enumerate(passing_frames(70, 40, 12)):
         focused.encode(replace(frame, timestamp=index / 4))
-    older = RewindingEncoder(60)
-    older.allow(VERSION_1_TOOLS)
-    for frame in frames:
-        OpenDecoder().decode(older.encode(frame))
-        older.restart()
+    for tools in VERSION_1_TOOLS, VERSION_2_TOOLS:
+        older, decoder = OpenEncoder(60), OpenDecoder()
+        older.allow(tools)
+        for frame in frames:
+            decoder.decode(older.encode(frame))
     adrc.classify(frames[0].y, adrc.Threshold.MEAN)
     adrc.double(frames[0].y, adrc.shipped_weights())
     colour.from_array(colour.to_array(frames[0], "rgb"), "rgb")
@@ -48,6 +48,7 @@ def exercise():
     kernels.read_by_context(kernels.write_by_context(values), values)
     MotionDetector().detect(frames[0])
     kernels.has_avx2()
+    kernels.even_contexts()
 
 
 @cache

@@ -37,12 +37,12 @@ from streamer.media.fsv.playback import Playback
 SPARE_ADDRESSES, CPU_SECONDS = 768 << 20, 5
 
 
-def header(width, height):
-    return StreamHeader(width, height, Tool(29), 0, VideoFormat())
+def header(width, height, tools=29):
+    return StreamHeader(width, height, Tool(tools), 0, VideoFormat())
 
 
-def empty_base(width, height):
-    return pack(PacketHeader(0, None, 0, 0, 40, header(width, height)), b"", 0)
+def empty_base(*stream):
+    return pack(PacketHeader(0, None, 0, 0, 40, header(*stream)), b"", 0)
 
 
 def bomb():
@@ -58,6 +58,7 @@ def refuse_everything():
         (decode, empty_base(16384, 16384), "too large"),
         (decode, empty_base(1 << 62, 1 << 62), "too large"),
         *[(decode, empty_base(8192, 4352), "cut short")] * 10,
+        *[(decode, empty_base(8192, 4352, 4077), "cut short")] * 10,
         (restore, header(1 << 20, 1 << 20).pack() + bytes(4) + frame, "too large"),
         (restore, header(8192, 4352).pack() + bytes(4) + frame, "damaged"),
         (read_agreed, pack_unsigned(1 << 20, 1 << 20, 0) + frame, "too large"),

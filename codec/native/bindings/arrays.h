@@ -15,7 +15,7 @@
 #include "dsp/frame_map.h"
 #include "dsp/levels.h"
 #include "dsp/picture.h"
-#include "syntax/contexts.h"
+#include "syntax/range_coder.h"
 
 namespace codec {
 
@@ -156,23 +156,17 @@ inline Warp warp_of(const std::array<int, 6>& terms, int spans = 1) {
   return {terms};
 }
 
-using ContextArray = Array<uint16_t, 1>;
-
-template <class Tail>
-bool ends_in(const ContextArray& array) {
-  return array.nbytes() == sizeof(Contexts) + sizeof(Tail);
+inline Light light_of(const std::array<int, 6>& terms) {
+  for (int term : terms)
+    require(term >= -kMaxLight && term <= kMaxLight, "a light is out of range");
+  return {terms[0], terms[1], terms[2], terms[3], {terms[4], terms[5]}};
 }
 
-inline Contexts& contexts_of(const ContextArray& array) {
-  require(ends_in<QuadContexts>(array) || ends_in<OlderContexts>(array),
-          "the array of contexts has the wrong size");
-  return *reinterpret_cast<Contexts*>(data_of(array));
-}
+using FlagArray = Array<uint8_t, 1>;
 
-template <class Tail>
-Tail& tail_of(const ContextArray& array) {
-  require(ends_in<Tail>(array), "the array of contexts is for other tools");
-  return *reinterpret_cast<Tail*>(&contexts_of(array) + 1);
+inline Span<uint8_t> flags_of(const FlagArray& array, const Region& region) {
+  require(array.size() == static_cast<size_t>(region.count), "each live cell must have a flag");
+  return {array.data(), region.count};
 }
 
 inline nb::bytes to_bytes(const std::vector<uint8_t>& data) {

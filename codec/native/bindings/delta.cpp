@@ -1,4 +1,4 @@
-#include "bindings/arrays.h"
+#include "bindings/contexts.h"
 #include "syntax/delta_syntax.h"
 
 namespace codec {
@@ -25,7 +25,7 @@ void bind_syntax(nb::module_& m) {
   m.def("code_delta",
         unlocked([](Coder& coder, ContextArray contexts, bool chroma, Values residuals,
                     Predictors predictors, Values means, int block, int step) {
-          code_delta(coder, tail_of<OlderContexts>(contexts).delta[chroma],
+          code_delta(coder, delta_contexts_of(contexts, chroma),
                      code_of(residuals, predictors, means, block, step));
         }));
 }

@@ -1,4 +1,4 @@
-#include "bindings/arrays.h"
+#include "bindings/contexts.h"
 #include "search/range_search.h"
 #include "syntax/fractal_syntax.h"
 
@@ -10,7 +10,8 @@ template <class Coder>
 void bind_syntax(nb::module_& m) {
   m.def("code_ranges", unlocked([](Coder& coder, ContextArray contexts, Partition& ranges, int step,
                                    bool difference) {
-          RangeSyntax(contexts_of(contexts), ranges, step_of(step), difference).picture(coder);
+          RangeSyntax(range_contexts_of(contexts, difference), ranges, step_of(step), difference)
+              .picture(coder);
         }));
 }
 
@@ -29,7 +30,7 @@ void bind_fractal(nb::module_& m) {
           const DomainIndex index(picture, smallest, kRoot);
           search_ranges(
               {picture, nullptr, picture, index, step_of(step), bit_price, smallest, false},
-              contexts_of(contexts), ranges, threads);
+              range_contexts_of(contexts, false), ranges, threads);
         }));
   m.def("search_difference",
         unlocked([](PictureArray target, PictureArray previous, PictureArray base,
@@ -44,13 +45,14 @@ void bind_fractal(nb::module_& m) {
                                bit_price,
                                ranges.smallest,
                                exact};
-          return search_ranges(task, contexts_of(contexts), ranges, threads);
+          return search_ranges(task, range_contexts_of(contexts, true), ranges, threads);
         }));
   m.def("apply_maps", unlocked([](const Partition& ranges, PictureArray domains, PictureArray out,
                                   bool add, int threads) {
           apply_maps(ranges, picture_of(domains), picture_of(out, ranges), add, threads);
         }));
-  m.def("soften", unlocked([](PictureArray picture) { soften(picture_of(picture)); }));
+  m.def("soften",
+        unlocked([](PictureArray picture, int rounds) { soften(picture_of(picture), rounds); }));
   bind_syntax<Writer>(m);
   bind_syntax<Reader>(m);
 }

@@ -1,27 +1,19 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/tuple.h>
 
-#include "bindings/arrays.h"
+#include "bindings/contexts.h"
 #include "search/map_search.h"
 #include "syntax/map_syntax.h"
 
 namespace codec {
 namespace {
 
-Light light_of(const Terms& terms) {
-  for (int term : terms)
-    require(term >= -kMaxLight && term <= kMaxLight, "a light is out of range");
-  return {terms[0], terms[1], terms[2], terms[3], {terms[4], terms[5]}};
-}
-
 template <class Coder>
 void bind_syntax(nb::module_& m) {
   m.def("code_frame_map",
         [](Coder& coder, ContextArray contexts, Terms light, Terms warp, Terms last) {
           light_of(light), warp_of(warp), warp_of(last);
-          FrameMapContexts& own = contexts_of(contexts).frame_map;
-          light = code_terms(coder, own.light, light, {}, kMaxLight);
-          return std::pair{light, code_terms(coder, own.warp, warp, last, kMaxWarp)};
+          return code_frame_map(coder, contexts_of(contexts).frame_map, light, warp, last);
         });
 }
 

@@ -16,6 +16,8 @@ void bind_adrc(nb::module_& m);
 void bind_frame_map(nb::module_& m);
 void bind_colour(nb::module_& m);
 void bind_focus(nb::module_& m);
+void bind_intra(nb::module_& m);
+void bind_legacy(nb::module_& m);
 
 namespace {
 
@@ -116,10 +118,12 @@ void bind(nb::module_& m) {
   bind_fractal(m);
   bind_prediction(m);
   bind_residual(m);
+  bind_intra(m);
   bind_frame_map(m);
   bind_focus(m);
   bind_delta(m);
   bind_polyadic(m);
+  bind_legacy(m);
 }
 
 }  // namespace

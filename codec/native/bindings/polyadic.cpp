@@ -1,4 +1,6 @@
 // Polyadic coding on its own, and the context coder that it is measured against.
+#include "syntax/polyadic.h"
+
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 

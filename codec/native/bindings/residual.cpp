@@ -1,40 +1,44 @@
 #include <nanobind/stl/optional.h>
 
-#include "bindings/arrays.h"
+#include "bindings/contexts.h"
 #include "dsp/deblock.h"
-#include "dsp/loop_filter.h"
+#include "dsp/restoration.h"
 #include "dsp/wavelet.h"
-#include "dsp/wide_wavelet.h"
 #include "search/quantiser.h"
-#include "syntax/residual_syntax.h"
+#include "syntax/level_syntax.h"
 
 namespace codec {
 namespace {
 
-using FlagArray = Array<uint8_t, 1>;
-
-Span<uint8_t> flags_of(const FlagArray& array, const Region& region) {
-  require(array.size() == static_cast<size_t>(region.count), "each live cell must have a flag");
-  return {array.data(), region.count};
+const Network& network_of(const Array<const int16_t, 1>& weights) {
+  require(weights.nbytes() == sizeof(Network), "the filter's weights have the wrong size");
+  return *reinterpret_cast<const Network*>(data_of(weights));
 }
 
-// Each of these writes with a Writer and reads with a Reader. The contexts say in which syntax.
+// Each of these writes with a Writer and reads with a Reader.
 template <class Coder>
 void bind_syntax(nb::module_& m) {
-  m.def(
-      "code_filter_flags",
-      unlocked([](Coder& coder, ContextArray contexts, const Residual& residual, FlagArray chosen) {
-        const Span<uint8_t> flags = flags_of(chosen, residual.region);
-        if (ends_in<QuadContexts>(contexts))
-          return code_filter_flags(coder, tail_of<QuadContexts>(contexts).filter, residual, flags);
-        code_filter_flags(coder, tail_of<OlderContexts>(contexts).residual.filter, residual, flags);
-      }));
-  m.def("code_residual",
-        unlocked([](Coder& coder, ContextArray contexts, const Residual& residual) {
-          if (ends_in<QuadContexts>(contexts))
-            return code_quads(coder, tail_of<QuadContexts>(contexts), residual);
-          code_bands(coder, tail_of<OlderContexts>(contexts).residual, residual);
+  m.def("code_levels", unlocked([](Coder& coder, ContextArray contexts, const Residual& residual) {
+          code_levels(coder, contexts_of(contexts).levels, recall_of(contexts, residual.blocks),
+                      residual);
         }));
+  m.def("code_restored", unlocked([](Coder& coder, ContextArray contexts, const Residual& residual,
+                                     FlagArray chosen) {
+          code_restored(coder, contexts_of(contexts).levels, recall_of(contexts, residual.blocks),
+                        residual, flags_of(chosen, residual.region));
+        }));
+}
+
+// Contexts in which everything is equally likely, for training to start from.
+Owned<uint16_t> even_contexts() {
+  std::vector<uint16_t> words(sizeof(Contexts) / 2, kEvenOdds);
+  LevelContexts& levels = reinterpret_cast<Contexts*>(words.data())->levels;
+  Distribution even;
+  for (int i = 0; i < 16; ++i) even.before[i] = 2048 * i;
+  std::fill_n(reinterpret_cast<Distribution*>(levels.pattern), sizeof levels.pattern / sizeof even,
+              even);
+  std::fill_n(levels.magnitude, kDegrees, even);
+  return to_numpy(std::move(words), {sizeof(Contexts) / 2});
 }
 
 void bind_types(nb::module_& m) {
@@ -44,8 +48,12 @@ void bind_types(nb::module_& m) {
           [](Residual* self, const Partition& blocks, const Region& region, CellArray levels,
              Array<uint8_t, 2> fineness, StepPair steps) {
             require_match(blocks, region);
-            new (self) Residual{blocks, region, cells_of<Levels>(levels, region.count),
-                                per_cell(fineness, blocks), steps_of(steps)};
+            new (self) Residual{blocks,
+                                region,
+                                cells_of<Levels>(levels, region.count),
+                                per_cell(fineness, blocks),
+                                steps_of(steps),
+                                std::vector<uint8_t>(region.count)};
           },
           // A converted array would be a copy, and gone after the call.
           nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(),
@@ -57,6 +65,7 @@ void bind_types(nb::module_& m) {
 
 void bind_residual(nb::module_& m) {
   bind_types(m);
+  m.def("even_contexts", even_contexts);
   m.def("analyse", unlocked([](PictureArray target, CellArray prediction, const Residual& residual,
                                int threads) {
           const Region& region = residual.region;
@@ -71,36 +80,30 @@ void bind_residual(nb::module_& m) {
           const Region& region = residual.region;
           synthesise(residual, cells_of<Cell>(cells, region.count), threads);
         }));
-  m.def("synthesise_wide", unlocked([](const Residual& residual, Array<int32_t, 2> room,
-                                       CellArray cells, int threads) {
-          const int count = residual.region.count;
-          synthesise_wide(residual, cells_of<WideCoefficients>(room, count),
-                          cells_of<Cell>(cells, count), threads);
-        }));
-  m.def("filter_cells",
-        unlocked([](Array<const int8_t, 1> weights, PictureArray around,
-                    std::optional<PictureArray> target, const Residual& residual, FlagArray chosen,
-                    CellArray cells, CellArray spare, int threads) {
-          require(weights.size() == sizeof(FilterWeights),
-                  "the filter's weights have the wrong size");
+  m.def("restore_cells", unlocked([](Array<const int16_t, 1> plain, Array<const int16_t, 1> refined,
+                                     PictureArray around, std::optional<PictureArray> target,
+                                     const Residual& residual, FlagArray chosen, CellArray cells,
+                                     CellArray earlier, int threads) {
           const Region& region = residual.region;
-          const FilterTask task{*reinterpret_cast<const FilterWeights*>(weights.data()),
-                                picture_of(around, region),
-                                residual,
-                                cells_of<Cell>(cells, region.count),
-                                cells_of<Cell>(spare, region.count),
-                                flags_of(chosen, region)};
+          const RestorationTask task{network_of(plain),
+                                     network_of(refined),
+                                     picture_of(around, region),
+                                     residual,
+                                     cells_of<Cell>(cells, region.count),
+                                     cells_of<Cell>(earlier, region.count),
+                                     flags_of(chosen, region)};
           const Picture wanted = picture_of(target.value_or(around), region);
-          filter_cells(task, target ? &wanted : nullptr, threads);
+          restore_cells(task, target ? &wanted : nullptr, threads);
         }));
   m.def("mark_reached", [](const Region& region, Array<bool, 2> reached) {
     mark_reached(region, grid_of(reached, region.columns, region.rows));
   });
-  m.def("deblock",
-        unlocked([](PictureArray picture, const Region& region, CellArray before, StepPair pair) {
+  m.def("deblock", unlocked([](PictureArray picture, const Region& region, CellArray before,
+                               StepPair pair, int flatness) {
+          require(flatness >= 1 && flatness <= 8, "a flatness is out of range");
           const Steps steps = steps_of(pair);
           deblock(picture_of(picture, region), region, cells_of<const Cell>(before, region.count),
-                  {steps.of(0, 0), steps.of(1, 0)});
+                  {steps.of(0, 0), steps.of(1, 0)}, flatness);
         }));
   bind_syntax<Writer>(m);
   bind_syntax<Reader>(m);

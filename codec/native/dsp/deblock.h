@@ -11,8 +11,8 @@ namespace codec {
 void mark_reached(const Region& region, Grid<bool> reached);
 
 // `picture` has the new cells, and `before` the ones that they replaced. `steps` are those of luma
-// and of chroma, in samples.
+// and of chroma, in samples. The sides are flat if a step is `flatness` times what they vary by.
 void deblock(const Picture& picture, const Region& region, Span<const Cell> before,
-             std::array<int, 2> steps);
+             std::array<int, 2> steps, int flatness);
 
 }  // namespace codec

@@ -1,5 +1,7 @@
 #include "dsp/fractal.h"
 
+#include <memory>
+
 #include "dsp/parallel.h"
 #include "dsp/simd.h"
 
@@ -154,14 +156,16 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
   });
 }
 
-void soften(const Picture& picture) {
-  std::vector<Sample> room(size_t{1} * picture.luma.width * picture.luma.height);
+void soften(const Picture& picture, int rounds) {
+  const std::unique_ptr<Sample[]> room(
+      new Sample[size_t{1} * picture.luma.width * picture.luma.height]);
   for (int spacing = 1; spacing <= 2; ++spacing) {
     const Grid<Sample> plane = spacing == 1 ? picture.luma : picture.chroma;
-    const Grid<Sample> between{room.data(), plane.width, plane.height};
+    const Grid<Sample> between{room.get(), plane.width, plane.height};
     const int bits = kSofteningBits + 1 - spacing;
-    // An even window is off centre by half a pixel, so the two rounds lean opposite ways.
-    for (int lead : {1 << bits >> 1, (1 << bits >> 1) - 1}) {
+    // An even window is off centre by half a pixel, so two rounds lean opposite ways.
+    for (int round = 0; round < rounds; ++round) {
+      const int lead = (1 << bits >> 1) - round % 2;
       blur_lines(plane, spacing, bits, lead, between);
       blur_columns(between, bits, lead, plane);
     }

@@ -48,6 +48,6 @@ void apply_maps(const Partition& ranges, const Picture& domains, const Picture& 
                 int threads);
 
 // Blurs away the seams between ranges, which a wavelet residual would pay dearly to undo.
-void soften(const Picture& picture);
+void soften(const Picture& picture, int rounds);
 
 }  // namespace codec

@@ -8,8 +8,9 @@ namespace codec {
 
 enum Orientation { kLL, kHL, kLH, kHH };  // HL is high-pass along x.
 
-constexpr int kMaxStepIndex = 175;  // Sixteen indices make an octave.
-constexpr int kMaxFineness = 5;     // Each degree takes half an octave off a cell's step.
+constexpr int kMaxStepIndex = 175;     // Sixteen indices make an octave.
+constexpr int kMaxFineness = 5;        // Each degree takes half an octave off a cell's step.
+constexpr uint8_t kFaintFineness = 3;  // The encoder gives this to a cell that holds a faint thing.
 
 // In samples: index 0 is half an 8-bit level.
 inline int step_of(int index) {
@@ -71,13 +72,14 @@ inline int predict_ll(int left, int above) {
 // A frame's quantised residual. A cell's levels lie plane by plane, and within a plane band by
 // band from coarse to fine: the band of side n and orientation o starts at o * n * n. A band is in
 // Z order, so four levels in turn are a *quad* of 2x2, and sixteen a *group* of 4x4, or a Row.
-// Without Tool.QUADS, a stream has each band in raster order.
 struct Residual {
   const Partition& blocks;
   const Region& region;
   Span<Levels> levels;
   Grid<uint8_t> fineness;
   Steps steps;
+  // The syntax notes here, for each live cell, 1 if it codes luma, plus 2 if it codes chroma.
+  mutable std::vector<uint8_t> planes;
 
   bool in_base() const { return blocks.smallest < kCell / 2; }
   int finest() const {
@@ -86,15 +88,23 @@ struct Residual {
       most = std::max(most, fineness.data[i]);
     return std::min<int>(most, kMaxFineness);
   }
+  // The bits of `planes`, for those that may be restored. At the rim of what moves, each frame
+  // copies a little of the thing's colour into its wake. That is too faint for levels to take out.
+  int restorable(int column, int row, int slot) const {
+    const Block& block = blocks.at(column * kCell, row * kCell);
+    if (!block.moves() || block.vector == Vector{}) return planes[slot];
+    const auto is_zero = [&](int x, int y) {
+      return region.slot(std::clamp(x, 0, region.columns - 1), std::clamp(y, 0, region.rows - 1)) <
+             0;
+    };
+    const bool is_rim = is_zero(column - 1, row) || is_zero(column + 1, row) ||
+                        is_zero(column, row - 1) || is_zero(column, row + 1);
+    return planes[slot] | 2 * is_rim;
+  }
   // Whether the cell is predicted by the previous picture as it stands.
   bool rests(int column, int row) const {
     const Block& block = blocks.at(column * kCell, row * kCell);
     return block.mode == Mode::kMotion && block.vector == Vector{} && !block.lit();
-  }
-  // From 0 to 4: in a base, or by the size of its block, or resting.
-  int kind(int column, int row) const {
-    const int size = blocks.at(column * kCell, row * kCell).size;
-    return in_base() ? 0 : size < kCell ? 1 : size > kCell ? 2 : 3 + rests(column, row);
   }
 };
 

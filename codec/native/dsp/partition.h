@@ -23,6 +23,7 @@ inline Vector make_vector(int x, int y) {
   return {static_cast<int16_t>(x), static_cast<int16_t>(y)};
 }
 inline Vector operator+(Vector a, Vector b) { return make_vector(a.x + b.x, a.y + b.y); }
+inline Vector operator-(Vector a, Vector b) { return make_vector(a.x - b.x, a.y - b.y); }
 
 struct Block {
   uint8_t size = kRoot;

@@ -6,13 +6,21 @@
 namespace codec {
 namespace {
 
+// A new frame is in no cache, and the processor does not look past the end of a page by itself.
+void ask_ahead(const uint8_t* row, int count) {
+  constexpr int kPage = 4096;
+  for (int x = 0; x < count; x += 64) __builtin_prefetch(row + x + kPage);
+}
+
 void load_luma_row(const uint8_t* __restrict y, int count, Sample* __restrict to, int width) {
+  ask_ahead(y, count);
   for (int x = 0; x < count; ++x) to[x] = y[x] * kLevel;
   std::fill(to + count, to + width, to[count - 1]);
 }
 
 void load_chroma_row(const uint8_t* __restrict u, const uint8_t* __restrict v, int count,
                      Sample* __restrict to, int width) {
+  ask_ahead(u, count), ask_ahead(v, count);
   for (std::ptrdiff_t x = 0; x < count; ++x) {
     to[2 * x] = u[x] * kLevel;
     to[2 * x + 1] = v[x] * kLevel;

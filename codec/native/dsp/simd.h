@@ -80,6 +80,18 @@ inline Shorts scale(Shorts a, Shorts b) {
 #endif
 }
 
+// In each lane, the sum of the products of its two bytes: `a` has them unsigned, and `b` signed.
+// Machines disagree when that sum passes 16 bits, so no byte of `b` is past 64 either way.
+inline Shorts dot_bytes(Shorts a, Shorts b) {
+#if defined(__AVX2__)
+  return Shorts(_mm256_maddubs_epi16(__m256i(a), __m256i(b)));
+#elif defined(__SSSE3__)
+  return Shorts(_mm_maddubs_epi16(__m128i(a), __m128i(b)));
+#else
+  return (a & 255) * (b << 8 >> 8) + (a >> 8 & 255) * (b >> 8);
+#endif
+}
+
 // The sum, held to 16 bits.
 inline Shorts add_saturated(Shorts a, Shorts b) {
 #if defined(__AVX2__)
@@ -170,6 +182,7 @@ inline Row abs(Row a) { return lanewise([](auto x) { return x < 0 ? -x : x; }, a
 // clang-format on
 inline Row clamp(Row a, int low, int high) { return min(max(a, Row::all(low)), Row::all(high)); }
 inline Row scale(Row a, Row q15) { return lanewise(simd::scale, a, q15); }
+inline Row dot_bytes(Row a, Row b) { return lanewise(simd::dot_bytes, a, b); }
 inline Row add_saturated(Row a, Row b) { return lanewise(simd::add_saturated, a, b); }
 // `a` in the lanes that `mask` has set, and `b` in the rest.
 inline Row select(Row mask, Row a, Row b) { return b ^ ((a ^ b) & mask); }
@@ -267,6 +280,18 @@ Row exchange(Row a) {
 #else
     return {{a.part[1], a.part[0]}};
 #endif
+  }
+}
+
+// Four samples, and the transpose of four of those.
+using Four = int16_t __attribute__((vector_size(8)));
+
+inline void transpose(Four* rows) {
+  using simd::shuffle;
+  for (int round = 0; round < 2; ++round) {
+    const Four a = rows[0], b = rows[1], c = rows[2], d = rows[3];
+    rows[0] = shuffle<0, 4, 1, 5>(a, c), rows[1] = shuffle<2, 6, 3, 7>(a, c);
+    rows[2] = shuffle<0, 4, 1, 5>(b, d), rows[3] = shuffle<2, 6, 3, 7>(b, d);
   }
 }
 

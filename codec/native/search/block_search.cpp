@@ -33,11 +33,10 @@ constexpr float kNudgeTrust = 0.3f;  // The share of a nudge's promise that is b
 
 // A small, faint thing that moves alone in a still scene would fade under the frame's step, so its
 // cells get a finer one. Its change, as means of four rows, lies between two shares of the step.
-constexpr float kFaintFrom = 0.25f, kFaintUpTo = 1.3f;
-constexpr float kFaintShare = 0.2f;  // Of the cell's squared error, which those means must hold.
-constexpr uint8_t kFaintFineness = 3;
+constexpr float kFaintFrom = 0.45f, kFaintUpTo = 1.3f;
+constexpr float kFaintShare = 0.25f;  // Of the cell's squared error, which those means must hold.
 constexpr float kFaintDrift = 1 << kFaintFineness;
-constexpr int kLately = 8, kMostLoneCells = 6;
+constexpr int kLately = 8, kMostLoneCells = 6, kMostRingCells = 2;
 
 // How a cell differs from the previous picture.
 struct Change {
@@ -49,9 +48,8 @@ struct Change {
 // The search for the blocks of 32x32 squares, along a row of them.
 class RootSearch {
  public:
-  RootSearch(const SearchTask& task, Contexts& contexts, Partition& blocks)
+  RootSearch(const SearchTask& task, Partition& blocks)
       : task_(task),
-        contexts_(contexts),
         blocks_(blocks),
         bit_cost_(task),
         chroma_weight_(CostModel(task.steps.of(1, 0)).of_squares(1) /
@@ -73,8 +71,8 @@ class RootSearch {
     blocks_.each_quarter(x, y, kRoot,
                          [&](int left, int top) { cells_[count_++].emplace(task_, left, top); });
     const BlockSyntax syntax = syntax_at(x, y, kRoot);
-    int split = bit_cost_.of([&](Meter& meter) { syntax.split(meter, true); }), live = 0;
-    Choice whole{{}, head_cost(syntax, true)};
+    int split = shape_cost(syntax, Square::kSplit), live = 0;
+    Choice whole{{}, shape_cost(syntax, Square::kZero)};
     for (int i = 0; i < count_; ++i) {
       split += choose_cell(*cells_[i], time_costs_[i], residuals_[i]);
       split -= clear_trail(*cells_[i]);
@@ -87,14 +85,10 @@ class RootSearch {
   }
 
  private:
-  BlockSyntax syntax_at(int x, int y, int size) const {
-    return {contexts_, blocks_, task_.past, task_.steps.of(0, 0), x, y, size};
-  }
+  BlockSyntax syntax_at(int x, int y, int size) const { return {task_.frame, blocks_, x, y, size}; }
 
-  // Of saying that a square is one block, and whether that is zero.
-  int head_cost(const BlockSyntax& syntax, bool zero) const {
-    return bit_cost_.of(
-        [&](Meter& meter) { syntax.split(meter, false), syntax.zero(meter, zero); });
+  int shape_cost(const BlockSyntax& syntax, Square shape) const {
+    return bit_cost_.of([&](Meter& meter) { syntax.shape(meter, shape); });
   }
 
   Change& change_at(int x, int y) { return changes_[x / kCell * 2 + y / kCell % 2]; }
@@ -141,10 +135,6 @@ class RootSearch {
       const bool may_be_faint = !task_.exact && cost >= bit_cost_.wary_gate(kNegligibleBits) &&
                                 kFaintDrift * drift >= bit_cost_.wary_gate(kDriftBits);
       uint8_t& fineness = task_.fineness.at(column, row);
-      // Where one has just been, a cell that is coded for another reason must not wipe it out.
-      if (!task_.exact && task_.past.still.at(column, row) < kLately &&
-          is_lone_and_slight(column, row, change.error))
-        fineness = std::max(fineness, kFaintFineness);
       if (may_be_faint && is_faint_thing(column, row, change.error)) {
         change.idle = false;
         fineness = std::max(fineness, kFaintFineness);
@@ -154,28 +144,24 @@ class RootSearch {
     }
   }
 
-  // Whether a few cells at or beside this one were live lately, and none in the ring around them.
+  // Whether a few cells at or beside this one were live lately, and hardly any in the ring around
+  // them.
   bool is_lone_activity(int column, int row) const {
-    const auto& still = task_.past.still;
-    int near = 0;
+    const auto& still = task_.frame.past.still;
+    int near = 0, ring = 0;
     for (int y = std::max(row - 2, 0); y <= std::min(row + 2, still.height - 1); ++y)
       for (int x = std::max(column - 2, 0); x <= std::min(column + 2, still.width - 1); ++x) {
         if (still.at(x, y) >= kLately) continue;
-        if (std::abs(x - column) == 2 || std::abs(y - row) == 2) return false;
-        ++near;
+        ++(std::abs(x - column) == 2 || std::abs(y - row) == 2 ? ring : near);
+        if (ring > kMostRingCells) return false;
       }
     return near > 0 && near <= kMostLoneCells;
-  }
-
-  bool is_lone_and_slight(int column, int row, float error) const {
-    const int step = task_.steps.of(0, 0);
-    return error <= 100.f * step * step && is_lone_activity(column, row);
   }
 
   // Whether a cell's change is too faint for its step, yet lies together, as an edge's does.
   bool is_faint_thing(int column, int row, float error) const {
     const int step = task_.steps.of(0, 0);
-    if (!is_lone_and_slight(column, row, error)) return false;
+    if (error > 100.f * step * step || !is_lone_activity(column, row)) return false;
     Row peak = Row::all(0);
     Sums squares;
     for (int top = 0; top < kCell; top += 4) {
@@ -193,7 +179,7 @@ class RootSearch {
 
   // Tries the cells' predictors on the whole square, for as long as they could cost under `limit`.
   void merge(const BlockSyntax& syntax, int limit, Choice& best) {
-    int fixed = head_cost(syntax, false);
+    int fixed = shape_cost(syntax, Square::kLive);
     for (int i = 0; i < count_; ++i) fixed += time_costs_[i];
     int floor = fixed;  // No cell will do better than it did alone.
     for (int i = 0; i < count_; ++i) floor += residuals_[i];
@@ -220,7 +206,7 @@ class RootSearch {
   int time_cost(const CellMatcher& cell, const BlockSyntax& syntax) const {
     const bool faint = !syntax.candidates().count && cell.peak_change() < kEdgeSteps * cell.step;
     if (cell.step < task_.steps.of(0, 0) &&
-        task_.past.still.at(cell.x / kCell, cell.y / kCell) < kLately)
+        task_.frame.past.still.at(cell.x / kCell, cell.y / kCell) < kLately)
       return 0;
     return bit_cost_.bits(task_.skip_bias * (faint ? 1 : kEdgeSkipBias));
   }
@@ -231,7 +217,7 @@ class RootSearch {
     const Change& change = change_at(cell.x, cell.y);
     float& tolerated = task_.tolerated.at(cell.x / kCell, cell.y / kCell);
     residual = change.zero_cost, time = bit_cost_.bits(task_.skip_bias);
-    Choice best{{}, change.zero_cost + head_cost(syntax, true)};
+    Choice best{{}, change.zero_cost + shape_cost(syntax, Square::kZero)};
     best.block.size = kCell;
     blocks_.place(cell.x, cell.y, best.block);
     if (change.idle) return best.cost;
@@ -240,21 +226,21 @@ class RootSearch {
     time = time_cost(cell, syntax);
     const bool settled =
         change.zero_cost - cell.still_cost() < bit_cost_.wary_gate(kSettledBits) + time;
-    if (settled && !syntax.candidates().count && task_.past.drift.is_identity()) return best.cost;
+    if (settled && !syntax.candidates().count && task_.frame.past.drift.is_identity())
+      return best.cost;
 
     bool novel;
     const Choice whole = search_part(task_, cell, kWhole, syntax, {}, novel);
     novel_ += novel;
     const int rest = cell.chroma_cost(whole.block) + bit_cost_.bits(kLiveExtraBits) + time;
-    const int cost = whole.cost + rest + head_cost(syntax, false);
+    const int cost = whole.cost + rest + shape_cost(syntax, Square::kLive);
     if (cost >= best.cost) return best.cost;
     tolerated = 0;
     Block block = whole.block;
     residual = whole.cost + cell.chroma_cost(block) -
                bit_cost_.of([&](Meter& meter) { syntax.live_block(meter, block); });
     if (task_.early_exit <= 1 && worth_splitting(cell, whole)) {
-      const int fixed = rest + bit_cost_.bits(kSplitExtraBits) +
-                        bit_cost_.of([&](Meter& meter) { syntax.split(meter, true); });
+      const int fixed = rest + bit_cost_.bits(kSplitExtraBits) + shape_cost(syntax, Square::kSplit);
       if (const int split = fixed + split_cell(cell, block.vector, cost - fixed); split < cost)
         return split;
     }
@@ -263,19 +249,21 @@ class RootSearch {
   }
 
   bool may_have_trail(int x, int y) const {
-    const int still = task_.past.still.at(x / kCell, y / kCell);
+    const int still = task_.frame.past.still.at(x / kCell, y / kCell);
     return !task_.exact && (still == kSettled || still == kBeforeIntake);
   }
 
   // Puts the base in place of a zero cell that has a trail. Returns the cost that this saves.
   int clear_trail(CellMatcher& cell) {
     if (!may_have_trail(cell.x, cell.y) || blocks_.at(cell.x, cell.y).mode != Mode::kZero) return 0;
-    if (cell.memory_distance(Mode::kBackground, kWhole) >= cell.distance(kWhole, 0, 0)) return 0;
+    const bool is_nearer =
+        cell.memory_distance(Mode::kBackground, kWhole) < cell.distance(kWhole, 0, 0);
+    if (!is_nearer && !cell.is_base_nearer_in_colour()) return 0;
     Block block;
     block.size = kCell, block.mode = Mode::kBackground;
     const int left = cell.trial(block, kWhole).cost(kWhole) + cell.chroma_cost(block);
     const BlockSyntax syntax = syntax_at(cell.x, cell.y, kCell);
-    const int price = head_cost(syntax, false) + bit_cost_.bits(kLiveExtraBits) +
+    const int price = shape_cost(syntax, Square::kLive) + bit_cost_.bits(kLiveExtraBits) +
                       bit_cost_.of([&](Meter& meter) { syntax.live_block(meter, block); });
     const int saved = static_cast<int>(kTrailWeight * (cell.still_cost() - left)) - price;
     if (saved <= 0) return 0;
@@ -310,7 +298,6 @@ class RootSearch {
   }
 
   const SearchTask& task_;
-  Contexts& contexts_;
   Partition& blocks_;
   BitCost bit_cost_;
   float chroma_weight_;
@@ -323,11 +310,10 @@ class RootSearch {
 
 }  // namespace
 
-float search_blocks(const SearchTask& task, Contexts& contexts, Partition& blocks, int threads) {
+float search_blocks(const SearchTask& task, Partition& blocks, int threads) {
   std::atomic<int> novel{0};
   wavefront(
-      threads, blocks.roots_across(), blocks.roots_down(),
-      [&] { return RootSearch(task, contexts, blocks); },
+      threads, blocks.roots_across(), blocks.roots_down(), [&] { return RootSearch(task, blocks); },
       [&](RootSearch& search, int column, int row) {
         if (const int count = search.run(column * kRoot, row * kRoot)) novel += count;
       });

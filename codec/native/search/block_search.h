@@ -10,7 +10,7 @@ namespace codec {
 struct SearchTask {
   Picture target;
   References references;
-  Past past;
+  BlockFrame frame;
   Steps steps;
   Grid<uint8_t> fineness;  // The search raises it for faint things.
   // For each cell, the error that a search has found not worth coding. Zero asks for a search.
@@ -23,6 +23,6 @@ struct SearchTask {
 };
 
 // Returns the share of all cells that are live and that no reference helps to predict.
-float search_blocks(const SearchTask& task, Contexts& contexts, Partition& blocks, int threads);
+float search_blocks(const SearchTask& task, Partition& blocks, int threads);
 
 }  // namespace codec

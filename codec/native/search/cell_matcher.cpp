@@ -134,6 +134,19 @@ int CellMatcher::distance(const Block& flat) const {
   return distance(kWhole, line, 0);
 }
 
+bool CellMatcher::is_base_nearer_in_colour() const {
+  Row nearer = Row::all(0);
+  for (int i = 0; i < kUnit; i += 2) {
+    const auto error = [&](const Picture& from) {
+      return abs(target_[kCell + i] - Row::load(&from.chroma.at(x, y / 2 + i)));
+    };
+    nearer = nearer + error(task_.references.previous) - error(task_.references.base);
+  }
+  Sums sums;
+  sums.add(nearer);
+  return sums.total() > 0;
+}
+
 int CellMatcher::peak_change() const {
   const Grid<Sample>& plane = task_.references.previous.luma;
   Row peak = Row::all(0);

@@ -54,6 +54,8 @@ class CellMatcher {
   int memory_distance(Mode mode, int part);
   int distance(int part, const Trial& trial) const;
   int distance(const Block& flat) const;
+  // Whether the base's chroma is nearer than the previous picture's, where both lie unmoved.
+  bool is_base_nearer_in_colour() const;
 
   // The largest mean difference from the previous picture down four pixels of a column.
   int peak_change() const;

@@ -18,7 +18,10 @@ constexpr Gates kQuarterGates{25, 17, 30, 8.5f, 6.5f, 1.4f, 0.85f, 1.2f, 1.3f, 1
 
 // The same, for what only a whole cell tries.
 constexpr float kWideBits = 45, kFlatBits = 30, kFractalBits = 600, kRelightBits = 140;
+constexpr float kWrongColourBits = 8;  // Past this, the base is tried if its colour is nearer.
 constexpr float kFlatShare = 1.2f;
+// A flat block wipes out the texture under it, and keeps the colour of whatever was there.
+constexpr float kFlatExtraBits = 6;
 // Maps are searched only where the references leave this share of what a flat block does.
 constexpr float kFractalShare = 0.9f;
 constexpr float kFarthest = 34;      // Pixels from the best vector, at an early_exit of one.
@@ -57,14 +60,16 @@ class PartSearch {
     const int shifted = cell_.distance(part_, *trial),
               based = cell_.memory_distance(Mode::kBackground, part_);
     const int distance = std::min(shifted, based);
-    if (based < gates_.base * shifted) {
+    if (based < gates_.base * shifted || has_wrong_colour()) {
       Block background;
       background.mode = Mode::kBackground;
       const Trial& from_base = cell_.trial(background, part_);
       if (consider_block(background, from_base)) trial = &from_base;
     }
     const Block plain = best.block;
-    if (task_.past.has_mean) try_mean(shifted, based);
+    // An average with what was there before would fade a faint thing.
+    const bool is_faint = task_.fineness.at(cell_.x / kCell, cell_.y / kCell) >= kFaintFineness;
+    if (task_.frame.past.has_mean && !is_faint) try_mean(shifted, based);
     if (part_ != kWhole) return false;
     if (best.cost > bit_cost_.gate(kRelightBits)) {
       int gain;
@@ -85,6 +90,11 @@ class PartSearch {
 
  private:
   bool above(float bits) const { return lowest_ > bit_cost_.gate(bits); }
+
+  bool has_wrong_colour() {
+    return part_ == kWhole && cell_.chroma_cost(best.block) > bit_cost_.bits(kWrongColourBits) &&
+           cell_.is_base_nearer_in_colour();
+  }
 
   // A quick guess at a vector's bits, good enough to choose among vectors.
   int vector_bits(Vector vector) const {
@@ -112,10 +122,14 @@ class PartSearch {
 
   bool consider_block(Block block, const Trial& trial) {
     int cost = trial.cost(part_);
-    if (cost + bit_cost_.bits(kLeastBits) >= best.cost) return false;
+    // By luma alone, the colour of a thing that has gone would be left behind as a trail.
+    const bool weighs_colour = part_ == kWhole && best.cost != kNever;
+    const int limit = best.cost + (weighs_colour ? cell_.chroma_cost(best.block) : 0);
+    if (cost + bit_cost_.bits(kLeastBits) >= limit) return false;
     block.size = part_ == kWhole ? kCell : kUnit;
     cost += bit_cost_.of([&](Meter& meter) { syntax_.live_block(meter, block); });
-    if (cost >= best.cost) return false;
+    cost += bit_cost_.bits(kFlatExtraBits * is_flat(block));
+    if (cost >= limit || (weighs_colour && cost + cell_.chroma_cost(block) >= limit)) return false;
     best = {block, cost};
     return true;
   }

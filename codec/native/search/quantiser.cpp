@@ -18,7 +18,7 @@ constexpr float kLeast = 0.76f, kLeastCoarse = 0.64f;
 // What levels are taken to cost, in bits. One that stands alone is dear. It is cheaper among
 // others, both to code and for what it does to their contexts: by so much for each step of
 // *company* in its quad and in its group, which is the size past kFaint, up to kMostCompany.
-constexpr float kLoneBits = 5.3f, kLoneChromaBits = 6.2f, kCrowdedBits = 1.8f, kBitsPerSize = 2.3f;
+constexpr float kLoneBits = 5.3f, kLoneChromaBits = 6.2f, kCrowdedBits = 2.6f, kBitsPerSize = 2.3f;
 constexpr float kQuadDiscount = 2.4f, kGroupDiscount = 0.7f;
 constexpr float kFaint = 0.5f, kMostCompany = 0.8f;
 // For coding a group of side 4 or of side 8, and for a plane's reaching sides 2, 4 and 8.
@@ -27,8 +27,7 @@ constexpr float kGroupBits[2] = {3.2f, 6}, kReachBits[3] = {4, 0, 3.8f};
 constexpr float kPlaneBits[2] = {4.5f, 1.5f}, kNeighbourBits = 2.3f;
 // Of the price. What is spent on colour, or on a cell that rests, lasts longer.
 constexpr float kLasting = 0.85f;
-// A cell this fine holds a faint thing, which would fade if its levels bore the whole price.
-constexpr int kPreciousFineness = 3;
+// A faint thing would fade if its levels bore the whole price.
 constexpr float kPrecious = 0.5f;
 
 // For each kind of group: the steps in a unit of each coefficient, and the least worth a look.
@@ -160,7 +159,7 @@ void quantise(const Residual& residual, float bit_price, int threads) {
     const int fineness = std::min<int>(residual.fineness.at(column, row), kMaxFineness);
     const Scales* own = scales[fineness];
     const float price = bit_price * (residual.rests(column, row) ? kLasting : 1) *
-                        (fineness >= kPreciousFineness ? kPrecious : 1);
+                        (fineness >= kFaintFineness ? kPrecious : 1);
     for (int plane = 0; plane < 3; ++plane) {
       const int start = kPlaneStart[plane];
       const auto ll = [&](int cell) { return cell < 0 ? 0 : residual.levels[cell][start]; };

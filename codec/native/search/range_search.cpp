@@ -12,7 +12,7 @@ constexpr int kCheapestMap = 20 * kBit;
 
 class RangeSearch {
  public:
-  RangeSearch(const RangeTask& task, Contexts& contexts, Partition& ranges)
+  RangeSearch(const RangeTask& task, RangeContexts& contexts, Partition& ranges)
       : task_(task),
         syntax_(contexts, ranges, task.step, task.previous),
         ranges_(ranges),
@@ -77,7 +77,8 @@ class RangeSearch {
 
 }  // namespace
 
-float search_ranges(const RangeTask& task, Contexts& contexts, Partition& ranges, int threads) {
+float search_ranges(const RangeTask& task, RangeContexts& contexts, Partition& ranges,
+                    int threads) {
   RangeSearch search(task, contexts, ranges);
   std::atomic<int> novel{0};
   wavefront(threads, ranges.roots_across(), ranges.roots_down(), [&](int column, int row) {

@@ -18,6 +18,6 @@ struct RangeTask {
 };
 
 // Returns the share of the picture where the previous one is no help.
-float search_ranges(const RangeTask& task, Contexts& contexts, Partition& ranges, int threads);
+float search_ranges(const RangeTask& task, RangeContexts& contexts, Partition& ranges, int threads);
 
 }  // namespace codec

@@ -1,7 +1,7 @@
 // Every adaptive context of the stream. They are part of the state, and last from frame to frame.
 #pragma once
 
-#include "dsp/delta.h"
+#include "dsp/partition.h"
 #include "syntax/polyadic.h"
 
 namespace codec {
@@ -17,25 +17,6 @@ struct RangeContexts {
   MapContexts maps;
 };
 
-struct BlockContexts {
-  Context split[2][5][4];    // By depth, neighbours, and how lately the cells changed.
-  Context zero[2][3][4];     // The same.
-  Context mode[3][3][2];     // By depth, then neighbours that come from the base.
-  Context unmoved[3][3][2];  // By depth, moving neighbours, and motion in the frame before.
-  Context candidate[3][3];   // By the number of candidates.
-  Context exact[3][2];       // By depth, then whether the first candidate was taken.
-  Context vector[3][2][7];   // x, y after a zero x, other y; by whether there was a candidate.
-  Context lit[3][3];         // By depth, then lit neighbours.
-  Context flat[2], gain[7], offset[3][8];
-  MapContexts maps;
-};
-
-struct MeanContexts {
-  Context used[3][3][3][2];  // By depth, neighbours that do, those from the base, and stillness.
-  Context alone[3][3][3];    // By depth, neighbours that are, and those that are averages.
-  Context with_base[3][3];   // By depth, then neighbours that use the base.
-};
-
 struct TermContexts {
   Context changes, term[6][10];
 };
@@ -44,74 +25,154 @@ struct FrameMapContexts {
   TermContexts light, warp;
 };
 
-constexpr int kBandClasses = 9;  // Luma bands of side 1, 2, 4, 8; chroma of 1, 2, 4; the two LL.
-constexpr int kBuckets = 18;     // Degrees of expected magnitude.
-
-struct LevelContexts {
-  Context nonzero[kBuckets][3];  // By how pressing it is that the group has none yet.
-  Context above_one[kBuckets], above_two[kBuckets], rest[kBuckets][6];
+struct LightingContexts {
+  Context flat[2], gain[7], offset[3][8];
 };
 
-struct BandContexts {
-  Context finer[3][3];       // By neighbours that go finer, then nonzero bands of the level before.
-  Context band[3][3][2][3];  // By orientation, neighbours, parent and siblings.
-  Context group[kBuckets][2];
-  Context sign[4][3][3];  // By orientation, then the signs to the left and above.
-  LevelContexts levels;
-};
+// A flag's weights are named for what chooses among them. block_syntax.h and level_syntax.cpp say
+// how that is found.
 
-struct ResidualContexts {
-  Context plane[3][5][3][3];  // By plane, kind of block, coded neighbours and earlier planes.
-  Context fineness[2][6][5];  // By whether the block stands still, then the last fineness.
-  BandContexts bands[3][kBandClasses];  // For ordinary cells, refined ones, and a base's.
-  Context filter[3][3];                 // The same, then filtered neighbours.
-  Context polyadic_group[2][3];
-  PolyadicContexts polyadic;
-};
+constexpr int kKinds = 8;     // Of block: see kind_of.
+constexpr int kCalms = 6;     // Degrees of how long a square has been zero.
+constexpr int kBeats = 5;     // Degrees of how the step has changed since the last frame.
+constexpr int kReaches = 5;   // A plane codes none to all of the sides 1, 2, 4 and 8.
+constexpr int kLengths = 8;   // Degrees of the length of a vector, or of one of its parts.
+constexpr int kDegrees = 12;  // Of expected magnitude.
 
-constexpr int kDeltaDegrees = 20;  // Of the size of the residuals nearby.
-constexpr int kDeltaUnary = 4;
-
-struct DeltaContexts {
-  struct Residuals {
-    SteadyContext nonzero[kDeltaDegrees]
-                         [25];  // By degree, then the residuals to the left and above.
-    SteadyContext sign[kDeltaDegrees / 4][25];
-    SteadyContext magnitude[kDeltaDegrees][4][kDeltaUnary];  // By how far those share its sign.
-    Context rest[kDeltaDegrees][6];
-  };
-  Context predictor[kDeltaPredictors][kDeltaPredictors];  // By the last one.
-  Context mean[8], empty[2];
-  Residuals residuals[4];  // For the first three predictors, and the rest.
+struct BlockContexts {
+  // Each of these is by whether the flag is `zero` or `split`, and then by depth.
+  struct {
+    Weight beside[5][5], calm[kCalms][5], around[9][4], recall[2][kKinds][kReaches], beat[kBeats],
+        place[4][2][2][2], spread[kLengths][4];
+  } shape[2][2];
+  // By the question that is asked of the mode.
+  struct {
+    Weight beside[kKinds][kKinds], recall[2][kKinds], calm[kCalms][3], beat[kBeats];
+  } mode[6];
+  struct {
+    Weight beside[3][kKinds][kKinds], moving[4][4][4], candidates[5][kLengths],
+        recall[kCalms][kLengths], average[2][kBeats];
+  } unmoved;
+  // By the candidate that may be passed over.
+  struct {
+    Weight count[3][3], votes[8][8], apart[kLengths][kLengths];
+  } candidate[3];
+  struct {
+    Weight place[3][4][4], votes[3][8], beside[5][5], length[kLengths][kLengths];
+  } exact;
+  // By the place of the bit.
+  struct {
+    Weight axis[6][3], own[kLengths], toward[kLengths][2];
+  } length[10];
+  // By the length.
+  struct {
+    Weight own[3][3], toward[3][3];
+  } direction[4];
+  LightingContexts lighting;
+  MapContexts maps;
+  uint16_t last_step;  // The step index of the last frame that had blocks.
 };
 
 constexpr int kQuadBands = 17;  // A plane's first quad and each band after it, in luma and chroma.
-constexpr int kDegrees = 12;    // Of expected magnitude.
+constexpr int kCellKinds = 1 + 3 * (kKinds - 1);  // In a base, or by its block's kind and size.
 
-struct QuadContexts {
-  Distribution pattern[kQuadBands][3][kDegrees];  // By how pressing it is that none has come yet.
+struct LevelContexts {
+  Distribution pattern[kQuadBands][3][kDegrees];  // By band, urgency and degree.
   Distribution magnitude[kDegrees];               // Past one.
-  QuickContext plane[3][5][3][3];  // By plane, kind of block, coded neighbours and earlier planes.
   QuickContext fineness[2][6][5];  // By whether the block rests, then the last fineness.
-  QuickContext finer[2][2][3][3][4];  // By base, chroma, side, neighbours and the side before.
-  QuickContext group[kQuadBands][3][kDegrees];  // By the groups of this side so far.
-  QuickContext above_one[2][2][5][kDegrees];    // By base, chroma, and LL or side.
   QuickContext escape[8];
-  QuickContext sign[2][2][16][3][3];  // By base, chroma, band, and the signs left and above.
-  QuickContext filter[3][3];
+  PolyadicContexts polyadic;
+  // By plane.
+  struct {
+    Weight kind[kCellKinds][2], beside[kReaches + 1][kReaches + 1], before[2 * kReaches],
+        loudness[kDegrees], recall[kReaches][kReaches];
+  } plane[3];
+  // By chroma and side.
+  struct {
+    Weight beside[kReaches][kReaches], count[6][kDegrees], kind[kCellKinds],
+        recall[kReaches][kReaches];
+  } finer[2][3];
+  // By band.
+  struct {
+    Weight degree[kDegrees], count[4][4], beside[4][4], parent[6][4];
+  } group[kQuadBands];
+  // By chroma and band.
+  struct {
+    Weight degree[kDegrees], beside[4][4];
+  } above_one[2][16];
+  struct {
+    Weight beside[3][3], beyond[3][3];
+  } sign[2][16];
+  Weight echo[3][3][3];  // Of a sign: by plane, and by the signs at its place in Y and in U.
+  // By chroma, then whether it has no levels, has some, or has some and a fineness.
+  struct {
+    Weight beside[3][3][2], kind[kCellKinds], reach[kReaches];
+  } restored[2][3];
 };
 
-// An array of contexts has these first, and then either QuadContexts or OlderContexts.
+constexpr int kLoudnesses = 12;  // Degrees of how densely a tile's levels lie.
+constexpr int kCountBits = 12;   // The number of a tile's places has fewer bits than this.
+
+struct TileModeContexts {
+  struct {
+    Weight beside[4][4], loudness[kLoudnesses], under[4][kLoudnesses];
+  } split[3];  // By depth.
+  struct {
+    Weight beside[4][4], under[4][4];
+  } kind[3];             // By the question that is asked of the mode.
+  Weight halves[32][4];  // By the first angle of the upper half, then depth.
+  struct {
+    Weight left[11], above[11], under[11];
+  } angle[5];
+};
+
+struct TileLevelContexts {
+  struct {
+    Weight around[kLoudnesses], lean[6], before[1 + kLoudnesses];
+  } longer[4][kCountBits];  // By depth, then bits.
+  Weight digit[4][kCountBits][4];
+  struct {
+    Weight beside[2][3][3], place[4][4][6], length[4][kCountBits];
+  } group;
+  struct {
+    Weight near[4][7][8], length[7][kCountBits], lean[6][9][4], around[kLoudnesses][4];
+  } nonzero;
+  struct {
+    Weight near[7][kDegrees], length[4][kCountBits], around[kLoudnesses][4];
+  } above[2];
+  Context rest[kDegrees][8];
+  Weight sign[3];
+};
+
+// Of luma, and of chroma.
+struct TileContexts {
+  TileModeContexts modes[2];
+  TileLevelContexts levels[2];
+  PolyadicContexts polyadic;
+};
+
+// What is remembered of a cell from the last frame in which it was live. A snapshot can hold any
+// bytes here, so they are brought within bounds as they are read.
+struct Recall {
+  Vector vector;
+  uint8_t block, planes;
+
+  void note_block(int kind, int depth) { block = kind + kKinds * (depth + 1); }
+  void note_reaches(const uint8_t (&reach)[3]) {
+    planes = reach[0] + 8 * (reach[1] > 0) + 16 * (reach[2] > 0);
+  }
+  int kind() const { return block % kKinds; }
+  int size() const { return block / kKinds % 4; }  // 0 if it has never been live, else 1 + depth.
+  int reach(int plane) const { return plane ? planes >> (2 + plane) & 1 : std::min(planes & 7, 4); }
+};
+
+// An array of contexts has these, and then a Recall for each cell.
 struct Contexts {
   RangeContexts ranges[2];  // Of a base, and of a difference.
-  BlockContexts blocks;
-  MeanContexts mean;
   FrameMapContexts frame_map;
-};
-
-struct OlderContexts {
-  DeltaContexts delta[2];  // Of luma, and of chroma.
-  ResidualContexts residual;
+  BlockContexts blocks;
+  LevelContexts levels;
+  TileContexts tiles;
 };
 
 }  // namespace codec

@@ -1,9 +1,26 @@
 // How a plane's delta code is written: block by block, its predictor and then its residuals.
 #pragma once
 
-#include "syntax/contexts.h"
+#include "dsp/delta.h"
+#include "syntax/range_coder.h"
 
 namespace codec {
+
+constexpr int kDeltaDegrees = 20;  // Of the size of the residuals nearby.
+constexpr int kDeltaUnary = 4;
+
+struct DeltaContexts {
+  struct Residuals {
+    SteadyContext nonzero[kDeltaDegrees]
+                         [25];  // By degree, then the residuals to the left and above.
+    SteadyContext sign[kDeltaDegrees / 4][25];
+    SteadyContext magnitude[kDeltaDegrees][4][kDeltaUnary];  // By how far those share its sign.
+    Context rest[kDeltaDegrees][6];
+  };
+  Context predictor[kDeltaPredictors][kDeltaPredictors];  // By the last one.
+  Context mean[8], empty[2];
+  Residuals residuals[4];  // For the first three predictors, and the rest.
+};
 
 // The residual at (x, y) of a block whose last column is `right`.
 template <class Coder>

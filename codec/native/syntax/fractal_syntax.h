@@ -37,11 +37,8 @@ void code_map(Coder& coder, MapContexts& contexts, const Partition& partition, i
 // The fractal code of a picture, or of a difference, in which a range may also be zero.
 class RangeSyntax {
  public:
-  RangeSyntax(Contexts& contexts, Partition& ranges, int step, bool difference)
-      : contexts_(contexts.ranges[difference]),
-        ranges_(ranges),
-        step_(step),
-        difference_(difference) {}
+  RangeSyntax(RangeContexts& contexts, Partition& ranges, int step, bool difference)
+      : contexts_(contexts), ranges_(ranges), step_(step), difference_(difference) {}
 
   template <class Coder>
   void picture(Coder& coder) const {

@@ -1,6 +1,7 @@
 // How the frame's map is written.
 #pragma once
 
+#include "dsp/frame_map.h"
 #include "syntax/contexts.h"
 
 namespace codec {
@@ -17,6 +18,14 @@ Terms code_terms(Coder& coder, TermContexts& contexts, Terms terms, const Terms&
   }
   coder.charge(Account::kFrameMap);
   return terms;
+}
+
+// Returns the light and the warp. `last` is the warp of the frame before.
+template <class Coder>
+std::pair<Terms, Terms> code_frame_map(Coder& coder, FrameMapContexts& contexts, Terms light,
+                                       const Terms& warp, const Terms& last) {
+  light = code_terms(coder, contexts.light, light, {}, kMaxLight);
+  return {light, code_terms(coder, contexts.warp, warp, last, kMaxWarp)};
 }
 
 }  // namespace codec

@@ -10,6 +10,7 @@
 namespace codec {
 
 constexpr int kMaxDigit = 65534;  // So that a radix fits 16 bits.
+constexpr int kStreamWordBits = 32;
 
 inline int fold(int value) { return value < 0 ? -2 * value - 1 : 2 * value; }
 inline int unfold(int digit) { return digit & 1 ? -(digit + 1) / 2 : digit / 2; }

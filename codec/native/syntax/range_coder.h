@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "dsp/simd.h"
-#include "dsp/views.h"
+#include "syntax/mixer.h"
 
 namespace codec {
 
@@ -111,6 +111,8 @@ enum class Account {
   kHH,
   kPolyadic,
   kDelta,
+  kTileModes,
+  kTileLevels,
   kCount
 };
 
@@ -119,16 +121,25 @@ constexpr uint32_t kRangeFloor = 1 << 24;
 // work of a picture in the finest detail.
 constexpr size_t kImpliedZeros = 1024;
 
+// As good as random, and the same at both ends.
+inline int dither_of(uint32_t range) { return range >> 9 & 0x7fff; }
+
 class Writer {
  public:
   static constexpr bool kReads = false;
 
   template <class AnyContext>
   bool bit(AnyContext& context, bool value) {
-    const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
-    const uint32_t ones = -uint32_t{value};  // A mask, since a branch here could not be foreseen.
-    narrow(split & ~ones, (split & ones) | ((range_ - split) & ~ones));
+    write(context.chance(), value);
     context.update(value);
+    return value;
+  }
+
+  template <int Rate, size_t Count>
+  bool bit(Mix<Rate, Count>&& mix, bool value) {
+    const int chance = kChances[mix.step()];
+    mix.update(value, chance, dither_of(range_));
+    write(chance, value);
     return value;
   }
 
@@ -162,6 +173,12 @@ class Writer {
   }
 
  private:
+  void write(uint32_t chance, bool value) {
+    const uint32_t split = (range_ >> kProbabilityBits) * chance;
+    const uint32_t ones = -uint32_t{value};  // A mask, since a branch here could not be foreseen.
+    narrow(split & ~ones, (split & ones) | ((range_ - split) & ~ones));
+  }
+
   void narrow(uint32_t start, uint32_t size) {
     low_ += start, range_ = size;
     if (size >= kRangeFloor) return;
@@ -206,11 +223,16 @@ class Reader {
 
   template <class AnyContext>
   bool bit(AnyContext& context, bool) {
-    const uint32_t split = (range_ >> kProbabilityBits) * context.chance();
-    const bool value = code_ < split;
-    const uint32_t zeros = uint32_t{value} - 1;  // A mask, as in the Writer.
-    narrow(split & zeros, split + ((range_ - 2 * split) & zeros));
+    const bool value = read(context.chance());
     context.update(value);
+    return value;
+  }
+
+  template <int Rate, size_t Count>
+  bool bit(Mix<Rate, Count>&& mix, bool) {
+    const int chance = kChances[mix.step()], dither = dither_of(range_);
+    const bool value = read(chance);
+    mix.update(value, chance, dither);
     return value;
   }
 
@@ -237,6 +259,14 @@ class Reader {
   const Ledger& ledger() const { return ledger_; }
 
  private:
+  bool read(uint32_t chance) {
+    const uint32_t split = (range_ >> kProbabilityBits) * chance;
+    const bool value = code_ < split;
+    const uint32_t zeros = uint32_t{value} - 1;  // A mask, as in the Writer.
+    narrow(split & zeros, split + ((range_ - 2 * split) & zeros));
+    return value;
+  }
+
   void narrow(uint32_t start, uint32_t size) {
     code_ -= start, range_ = size;
     if (size >= kRangeFloor) return;
@@ -271,6 +301,16 @@ struct Meter {
 
   bool bit(const Context& context, bool value) {
     total += cost(context, value);
+    return value;
+  }
+  template <int Rate, size_t Count>
+  bool bit(Mix<Rate, Count>&& mix, bool value) {
+    static constexpr auto kCosts = [] {
+      std::array<uint16_t, kLogitSteps> costs{};
+      for (int i = 0; i < kLogitSteps; ++i) costs[i] = 15 * kBit - log_cost(kChances[i]);
+      return costs;
+    }();
+    total += kCosts[value ? mix.step() : kLogitSteps - 1 - mix.step()];
     return value;
   }
   uint32_t uniform(uint32_t value, uint32_t count) {

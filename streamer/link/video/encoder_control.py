@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from codec.analysis.ratecontrol import DEFAULT_QUALITY
+from codec.bitstream.header import ALL_TOOLS, Tool
 from codec.rewinding import RewindingEncoder
 from streamer.link.video.degradation import Degradation
 from streamer.link.video.effort import Effort
@@ -19,6 +20,7 @@ class Fidelity(NamedTuple):
     spacing: float  # The least seconds between frames.
     is_short: bool = False  # Whether it drops frames for want of processor time.
     focus: bool = False
+    tools: Tool = ALL_TOOLS  # Those that the receiver can decode.
 
 
 class EncoderControl:
@@ -38,7 +40,7 @@ class EncoderControl:
     def fidelity(self) -> Fidelity:
         rung, asked, quality = self.degradation.rung, self.quality, self._coded_quality
         quality = asked if asked is not None and quality > asked - 1 else quality
-        return Fidelity(quality, rung.half_size, rung.spacing)
+        return Fidelity(quality, rung.half_size, rung.spacing, tools=self._encoder.allowed)
 
     def prepare(self, slack: float) -> bool:
         """For the next frame. Returns whether that starts the stream, or takes it up again."""

@@ -5,9 +5,10 @@ from math import ceil, inf
 from pathlib import Path
 from typing import NamedTuple
 
-from codec import Encoder, Frame
+from codec import Frame
 from codec.analysis.ratecontrol import LOSSLESS_QUALITY
 from codec.methods.adrc import halve_frame
+from codec.open_encoder import OpenEncoder
 from codec.rewinding import LEAST_HALVED
 from streamer.archive.history import History, Part
 from streamer.archive.library import Library
@@ -103,7 +104,8 @@ class CardReader:
         idle = history.idle_in(request.reel) if request.quality is None else []
         wanted = gaps_among(subtract(spans, idle)) if request.quality is None else spans
         fidelity = self._fidelity(request.quality)
-        encoder = Encoder(fidelity.quality, self._preset, focus=fidelity.focus)
+        encoder = OpenEncoder(fidelity.quality, self._preset, focus=fidelity.focus)
+        encoder.allow(fidelity.tools)
         sides, size = SideWriter(rationed=True), 0
         frames = _Frames(history.reels.get(request.reel, []), fidelity.spacing)
         for frame, side in frames.read(wanted, spans, idle):
@@ -149,12 +151,12 @@ class CardReader:
         return _Contents(manifest, self._library.history(self._name), live) if is_read else None
 
     def _fidelity(self, quality: float | None) -> Fidelity:
+        live = self._live()
         if quality is None:
-            live = self._live()
             quality = min(live.quality, self._quality)
             return live._replace(quality=quality, focus=live.focus and quality < LOSSLESS_QUALITY)
         best = min(self._quality + CLOSER_MARGIN, max(self._quality, LOSSLESS_QUALITY - 1))
-        return Fidelity(min(quality, best), half_size=False, spacing=0)
+        return Fidelity(min(quality, best), half_size=False, spacing=0, tools=live.tools)
 
 
 class _Frames:

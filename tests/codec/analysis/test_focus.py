@@ -62,7 +62,7 @@ def walking(lefts, ground=GROUND, thing=COAT, top=70):
     return lumas, {i: (rows, slice(x, x + width)) for i, x in enumerate(lefts) if x is not None}
 
 
-@pytest.mark.parametrize("sigma", [2.5, 8])
+@pytest.mark.parametrize("sigma", [3, 8])
 def test_an_empty_scene_costs_next_to_nothing_under_rising_light(sigma):
     lumas = [GROUND * (0.9 + index / 6000) for index in range(360)]
     frames = camera(lumas, sigma)

@@ -21,7 +21,12 @@ def test_notes_from_a_later_version_are_skipped():
 @pytest.mark.parametrize(
     ("fields", "complaint"),
     [
-        ((3, 1, 48, 32, 0, 0), "format version 3"),
+        ((4, 1, 48, 32, 0, 0), "format version 4"),
+        ((3, 1, 48, 32, 0, 0), "cannot go together"),
+        ((3, 129, 4, 48, 32, 0, 0), "cannot go together"),  # MIX without MOTION and QUADS.
+        ((3, 149, 6, 48, 32, 0, 0), "cannot go together"),  # MIX with FILTER.
+        ((3, 133, 18, 48, 32, 0, 0), "cannot go together"),  # INTRA without MIX.
+        ((3, 133, 38, 48, 32, 0, 0), "does not have"),
         ((2, 1, 48, 32, 0, 0), "cannot go together"),
         ((2, 64, 48, 32, 0, 0), "cannot go together"),
         ((2, 128, 4, 48, 32, 0, 0), "does not have"),

@@ -24,10 +24,11 @@ def test_maps_match_the_reference(kernels, seed):
 
 
 @pytest.mark.parametrize("cells", [(1, 1), (2, 5), (4, 3)])
-def test_softening_matches_the_reference(kernels, cells):
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_softening_matches_the_reference(kernels, cells, rounds):
     picture = reference.random_picture(np.random.default_rng(0), *cells)
-    wanted = reference.soften(picture)
-    kernels.soften(picture)
+    wanted = reference.soften(picture, rounds)
+    kernels.soften(picture, rounds)
     np.testing.assert_array_equal(picture, wanted)
 
 

@@ -42,9 +42,12 @@ def test_deblocking_matches_the_reference(kernels, seed):
     rng = np.random.default_rng(seed)
     picture, before = (reference.random_picture(rng, 4, 5) >> seed % 6 for _ in range(2))
     live, steps = rng.random((4, 5)) < 0.5, tuple(rng.integers(40, 176, 2).tolist())
-    expected = reference.deblock(picture, before, live, steps)
+    flatness = 2 if seed < 6 else 4
+    expected = reference.deblock(picture, before, live, steps, flatness)
     assert not np.array_equal(expected, picture)
-    kernels.deblock(picture, kernels.Region(live), reference.cells_of(before, live), steps)
+    kernels.deblock(
+        picture, kernels.Region(live), reference.cells_of(before, live), steps, flatness
+    )
     assert np.array_equal(picture, expected)
 
 

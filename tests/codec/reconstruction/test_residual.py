@@ -3,7 +3,7 @@ import pytest
 import reference
 
 from codec.bitstream.contexts import fresh_contexts
-from codec.bitstream.header import ALL_TOOLS, VERSION_1_TOOLS
+from codec.bitstream.header import ALL_TOOLS, VERSION_1_TOOLS, VERSION_2_TOOLS
 
 
 def random_levels(rng, count):
@@ -13,23 +13,24 @@ def random_levels(rng, count):
     return levels.astype(np.int16)
 
 
-@pytest.mark.parametrize("tools", [ALL_TOOLS, VERSION_1_TOOLS])
+@pytest.mark.parametrize("tools", [ALL_TOOLS, VERSION_2_TOOLS, VERSION_1_TOOLS])
 @pytest.mark.parametrize("seed", range(10))
 def test_any_levels_survive_their_syntax(kernels, seed, tools):
     rng = np.random.default_rng(seed)
     live = rng.random((5, 6)) < 0.7
     region, blocks = kernels.Region(live), kernels.Partition(6, 5, 8)
     levels, fineness = random_levels(rng, region.count), rng.integers(0, 6, live.shape, np.uint8)
-    writer, written, given = kernels.Writer(), fresh_contexts(tools), levels.copy()
-    kernels.code_residual(
-        writer, written, kernels.Residual(blocks, region, given, fineness, (0, 0))
-    )
+    code = kernels.code_levels if tools == ALL_TOOLS else kernels.code_legacy_levels
+    for row, column in np.argwhere(live).tolist():
+        blocks.place(reference.Block(16 * column, 16 * row, 16, reference.MOTION))
+    writer, written, given = kernels.Writer(), fresh_contexts(tools, live.shape), levels.copy()
+    code(writer, written, kernels.Residual(blocks, region, given, fineness, (0, 0)))
     payload = writer.finish()
     np.testing.assert_array_equal(given, levels)
 
-    reader, read = kernels.Reader(payload), fresh_contexts(tools)
+    reader, read = kernels.Reader(payload), fresh_contexts(tools, live.shape)
     got, got_fineness = np.ones_like(levels), np.zeros_like(fineness)
-    kernels.code_residual(reader, read, kernels.Residual(blocks, region, got, got_fineness, (0, 0)))
+    code(reader, read, kernels.Residual(blocks, region, got, got_fineness, (0, 0)))
     np.testing.assert_array_equal(got, levels)
     np.testing.assert_array_equal(got_fineness[live], fineness[live] * levels.any(axis=1))
     np.testing.assert_array_equal(read, written)

@@ -115,4 +115,4 @@ def test_info_counts_the_polyadic_bits(run_streamer, tmp_path, preset):
     lines = run_streamer("info", "out.fsv").stdout.decode().replace(",", "").splitlines()
     *parts, total = (int(re.search(r"\d+", line)[0]) for line in lines if "polyadic" in line)
     assert total == pytest.approx(sum(parts), abs=1)
-    assert (total > 2000) == (preset == "polyadic")
+    assert total > 2000

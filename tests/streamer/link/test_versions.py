@@ -98,7 +98,9 @@ def test_ends_with_no_version_in_common_both_say_so(monkeypatch):
     assert "another version of the link" in log[0]
 
 
-@pytest.mark.parametrize(("offered", "used"), [(0, 29), (32, 61), (255, 253), (1023, 509)])
+@pytest.mark.parametrize(
+    ("offered", "used"), [(0, 29), (32, 61), (255, 253), (511, 509), (1023, 1005), (0xFFFF, 4077)]
+)
 def test_a_sender_uses_only_the_tools_of_the_welcome(monkeypatch, offered, used):
     def decode(decoder, packet, real=OpenDecoder.decode):
         frame = real(decoder, packet)

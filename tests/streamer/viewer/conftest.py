@@ -192,7 +192,7 @@ class Browser:
         return texts
 
     def shows(self, *levels):
-        centres = self.driver.execute_script(CENTRES)
+        centres = self.driver.execute_script(CENTRES) or []  # None while Firefox changes pages.
         return len(centres) == len(levels) and np.allclose(centres, levels, atol=3)
 
 

@@ -127,7 +127,7 @@ def test_files_can_be_joined_and_unknown_records_are_skipped(path, caplog):
     [
         (b"", "not an .fsv recording"),
         (b"YUV4MPEG2 W2 H2\n", "not an .fsv recording"),
-        (layout.SIGNATURE + b"\x03", "version 3, which needs a newer"),
+        (layout.SIGNATURE + b"\x04", "version 4, which needs a newer"),
         (layout.Mark(0, 0).pack(), "has no frames"),
     ],
 )
@@ -136,7 +136,7 @@ def test_other_files_are_refused(path, data, cause):
         play(path, data)
 
 
-@pytest.mark.parametrize(("quality", "version"), [(55, 2), (100, 1)])
+@pytest.mark.parametrize(("quality", "version"), [(55, 3), (100, 1)])
 def test_a_recording_has_the_version_of_its_stream(path, quality, version):
     record(path, coded(generated_scene(32, 18, 3), quality=quality))
     assert layout.unpack(path.read_bytes(), 0)[0].version == version
@@ -145,14 +145,14 @@ def test_a_recording_has_the_version_of_its_stream(path, quality, version):
 def test_a_later_version_in_a_joined_file_is_named_and_passed(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 3)))
     data = path.read_bytes()
-    assert play(path, data + layout.SIGNATURE + b"\x03" + bytes(40) + data) == frames * 2
-    assert "version 3, which needs a newer streamer" in caplog.text
+    assert play(path, data + layout.SIGNATURE + b"\x04" + bytes(40) + data) == frames * 2
+    assert "version 4, which needs a newer streamer" in caplog.text
 
 
 def test_a_damaged_version_costs_only_its_run(path, caplog):
     frames = record(path, coded(generated_scene(32, 18, 3)))
     data = path.read_bytes()
-    assert play(path, data[:8] + b"\x03" + data[9:] + data) == frames
+    assert play(path, data[:8] + b"\x04" + data[9:] + data) == frames
     assert "a checksum fails" in caplog.text
 
 

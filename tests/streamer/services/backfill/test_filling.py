@@ -11,10 +11,12 @@ from scenes import passing_frames, psnr, still_frame
 from simulation import hungry, looped, outage
 
 from codec import Encoder
+from codec.bitstream.header import VERSION_2_TOOLS
 from streamer.archive.library import Library
 from streamer.bench.channel import NetworkPath
 from streamer.errors import StreamerError
 from streamer.link.wire.records import FetchRequest, KeptFrame
+from streamer.media.fsv import layout
 from streamer.media.scene import generated_scene
 from streamer.recording import Outputs
 from streamer.services.backfill.transfer import Transfer
@@ -34,6 +36,17 @@ def test_fills_are_filed_under_their_true_times_and_a_set_clock_redates_its_reel
     ((start, end),) = history.spans
     assert (round(start - EPOCH), round(end - EPOCH), history.gaps) == (7200, 7214, [])
     assert [path for path in (tmp_path / "rec" / NAME).iterdir() if path.name.startswith("2030")]
+
+
+def test_an_older_receiver_gets_fills_and_closer_looks_in_its_own_version(tmp_path):
+    run = Deployment(ROOMY, changes=outage(ROOMY, 2, 6), folder=tmp_path)
+    run.outbound.encoder.allow(VERSION_2_TOOLS)
+    run.at(12, run.look, 9, 11)
+    history = run.play(scene(16))
+    assert history.closer and not history.gaps
+    for folder, version in ("rec", 2), ("card", 3):
+        heads = [path.read_bytes() for path in (tmp_path / folder).rglob("*.fsv")]
+        assert {layout.unpack(head, 0)[0].version for head in heads} == {version}
 
 
 def test_what_the_camera_no_longer_has_is_marked_as_lost_and_not_asked_for_again(tmp_path):

@@ -1,9 +1,9 @@
-#include "dsp/loop_filter.h"
+#include "legacy/loop_filter.h"
 
 #include "dsp/parallel.h"
 #include "dsp/simd.h"
 
-namespace codec {
+namespace codec::legacy {
 namespace {
 
 constexpr int kMargin = 2, kPitch = 3 * kCell;
@@ -107,4 +107,4 @@ void filter_cells(const FilterTask& task, const Picture* target, int threads) {
   });
 }
 
-}  // namespace codec
+}  // namespace codec::legacy

@@ -3,9 +3,9 @@
 #pragma once
 
 #include "dsp/levels.h"
-#include "syntax/contexts.h"
+#include "legacy/contexts.h"
 
-namespace codec {
+namespace codec::legacy {
 
 // How much a magnitude at the same place in another band says about this one.
 constexpr int kParentWeight = 3;
@@ -50,7 +50,7 @@ class CellModel {
     above = neighbour(residual.region.slot(column, row - 1));
     own.levels = residual.levels[residual.region.slot(column, row)].data();
     in_base_ = residual.in_base();
-    rests = residual.rests(column, row), block_kind_ = residual.kind(column, row);
+    rests = residual.rests(column, row), block_kind_ = kind_of_cell(residual, column, row);
   }
 
   void set_fineness(int fineness) { fine_ = in_base_ ? 2 : fineness > 0; }
@@ -199,4 +199,4 @@ auto with_side(int side, Visit visit) {
                      : visit(std::integral_constant<int, 8>{});
 }
 
-}  // namespace codec
+}  // namespace codec::legacy

@@ -1,12 +1,18 @@
-// How a frame's levels are written: cell by cell, each from coarse bands to fine ones.
+// How blocks and levels are written in a stream without Tool.MIX.
 #pragma once
 
-#include "dsp/loop_filter.h"
-#include "syntax/contexts.h"
+#include "legacy/contexts.h"
+#include "legacy/loop_filter.h"
+#include "syntax/candidates.h"
 
-namespace codec {
+namespace codec::legacy {
 
-// With Tool.QUADS, and without.
+// `motion` has each cell's vector in the frame before.
+template <class Coder>
+void code_blocks(Coder& coder, Contexts& contexts, Partition& blocks, const Past& past,
+                 Grid<const Vector> motion, int step);
+
+// With Tool.QUADS, and without, where each band of the levels is in raster order.
 template <class Coder>
 void code_quads(Coder& coder, QuadContexts& contexts, const Residual& residual);
 template <class Coder>
@@ -26,4 +32,4 @@ void code_filter_flags(Coder& coder, AnyContext (&contexts)[3][3], const Residua
   coder.charge(Account::kCellFlags);
 }
 
-}  // namespace codec
+}  // namespace codec::legacy

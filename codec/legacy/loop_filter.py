@@ -1,4 +1,4 @@
-"""The ADRC loop filter. Its weights are part of the format, and scripts/train-tables makes them."""
+"""The ADRC loop filter of Tool.FILTER. Its weights are part of the format."""
 
 from functools import cache
 from importlib.resources import files

@@ -1,11 +1,9 @@
 // The levels of a stream without Tool.QUADS: one at a time, and the finest HH polyadic.
-#include "syntax/band_model.h"
-#include "syntax/residual_syntax.h"
+#include "legacy/band_model.h"
+#include "legacy/syntax.h"
 
-namespace codec {
+namespace codec::legacy {
 namespace {
-
-constexpr int kStreamWordBits = 32;
 
 bool any_in(const int16_t* levels, int count) {
   int16_t seen = 0;
@@ -162,4 +160,4 @@ void code_bands(Coder& coder, ResidualContexts& contexts, const Residual& residu
 template void code_bands(Writer&, ResidualContexts&, const Residual&);
 template void code_bands(Reader&, ResidualContexts&, const Residual&);
 
-}  // namespace codec
+}  // namespace codec::legacy

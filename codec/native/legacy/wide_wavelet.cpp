@@ -1,4 +1,4 @@
-#include "dsp/wide_wavelet.h"
+#include "legacy/wide_wavelet.h"
 
 #include <cstring>
 #include <utility>
@@ -6,7 +6,7 @@
 #include "dsp/parallel.h"
 #include "dsp/simd.h"
 
-namespace codec {
+namespace codec::legacy {
 namespace {
 
 // The lifting steps of CDF 9/7, and the gains that make it nearly orthonormal, in 4096ths.
@@ -216,4 +216,4 @@ void synthesise_wide(const Residual& residual, Span<WideCoefficients> coefficien
                  [&](int, int, int slot) { add(coefficients[slot], cells[slot]); });
 }
 
-}  // namespace codec
+}  // namespace codec::legacy

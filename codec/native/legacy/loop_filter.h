@@ -5,7 +5,7 @@
 
 #include "dsp/levels.h"
 
-namespace codec {
+namespace codec::legacy {
 
 constexpr int kFilterKinds = 3;  // Of cell: ordinary, refined, and of a base.
 constexpr int kFilterRanges = 3;
@@ -36,4 +36,4 @@ inline int filter_kind(const Residual& residual, int column, int row) {
 // With a target, first chooses the cells that filtering brings nearer to it.
 void filter_cells(const FilterTask& task, const Picture* target, int threads);
 
-}  // namespace codec
+}  // namespace codec::legacy

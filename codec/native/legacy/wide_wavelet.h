@@ -4,7 +4,7 @@
 
 #include "dsp/levels.h"
 
-namespace codec {
+namespace codec::legacy {
 
 using WideCoefficients = std::array<int32_t, kCellSamples>;  // Each plane has LL top left.
 
@@ -12,4 +12,4 @@ using WideCoefficients = std::array<int32_t, kCellSamples>;  // Each plane has L
 void synthesise_wide(const Residual& residual, Span<WideCoefficients> coefficients,
                      Span<Cell> cells, int threads);
 
-}  // namespace codec
+}  // namespace codec::legacy
