@@ -1,7 +1,7 @@
 """A card's own account of what was recorded on it, in order. It outlasts the segments.
 
 Only with this can a card say that video is lost. What the manifest does not claim was never this
-card's to hold, and may be on another. docs/looking-back.md has the file's fields.
+card's to hold, and may be on another. docs/stored-files.md has the file's fields.
 """
 
 import json

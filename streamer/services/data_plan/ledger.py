@@ -1,5 +1,5 @@
 """A data plan's account on disk. Bytes are written down before they are spent, so a power cut can
-only make the plan seem more used than it is. docs/cost.md has the file's format.
+only make the plan seem more used than it is. docs/stored-files.md has the file's format.
 """
 
 import fcntl

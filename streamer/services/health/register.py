@@ -1,4 +1,4 @@
-"""The cameras that a receiver remembers from one run to the next. See docs/alerts.md."""
+"""The cameras that a receiver remembers from one run to the next. See docs/stored-files.md."""
 
 import fcntl
 import hashlib
