@@ -31,7 +31,7 @@ WATCH = 3.0  # Seconds after a thing was seen, for which every frame is compared
 STARK, STARK_EXCESS = 15, 1.8
 # The step indices by which things are coded finer: in a scene that is mostly empty, and in a busy
 # one, where less has been saved. It has this share of its cells shown, over this time.
-MOST_SHARPNESS, LEAST_SHARPNESS = 7, 4
+MOST_SHARPNESS, LEAST_SHARPNESS = 8, 4
 BUSY, BUSY_SECONDS = 0.15, 4.0
 
 
