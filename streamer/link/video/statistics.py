@@ -18,6 +18,8 @@ LONGEST_EXACT = 5.0  # A longer latency is counted to a tenth of a second,
 LONGEST_LATENCY = 60.0  # and one longer than this as this.
 GAP, GAP_INTERVALS = 3.0, 3  # A wait for a picture is a gap past this, and so many of the last.
 
+MEANT_WAITS = (Limit.IDLE, Limit.PLAN)  # A sender that is held by these waits on purpose.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Statistics:
@@ -79,7 +81,7 @@ class Meter:
         self._lock = threading.Lock()
         self._began: float | None = None
         self._last = 0.0
-        self._shown_at, self._wait, self._was_idle = inf, 0.0, False
+        self._shown_at, self._wait, self._was_meant = inf, 0.0, False
         self._samples: deque[tuple[float, Totals]] = deque(maxlen=2 + int(RECENT / SAMPLE_INTERVAL))
         self._latencies: deque[tuple[float, float]] = deque(maxlen=256)
         self._histogram: Counter[int] = Counter()  # By the millisecond.
@@ -90,13 +92,14 @@ class Meter:
                 self._samples.append((now, totals))
             self._began = now if self._began is None else self._began
             self.totals, self._last = totals, now
-        self._was_idle |= self.status is not None and self.status.limit == Limit.IDLE
+        self._was_meant |= self.status is not None and self.status.limit in MEANT_WAITS
 
     def note_picture(self, now: float) -> float | None:
         """Returns the length of the gap that it ends, if it ends one."""
         usual, self._wait, self._shown_at = self._wait, max(0, now - self._shown_at), now
-        was_idle, self._was_idle = self._was_idle, False
-        return self._wait if self._wait > max(GAP, GAP_INTERVALS * usual) and not was_idle else None
+        was_meant, self._was_meant = self._was_meant, False
+        is_long = self._wait > max(GAP, GAP_INTERVALS * usual)
+        return self._wait if is_long and not was_meant else None
 
     def note_latency(self, seconds: float, now: float) -> None:
         ms = 1000 * min(max(0, seconds), LONGEST_LATENCY)

@@ -1,6 +1,8 @@
 import pytest
 
 from streamer.link.video.statistics import Meter, Totals
+from streamer.link.wire.datagrams import Status
+from streamer.link.wire.limits import Limit
 
 
 def test_recent_figures_follow_the_stream_and_totals_stay():
@@ -32,3 +34,14 @@ def test_a_gap_is_a_wait_far_longer_than_the_cameras_usual():
     assert [meter.note_picture(now) for now in moments] == pytest.approx(
         [None] * 3 + [12, None, 60, None]
     )
+
+
+@pytest.mark.parametrize(
+    ("limit", "gap"), [(Limit.IDLE, None), (Limit.PLAN, None), (Limit.LINK, 5)]
+)
+def test_a_wait_that_the_sender_meant_is_no_gap(limit, gap):
+    meter = Meter("yard")
+    meter.note_picture(0)
+    meter.status = Status(0, limit, 1.0)
+    meter.update(Totals(), 1)
+    assert meter.note_picture(5) == gap
