@@ -83,7 +83,7 @@ class AppriseService:
         with _unlogged() as complaints:
             if event.jpeg and self._plugin.attachment_support:
                 name = f"motion-{event.time:%Y%m%d-%H%M%S}.jpg"
-                picture = AttachMemory(event.jpeg, name, "image/jpeg")  # type: ignore[no-untyped-call]
+                picture = AttachMemory(event.jpeg, name, "image/jpeg")  # type: ignore[no-untyped-call, unused-ignore]
                 attachment = AppriseAttachment(picture)
             try:
                 is_sent = self._plugin.notify(
