@@ -121,7 +121,7 @@ def test_a_camera_that_no_file_names_is_told_by_its_path(paths, names):
 
 
 def test_a_seek_from_a_sketch_is_near_the_true_picture_despite_losses(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamer.media.fsv.recorder.SEEK_WORK", 4000)
+    monkeypatch.setattr("streamer.media.fsv.recorder.SEEK_WORK", 3000)
     with Outputs([str(tmp_path / "a.fsv")]) as outputs:
         sink = outputs.open("yard")
         for each in with_losses(passing_frames(150, 90, 150), every=11):
