@@ -76,12 +76,12 @@ class BlockSyntax {
     const int place = size_ == kRoot ? 0 : x_ / kCell % 2 + y_ / kCell % 2 * 2;
     const auto is_live = [&](int x, int y) { return blocks_.near(x, y).mode != Mode::kZero; };
     const bool live[3] = {is_live(x_ - 1, y_), is_live(x_, y_ - 1), is_live(x_ - 1, y_ - 1)};
-    const auto [ahead, behind] = stillness_around();
+    const auto around = stillness_around();
     const int spread = length_of(vector_of(left_) - vector_of(above_));
     const auto ask = [&](int question, bool value) {
       auto& by = contexts_.shape[question][depth_];
       return coder.bit(mix<kModeRate>(by.beside[busy(left_)][busy(above_)], by.calm[calm_][lively_],
-                                      by.around[ahead][behind],
+                                      by.around[around.first][around.second],
                                       by.recall[calm_ < 2][recall_.kind()][recall_.reach(0)],
                                       by.beat[beat_], by.place[place][live[0]][live[1]][live[2]],
                                       by.spread[spread][recall_.size()]),
