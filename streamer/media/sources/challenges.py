@@ -51,7 +51,7 @@ def algorithm_of(challenge: bytes) -> str:
 
 
 def is_usable(challenge: bytes) -> bool:
-    """FFmpeg answers the last Digest challenge that it is given, and knows only MD5."""
+    """FFmpeg answers the last Digest challenge that it is given. Every version knows MD5."""
     return algorithm_of(challenge) in ("MD5", "MD5-SESS")
 
 

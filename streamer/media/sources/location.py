@@ -34,6 +34,7 @@ RTSP_OPTIONS = {
     "allowed_media_types": "video",
     "analyzeduration": "500000",
 }
+HAS_SHA_256 = av.library_versions["libavformat"] >= (63, 16)  # For a Digest login. PyAV 19.1 has.
 
 # PyAV 18 refuses a file with a tag that is not UTF-8, unless told so. 19 has no such argument.
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__[:3] == "18." else {}
@@ -122,6 +123,8 @@ class Location:
             return False
         offered = ask_for_challenges(camera, TIMEOUT)
         if offered and not any(map(is_usable, offered)):
+            if HAS_SHA_256 and "SHA-256" in map(algorithm_of, offered):
+                return False  # It was tried, so the password is wrong.
             raise StreamerError(
                 f"cannot log in to {self.label}: it offers only Digest with "
                 f"{algorithm_of(offered[0])}, which FFmpeg cannot do. Allow MD5 in its settings"

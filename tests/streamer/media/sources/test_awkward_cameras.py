@@ -54,11 +54,15 @@ class Camera:
                     (self.rtsp if "RTSP/1.0" in request else self.http)(client, request)
 
     def refusal(self, request):
-        def md5(*parts):
-            return hashlib.md5(":".join(parts).encode()).hexdigest()
+        def answer(algorithm):
+            def digest(*parts):
+                name = algorithm.replace("-", "")
+                return hashlib.new(name, ":".join(parts).encode()).hexdigest()
 
-        right = md5(md5("admin", "cam", "secret"), "1", md5(*request.split()[:2]))
-        if not self.challenges or (right in request and "MD5" in "".join(self.challenges)):
+            return digest(digest("admin", "cam", "secret"), "1", digest(*request.split()[:2]))
+
+        offered = re.findall("MD5|SHA-256", "".join(self.challenges))
+        if not self.challenges or any(answer(each) in request for each in offered):
             return None
         self.wrong_logins += "Authorization" in request
         return "401 Unauthorized" + "".join(f"\r\nWWW-Authenticate: {c}" for c in self.challenges)
@@ -131,7 +135,7 @@ def test_a_wrong_codec_is_named_and_the_wait_has_an_end(monkeypatch, caplog):
 
 @pytest.mark.parametrize("scheme", ["rtsp", "http"])
 @pytest.mark.parametrize("challenges", [(MD5, SHA), (SHA, MD5), (f"{MD5}, {SHA}",)])
-def test_md5_is_used_wherever_it_is_offered(scheme, challenges):
+def test_a_camera_that_offers_md5_and_sha_256_sees_no_wrong_login(scheme, challenges):
     with Camera(challenges=challenges) as camera:
         assert frames_from(f"{scheme}://admin:secret@{camera.place}/live") == 3
         assert (camera.wrong_logins, camera.hosts - {camera.place}) == (0, set())
@@ -150,6 +154,12 @@ def test_md5_is_used_over_tls_too(tmp_path, scheme):
 
 @pytest.mark.parametrize("scheme", ["rtsp", "http"])
 def test_a_camera_with_only_sha_256_is_not_blamed_on_the_password(scheme):
+    if location.HAS_SHA_256:
+        with Camera(challenges=[SHA]) as camera:
+            assert frames_from(f"{scheme}://admin:secret@{camera.place}/live") == 3
+            with pytest.raises(StreamerError, match="401"):
+                open_source(f"{scheme}://admin:wrong@{camera.place}/live", retry=True)
+        return
     with Camera(challenges=[SHA]) as camera, pytest.raises(StreamerError) as failure:
         open_source(f"{scheme}://admin:secret@{camera.place}/live", retry=True)
     assert "only Digest with SHA-256" in str(failure.value)
