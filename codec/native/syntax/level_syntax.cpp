@@ -10,7 +10,8 @@ constexpr int kFlagRate = 190, kLevelRate = 128;
 
 int kind_of_cell(const Residual& residual, int column, int row) {
   const Block& block = residual.blocks.at(column * kCell, row * kCell);
-  return residual.in_base() ? 0 : 1 + 3 * (kind_of(block) - 1) + depth_of(block.size);
+  const int kind = std::max(kind_of(block), 1);  // A caller's region could hold a zero block.
+  return residual.in_base() ? 0 : 1 + 3 * (kind - 1) + depth_of(block.size);
 }
 
 bool is_finest_hh(int group) { return group < 16 ? group >= 12 : group % 4 == 3; }
