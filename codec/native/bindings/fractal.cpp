@@ -51,8 +51,10 @@ void bind_fractal(nb::module_& m) {
                                   bool add, int threads) {
           apply_maps(ranges, picture_of(domains), picture_of(out, ranges), add, threads);
         }));
-  m.def("soften",
-        unlocked([](PictureArray picture, int rounds) { soften(picture_of(picture), rounds); }));
+  m.def("soften", unlocked([](PictureArray picture, int rounds) {
+          require(rounds == 1 || rounds == 2, "softening takes one round or two");
+          soften(picture_of(picture), rounds);
+        }));
   bind_syntax<Writer>(m);
   bind_syntax<Reader>(m);
 }
